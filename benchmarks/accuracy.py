@@ -14,10 +14,10 @@ import numpy as np
 
 from benchmarks import skies
 from benchmarks.skies import FULL_HZ, NARROW_HZ, bleik, fly, observe, solve
-from protocol.product import decode_science, encode_product, merge_parts
 from qdg.terrain import KnownHeight
-from sepp.trial import simulated_bins, through_packets
-from sim.world import World
+from sepp.studies.direct_run import simulated_bins, through_packets
+from sepp_protocol.product.packets import decode_science, encode_product, merge_parts
+from sepp_sim.world import World
 
 BUDGETS_BYTES = (300, 1_000, 3_000, 10_000, 100_000, 760_000, None)
 LEVELS_DBHZ = (16, 17, 18, 19, 20, 22)

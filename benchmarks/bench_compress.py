@@ -8,15 +8,15 @@ from scipy.signal import ShortTimeFFT
 from scipy.signal.windows import hann
 
 from benchmarks.harness import Row, best_seconds
-from protocol.product import encode_product
-from protocol.science import science_packets
 from qdg.acquisition import Acquisition
 from qdg.bins import KeptBins
-from qdg.compression import CompressionSettings, compress
+from qdg.compression.pipeline import CompressionSettings, compress
 from qdg.jit import thread_count
-from sepp.trial import simulated_bins
-from sim.scenario import load_scenario
-from sim.world import World
+from sepp.studies.direct_run import simulated_bins
+from sepp_protocol.product.envelope import science_packets
+from sepp_protocol.product.packets import encode_product
+from sepp_sim.scenario import load_scenario
+from sepp_sim.world import World
 
 _FFT_SIZE, _FRAMES = 2**19, 18
 _MOST_OVER_TRANSFORMS, _LEAST_OVER_PLAIN, _MOST_FOR_TEN_TIMES = 1.5, 12, 12

@@ -9,11 +9,11 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from benchmarks.harness import Row
-from protocol.framing import sound_packets
-from protocol.mission import decode_telemetry
-from protocol.pus import SEQUENCE_MODULUS
 from sepp import rehearse
-from sepp.launch import launch_payload
+from sepp.emulator.launch import launch_payload
+from sepp_protocol.framing import sound_packets
+from sepp_protocol.mission import decode_telemetry
+from sepp_protocol.pus import SEQUENCE_MODULUS
 
 KILLS = 100
 

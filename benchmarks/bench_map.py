@@ -5,16 +5,16 @@ from functools import partial
 
 from benchmarks.bench_compress import ten_times_row
 from benchmarks.harness import Row, best_seconds
-from qdg.compression import CompressionSettings
-from qdg.formats.terrain import default_terrain
+from qdg.compression.pipeline import CompressionSettings
+from qdg.io.terrain.model import default_terrain
 from qdg.paper.direct import antenna_product, cross_correlation
 from qdg.paper.grid import MapGrid
 from qdg.paper.maps import MapSettings, snr_map
+from qdg.problem import Observation
 from qdg.receiver import Receiver
-from qdg.search.problem import Observation
-from sepp.trial import simulated_bins
-from sim.scenario import load_scenario
-from sim.world import World
+from sepp.studies.direct_run import simulated_bins
+from sepp_sim.scenario import load_scenario
+from sepp_sim.world import World
 
 _LEAST_SPEED_UP = 10_000
 _DIRECT_CELLS = 16

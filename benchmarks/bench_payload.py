@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 from benchmarks.commanding import NARROW, Commander, named, peak_memory_mb
 from benchmarks.harness import Row
-from protocol.link import GroundLink
-from sepp.launch import launch_payload
+from sepp.emulator.launch import launch_payload
+from sepp_protocol.link.client import GroundLink
 
 _MEMORY_LIMIT_MB = 400
 _FLOOD = 100_000

@@ -7,13 +7,13 @@ import adi
 import numpy as np
 
 from benchmarks.harness import Row, best_seconds
-from payload.pluto.link import Link
-from payload.pluto.source import PlutoSource
-from payload.ports import Tuning
 from qdg.acquisition import Acquisition
-from sim.pluto.build import Build
-from sim.pluto.device import VirtualPluto
-from sim.pluto.iiod import serve
+from sepp_payload.pluto.link import Link
+from sepp_payload.pluto.source import PlutoSource
+from sepp_payload.ports import Tuning
+from sepp_sim.pluto.build import Build
+from sepp_sim.pluto.device import VirtualPluto
+from sepp_sim.pluto.iiod import serve
 
 _TUNING = Tuning(1176.45e6, 5e6, 5e6, 50)
 

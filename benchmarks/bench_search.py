@@ -6,13 +6,13 @@ from dataclasses import replace
 
 from benchmarks.harness import Row, best_seconds
 from benchmarks.skies import FULL_HZ, bleik, observation
-from protocol.product import encode_product
-from qdg.compression import CompressionSettings, compress
-from qdg.formats.terrain import default_terrain
-from qdg.search.blind import locate
-from qdg.search.problem import Observation
-from sepp.trial import simulated_bins, through_packets
-from sim.world import World
+from qdg.compression.pipeline import CompressionSettings, compress
+from qdg.io.terrain.model import default_terrain
+from qdg.problem import Observation
+from qdg.search import locate
+from sepp.studies.direct_run import simulated_bins, through_packets
+from sepp_protocol.product.packets import encode_product
+from sepp_sim.world import World
 
 _BUDGET_BYTES = 760_000
 

@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 
 from benchmarks.harness import Row, best_seconds
-from sim.scenario import load_scenario
-from sim.world import World
+from sepp_sim.scenario import load_scenario
+from sepp_sim.world import World
 
 _TARGET = 1.5
 

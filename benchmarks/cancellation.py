@@ -7,17 +7,17 @@ difference from the same filter's output for the same noise without it.
 import numpy as np
 
 from qdg.bins import Kind
-from qdg.compression import CompressionSettings
+from qdg.compression.pipeline import CompressionSettings
 from qdg.orbits.logged import receiver_from_bins
 from qdg.paper.cancellation import Filter, calibrate_rad, filtered
 from qdg.paper.inversion import filter_samples
 from qdg.paper.source import Source
-from qdg.search.blind import locate
-from qdg.search.problem import Observation
+from qdg.problem import Observation
+from qdg.search import locate
 from qdg.terrain import KnownHeight
-from sepp.trial import simulated_bins, through_packets
-from sim.scenario import load_scenario
-from sim.world import World
+from sepp.studies.direct_run import simulated_bins, through_packets
+from sepp_sim.scenario import load_scenario
+from sepp_sim.world import World
 
 _SEEDS = range(1, 6)
 _CASES = {

@@ -5,12 +5,12 @@ import threading
 from contextlib import suppress
 from pathlib import Path
 
-from protocol.link import GroundLink, LinkError
-from protocol.mission import decode_telemetry, encode_command
-from protocol.product import decode_science, merge_parts
-from protocol.pus import request_id
 from qdg.utc import DAY_US
-from sepp.launch import launch_payload
+from sepp.emulator.launch import launch_payload
+from sepp_protocol.link.client import GroundLink, LinkError
+from sepp_protocol.mission import decode_telemetry, encode_command
+from sepp_protocol.product.packets import decode_science, merge_parts
+from sepp_protocol.pus import request_id
 
 NARROW = ("--scenario", "bleik-narrow", "--contacts", "permanent")
 

@@ -5,9 +5,9 @@ from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
 
-from payload.storage.database import FILE_NAME, Database
-from payload.storage.records import blank_acquisition, unpack_bins
-from protocol.product import encode_product
+from sepp_payload.storage.database import FILE_NAME, Database
+from sepp_payload.storage.records import blank_acquisition, unpack_bins
+from sepp_protocol.product.packets import encode_product
 
 _SAMPLE = Path(__file__).parents[1] / "tests" / "samples" / "storage-v1.sqlite"
 _Trial = tuple[list[bytes], Callable[[bytes], object]]

@@ -14,24 +14,24 @@ from sgp4.api import Satrec
 from sgp4.exporter import export_omm
 
 from benchmarks.fuzz_storage import stored_bins, stored_raw
-from ground.script.parser import Parser
-from protocol import framing, mission
-from protocol.link_messages import pack_message, unpack_message
-from protocol.product import decode_science, merge_parts
-from protocol.pus import Telecommand, Telemetry
-from protocol.science import science_packets
 from qdg.errors import InputError
-from qdg.formats.attitude_csv import parse_attitude
-from qdg.formats.orbit import choose_satellite, parse_orbits
-from qdg.formats.quantities import parse_quantity
-from qdg.formats.recording import open_recording
-from qdg.formats.terrain_tiles import read_tile
-from qdg.formats.text import decode_text
+from qdg.io.iq.recording import open_recording
+from qdg.io.orbit.attitude_csv import parse_attitude
+from qdg.io.orbit.reader import choose_satellite, parse_orbits
+from qdg.io.terrain.tiles import read_tile
+from qdg.io.text.decoding import decode_text
+from qdg.io.text.quantities import parse_quantity
 from qdg.orbits.tle import TleOrbit
 from qdg.utc import format_utc, parse_utc_us
 from sepp.operations.setup import Setup
 from sepp.operations.vocabulary import vocabulary
-from sim.scenario import load_scenario
+from sepp_ground.script.parser import Parser
+from sepp_protocol import framing, mission
+from sepp_protocol.link.messages import pack_message, unpack_message
+from sepp_protocol.product.envelope import science_packets
+from sepp_protocol.product.packets import decode_science, merge_parts
+from sepp_protocol.pus import Telecommand, Telemetry
+from sepp_sim.scenario import load_scenario
 
 Trial = tuple[list[bytes], Callable[[bytes], object]]
 Target = Callable[[Path], Trial]

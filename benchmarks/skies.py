@@ -4,16 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from qdg.compression import CompressionSettings
+from qdg.compression.pipeline import CompressionSettings
 from qdg.geodesy import displaced, elevation_deg, to_ecef_m, to_geodetic
 from qdg.orbits.logged import receiver_from_bins
-from qdg.search.blind import locate
-from qdg.search.problem import Observation, SearchSettings
+from qdg.problem import Observation, SearchSettings
+from qdg.search import locate
 from qdg.terrain import KnownHeight
-from sepp.scoring import score
-from sepp.trial import simulated_bins, through_packets
-from sim.scenario import load_scenario
-from sim.world import World
+from sepp.studies.direct_run import simulated_bins, through_packets
+from sepp.studies.scoring import score
+from sepp_sim.scenario import load_scenario
+from sepp_sim.world import World
 
 NARROW_HZ, FULL_HZ = 156_250, 5_000_000
 L5_HZ = 1_176_450_000

@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING
 from qdg.errors import InputError, RunError, SeppWarning
 
 if TYPE_CHECKING:
-    from qdg.compression import CompressionSettings
-    from qdg.formats.recording import RecordingOptions
-    from qdg.search.problem import Reference, Region, SearchSettings
+    from qdg.compression.pipeline import CompressionSettings
+    from qdg.io.iq.recording import RecordingOptions
+    from qdg.problem import Reference, Region, SearchSettings
     from sepp import paper
-    from sepp.compressing import compress
-    from sepp.locating import locate
-    from sepp.operations.rehearsal import Rehearsal, rehearse
-    from sepp.simulating import simulate
-    from sim.scenario import load_scenario
+    from sepp.api.compress import compress
+    from sepp.api.locate import locate
+    from sepp.api.rehearse import Rehearsal, rehearse
+    from sepp.api.simulate import simulate
+    from sepp_sim.scenario import load_scenario
 
 __all__ = [
     "CompressionSettings",
@@ -38,17 +38,17 @@ __all__ = [
 ]
 
 _HOMES = {
-    "CompressionSettings": "qdg.compression",
-    "RecordingOptions": "qdg.formats.recording",
-    "Reference": "qdg.search.problem",
-    "Region": "qdg.search.problem",
-    "SearchSettings": "qdg.search.problem",
-    "Rehearsal": "sepp.operations.rehearsal",
-    "compress": "sepp.compressing",
-    "load_scenario": "sim.scenario",
-    "locate": "sepp.locating",
-    "rehearse": "sepp.operations.rehearsal",
-    "simulate": "sepp.simulating",
+    "CompressionSettings": "qdg.compression.pipeline",
+    "RecordingOptions": "qdg.io.iq.recording",
+    "Reference": "qdg.problem",
+    "Region": "qdg.problem",
+    "SearchSettings": "qdg.problem",
+    "Rehearsal": "sepp.api.rehearse",
+    "compress": "sepp.api.compress",
+    "load_scenario": "sepp_sim.scenario",
+    "locate": "sepp.api.locate",
+    "rehearse": "sepp.api.rehearse",
+    "simulate": "sepp.api.simulate",
 }
 
 

@@ -4,17 +4,17 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from ground.assembly import Product
-from ground.packet_file import SUFFIX, PacketFile, packet_files
-from protocol.framing import FrameKind
-from protocol.mission import decode_command, decode_telemetry
 from qdg.errors import InputError, warn
-from qdg.formats.discovery import Finder
-from qdg.formats.quantities import format_quantity
-from qdg.formats.recording import DEFAULT_OPTIONS, Recording, RecordingOptions, open_recording
-from qdg.formats.text import printable
+from qdg.io.iq.discovery import Finder
+from qdg.io.iq.recording import DEFAULT_OPTIONS, Recording, RecordingOptions, open_recording
+from qdg.io.text.decoding import printable
+from qdg.io.text.quantities import format_quantity
 from qdg.sample_statistics import SampleStatistics
 from qdg.utc import format_utc
+from sepp_ground.assembly import Product
+from sepp_ground.packet_file import SUFFIX, PacketFile, packet_files
+from sepp_protocol.framing import FrameKind
+from sepp_protocol.mission import decode_command, decode_telemetry
 
 Findings = dict[str, Any]
 

@@ -7,27 +7,27 @@ from typing import TypeVar
 
 import numpy as np
 
-from ground import packet_file
-from ground.observations import Batch, ReceiverOptions, observe
 from qdg import swaps
 from qdg.bins import KeptBins
-from qdg.compression import CompressionSettings
+from qdg.compression.pipeline import CompressionSettings
 from qdg.errors import InputError, warn
-from qdg.formats.attitude_csv import read_attitude_csv
-from qdg.formats.discovery import Finder
-from qdg.formats.navigation_csv import FILE_NAME as NAVIGATION_NAME
-from qdg.formats.orbit import OrbitFile
-from qdg.formats.recording import (
+from qdg.io.iq.discovery import Finder
+from qdg.io.iq.recording import (
     DEFAULT_OPTIONS,
     Recording,
     RecordingOptions,
     navigation_beside,
     open_recording,
 )
-from qdg.formats.text import blame
+from qdg.io.orbit.attitude_csv import read_attitude_csv
+from qdg.io.orbit.navigation_csv import FILE_NAME as NAVIGATION_NAME
+from qdg.io.orbit.reader import OrbitFile
+from qdg.io.text.decoding import blame
+from qdg.problem import Observation
 from qdg.receiver import PRETTY_BASELINE_M
-from qdg.search.problem import Observation
-from sepp.compressing import DEFAULT_SETTINGS, kept_bins
+from sepp.api.compress import DEFAULT_SETTINGS, kept_bins
+from sepp_ground import packet_file
+from sepp_ground.observations import Batch, ReceiverOptions, observe
 
 Paths = Path | str | Sequence[Path | str]
 Satellites = str | int | Sequence[str | int]

@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from qdg.errors import InputError
-from qdg.formats.quantities import parse_quantity
-from qdg.formats.text import blame
+from qdg.io.text.decoding import blame
+from qdg.io.text.quantities import parse_quantity
 from qdg.utc import parse_utc_us
 
 if TYPE_CHECKING:
-    from qdg.compression import CompressionSettings
-    from qdg.formats.recording import RecordingOptions
+    from qdg.compression.pipeline import CompressionSettings
+    from qdg.io.iq.recording import RecordingOptions
     from sepp.loading import Platform
 
 Inputs = Annotated[
@@ -126,7 +126,7 @@ def recording_options(
         bool, _recording("--swap-antennas", None, "Channel 0 is the front antenna, not the rear.")
     ] = False,
 ) -> "RecordingOptions":
-    from qdg.formats.capture import RecordingOptions, TimeSource
+    from qdg.io.iq.capture import RecordingOptions, TimeSource
 
     if time_from is not None and time_from.lower() not in list(TimeSource):
         raise InputError(f"--time-from is {time_from!r}: choose {' or '.join(TimeSource)}")
@@ -201,7 +201,7 @@ def compression_options(
         str, _compression("--noise", "quantile|histogram", "How the noise floor is estimated.")
     ] = "quantile",
 ) -> "CompressionSettings":
-    from qdg.compression import CompressionSettings
+    from qdg.compression.pipeline import CompressionSettings
 
     # The settings check and convert the two names themselves.
     names: dict[str, Any] = {"kind": kind.lower(), "noise_method": noise_method.lower()}

@@ -8,8 +8,8 @@ import typer
 from sepp import options as shared
 
 if TYPE_CHECKING:
-    from qdg.compression import CompressionSettings
-    from qdg.formats.recording import RecordingOptions
+    from qdg.compression.pipeline import CompressionSettings
+    from qdg.io.iq.recording import RecordingOptions
     from sepp.loading import Platform
     from sepp.paper import Subject
 

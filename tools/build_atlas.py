@@ -3,7 +3,7 @@
     npm pack world-atlas@2.0.2
     python tools/build_atlas.py world-atlas-2.0.2.tgz
 
-The source and its terms are in ground/report/data/atlas-credits.txt.
+The source and its terms are in ground/sepp_ground/report/data/atlas-credits.txt.
 """
 
 import argparse
@@ -16,10 +16,10 @@ import numpy as np
 from matplotlib.path import Path as Outline
 from scipy.spatial import KDTree
 
-from ground.report.atlas import ATLAS_PATH, STEPS_PER_DEG, Edge
-from ground.report.projection import project_km
 from qdg.arrays import Floats
 from qdg.geodesy import displaced, to_ecef_m, to_geodetic
+from sepp_ground.report.atlas import ATLAS_PATH, STEPS_PER_DEG, Edge
+from sepp_ground.report.projection import project_km
 
 LEAST_ROOM_KM = 25
 

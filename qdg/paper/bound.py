@@ -25,8 +25,8 @@ from qdg.paper.frames import (
 from qdg.paper.grid import MapGrid
 from qdg.paper.maps import check_in_band
 from qdg.paper.source import Source
-from qdg.search.passes import split_passes
-from qdg.search.problem import Observation
+from qdg.passes import split_passes
+from qdg.problem import Observation
 
 _CLOCK_SIGMA_S = 100e-9
 _VAGUE_SIGMA_M = 10 * MEAN_RADIUS_M

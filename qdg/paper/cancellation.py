@@ -10,7 +10,7 @@ from qdg.arrays import Complexes64, Floats
 from qdg.bins import KeptBins, Kind
 from qdg.errors import InputError
 from qdg.paper.source import Source
-from qdg.search.problem import Observation
+from qdg.problem import Observation
 
 
 class Filter(StrEnum):

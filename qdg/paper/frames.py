@@ -11,8 +11,8 @@ from qdg.arrays import Floats
 from qdg.bins import KeptBins
 from qdg.errors import InputError
 from qdg.jit import kernel
+from qdg.problem import Observation
 from qdg.receiver import LIGHT_M_S, ReceiverStates, Vector
-from qdg.search.problem import Observation
 
 HORIZON_SINE = -0.02
 """A place is in view down to about a degree below its horizon, as hills and refraction allow."""

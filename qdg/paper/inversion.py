@@ -9,7 +9,7 @@ import scipy.fft
 from qdg.acquisition import Acquisition
 from qdg.arrays import Complexes64, Floats32
 from qdg.bins import KeptBins, Kind
-from qdg.compression import stft_grid
+from qdg.compression.pipeline import stft_grid
 from qdg.errors import InputError
 from qdg.jit import thread_count
 from qdg.paper.cancellation import Filter, amplitude_ratio, steer

@@ -15,7 +15,7 @@ from qdg.geodesy import unit
 from qdg.paper.frames import HORIZON_SINE, Frames, acquisitions_of, flatten
 from qdg.paper.grid import MapGrid
 from qdg.paper.map_kernel import Correlation, correlate
-from qdg.search.problem import Observation
+from qdg.problem import Observation
 
 _MAX_TRIALS = 2**21
 _MOST_DOPPLER = 4e-5

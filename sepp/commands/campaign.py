@@ -8,7 +8,7 @@ from qdg.errors import InputError
 from sepp import options as shared
 
 if TYPE_CHECKING:
-    from qdg.formats.recording import RecordingOptions
+    from qdg.io.iq.recording import RecordingOptions
     from sepp.loading import Platform
 
 _USUAL_SEEDS = 10
@@ -59,10 +59,10 @@ def command(
     as_json: shared.AsJson = False,
 ) -> None:
     """Sweep settings over seeds, or reprocess a folder of passes. Run it again to resume."""
-    from sepp.campaign.plan import recorded_runs, simulated_runs
-    from sepp.campaign.running import run_campaign
-    from sepp.campaign.sweeps import Sweeps
-    from sim.scenario import load_scenario
+    from sepp.studies.campaign.plan import recorded_runs, simulated_runs
+    from sepp.studies.campaign.running import run_campaign
+    from sepp.studies.campaign.sweeps import Sweeps
+    from sepp_sim.scenario import load_scenario
 
     if scenario and named:
         raise InputError(f"both {scenario} and --scenario name the scenario: keep one")

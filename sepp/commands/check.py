@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 from qdg.errors import InputError
-from qdg.formats.text import printable
+from qdg.io.text.decoding import printable
 from sepp.operations.setup import ScenarioName, Setup
 
 

@@ -7,8 +7,8 @@ import typer
 from sepp import options as shared
 
 if TYPE_CHECKING:
-    from qdg.compression import CompressionSettings
-    from qdg.formats.recording import RecordingOptions
+    from qdg.compression.pipeline import CompressionSettings
+    from qdg.io.iq.recording import RecordingOptions
 
 
 @shared.option_groups(settings=shared.compression_options, options=shared.recording_options)
@@ -27,9 +27,9 @@ def command(
     as_json: shared.AsJson = False,
 ) -> None:
     """Turn a recording into the packets that the payload would send."""
-    from qdg.formats.quantities import format_quantity
-    from qdg.formats.text import printable
-    from sepp.compressing import compress
+    from qdg.io.text.decoding import printable
+    from qdg.io.text.quantities import format_quantity
+    from sepp.api.compress import compress
 
     budget_bytes = shared.quantity("--budget", budget, "B")
     done = compress(

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from qdg.formats.text import printable
+from qdg.io.text.decoding import printable
 from sepp.operations.setup import Out, Seed, Setup
 from sepp.options import AsJson, Force
 
@@ -19,12 +19,12 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Fly the simulated Bleik pass end to end: telecommands in, packets down, a blind fix out."""
-    from ground.report.results import REPORT_NAME
     from sepp.operations.demo import demo_script
     from sepp.operations.opening import Output
     from sepp.operations.results import result_text
     from sepp.operations.scripts import fly_script
-    from sim.recording import recording_bytes
+    from sepp_ground.report.results import REPORT_NAME
+    from sepp_sim.recording import recording_bytes
 
     setup = Setup(scenario, seed)
     script = demo_script(setup.world.scenario)

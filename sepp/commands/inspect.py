@@ -7,7 +7,7 @@ import typer
 from sepp import options as shared
 
 if TYPE_CHECKING:
-    from qdg.formats.recording import RecordingOptions
+    from qdg.io.iq.recording import RecordingOptions
 
 
 @shared.option_groups(options=shared.recording_options)

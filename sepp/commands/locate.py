@@ -7,9 +7,9 @@ import typer
 from sepp import options as shared
 
 if TYPE_CHECKING:
-    from qdg.compression import CompressionSettings
-    from qdg.formats.recording import RecordingOptions
-    from qdg.search.problem import SearchSettings
+    from qdg.compression.pipeline import CompressionSettings
+    from qdg.io.iq.recording import RecordingOptions
+    from qdg.problem import SearchSettings
     from sepp.loading import Platform
 
 _REGION, _REFERENCE = "LAT,LON,RADIUS", "LAT,LON,HEIGHT[,CARRIER]"
@@ -33,7 +33,7 @@ def _search_options(
     ] = 1e-3,
     max_emitters: Annotated[int, typer.Option(metavar="N", help="Stop after this many.")] = 32,
 ) -> "SearchSettings":
-    from qdg.search.problem import Reference, Region, SearchSettings
+    from qdg.problem import Reference, Region, SearchSettings
 
     area = known = None
     if region is not None:
@@ -69,7 +69,7 @@ def command(
     as_json: shared.AsJson = False,
 ) -> None:
     """Find every emitter in recordings or packet files, of one pass or several."""
-    from sepp.locating import locate
+    from sepp.api.locate import locate
 
     located = locate(
         inputs,

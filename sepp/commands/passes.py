@@ -35,8 +35,8 @@ def command(
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
     """Predict contacts with ground stations, and passes over targets."""
-    from sepp import predicting
-    from sim.scenario import load_scenario
+    from sepp.operations import passes as predicting
+    from sepp_sim.scenario import load_scenario
 
     chosen = load_scenario(scenario)
     places = predicting.choose_places(chosen, station or [], target or [], min_elevation)

@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from protocol.link_messages import ContactRule
 from qdg.errors import InputError
+from sepp.emulator.pluto import Bench, PlutoUri, RigIsCabled, TxFrequency, TxGain, pluto_options
 from sepp.options import option_groups, recording_options
-from sepp.pluto_wiring import Bench, PlutoUri, RigIsCabled, TxFrequency, TxGain, pluto_options
+from sepp_protocol.link.messages import ContactRule
 
 if TYPE_CHECKING:
-    from qdg.formats.capture import RecordingOptions
+    from qdg.io.iq.capture import RecordingOptions
 
 _LOOPBACK = "127.0.0.1"
 _SLOWEST, _FASTEST = 0.001, 100_000
@@ -84,7 +84,8 @@ def command(
     child: Annotated[bool, typer.Option("--child", hidden=True)] = False,
 ) -> None:
     """Run the payload alone, on a scenario, a recording or a PlutoSDR, until Ctrl-C."""
-    from protocol import link_server, tcp_link
+    from sepp_protocol.link import server as link_server
+    from sepp_protocol.link import tcp as tcp_link
 
     radio = pluto_options(pluto, bench, rig_is_cabled, tx_frequency, tx_gain)
     link_server.check_exposure(host, keys)
@@ -103,9 +104,9 @@ def command(
     if speed is not None and not _SLOWEST <= speed <= _FASTEST:
         raise InputError(f"--speed cannot be {speed:g}: give {_SLOWEST} to {_FASTEST:,}")
 
-    from qdg.formats.recording import open_recording
+    from qdg.io.iq.recording import open_recording
     from sepp.emulator.serving import Listening, Replay, Setup, serve
-    from sim.scenario import Scenario, load_scenario
+    from sepp_sim.scenario import Scenario, load_scenario
 
     # A parent sends one line, with a scenario or empty, and then holds the pipe open.
     if given := sys.stdin.readline().strip() if child else "":
@@ -125,9 +126,9 @@ def command(
 
 
 def _start_us(clock: str | None) -> int | None:
-    from protocol.pus import pack_cuc
-    from qdg.formats.text import blame
+    from qdg.io.text.decoding import blame
     from qdg.utc import parse_utc_us
+    from sepp_protocol.pus import pack_cuc
 
     if clock is None:
         return None

@@ -18,12 +18,12 @@ def command(
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
     """Test a PlutoSDR, real or virtual, and say how to mend what fails. TX is shut down."""
-    from payload.pluto.checkup import Verdict, check_radio
-    from payload.pluto.limits import check_settings
-    from payload.pluto.source import off_carrier
-    from payload.pluto.uri import checked_uri
-    from payload.ports import RadioError, Tuning
-    from qdg.formats.quantities import parse_quantity
+    from qdg.io.text.quantities import parse_quantity
+    from sepp_payload.pluto.checkup import Verdict, check_radio
+    from sepp_payload.pluto.limits import check_settings
+    from sepp_payload.pluto.source import off_carrier
+    from sepp_payload.pluto.uri import checked_uri
+    from sepp_payload.ports import RadioError, Tuning
 
     uri = checked_uri(uri)
     rate_hz = parse_quantity(rate, "Hz")

@@ -19,7 +19,7 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Remake the paper's table and figures on a simulated Bleik pass, beside the paper's values."""
-    from sepp.reproduce.running import reproduce
+    from sepp.studies.reproduce.running import reproduce
 
     result = reproduce(out, narrow=narrow, seed=seed, force=force)
     print(json.dumps(result.as_json(), indent=2) if as_json else result.summary())

@@ -19,13 +19,13 @@ def command(
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
     """Simulate a scenario's acquisitions, and write them as SigMF beside their truth."""
-    from qdg.formats.quantities import format_quantity
-    from qdg.formats.text import blame, printable
+    from qdg.io.text.decoding import blame, printable
+    from qdg.io.text.quantities import format_quantity
     from qdg.utc import format_utc
     from sepp.progress import progress
-    from sim.recording import recording_bytes, truth_document, write_recording
-    from sim.scenario import load_scenario
-    from sim.world import World
+    from sepp_sim.recording import recording_bytes, truth_document, write_recording
+    from sepp_sim.scenario import load_scenario
+    from sepp_sim.world import World
 
     chosen = load_scenario(scenario)
     with blame("--set"):

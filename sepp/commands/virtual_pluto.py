@@ -41,12 +41,12 @@ def command(
     ] = False,
 ) -> None:
     """Serve a simulated PlutoSDR to any libiio client, until interrupted. Prints its URI."""
-    from qdg.formats.quantities import parse_quantity
-    from sim.pluto.build import Build
-    from sim.pluto.device import VirtualPluto
-    from sim.pluto.iiod import serve
-    from sim.scenario import load_scenario
-    from sim.world import World
+    from qdg.io.text.quantities import parse_quantity
+    from sepp_sim.pluto.build import Build
+    from sepp_sim.pluto.device import VirtualPluto
+    from sepp_sim.pluto.iiod import serve
+    from sepp_sim.scenario import load_scenario
+    from sepp_sim.world import World
 
     world = World(load_scenario(scenario))
     antenna_count = world.scenario.receiver.channels

@@ -11,8 +11,8 @@ def command(
     force: Annotated[bool, typer.Option("--force", help="Overwrite the file.")] = False,
 ) -> None:
     """Export every command and telemetry packet as XTCE, for Yamcs and other ground systems."""
-    from protocol.xtce import xtce_document
-    from qdg.formats.output import write_atomically
+    from qdg.io.output import write_atomically
+    from sepp_protocol.xtce import xtce_document
 
     if out is None:
         print(xtce_document(), end="")

@@ -13,22 +13,22 @@ from pathlib import Path
 
 import numpy as np
 
-from payload.core import Payload
-from payload.ports import IqSource, Navigation
-from payload.storage.database import StorageError
-from protocol.link_messages import ContactRule
-from protocol.link_security import ensure_keys
-from protocol.link_server import LinkServer
-from protocol.tcp_link import TcpLink
 from qdg.errors import RunError, SeppWarning, warn
-from qdg.formats.recording import Recording
+from qdg.io.iq.recording import Recording
 from qdg.utc import format_utc
+from sepp.emulator.pluto import PlutoOptions, pluto_source
 from sepp.emulator.shell import Bell, Shell
 from sepp.emulator.sources import RecordedNavigation, ReplaySource, SimulatedSource
 from sepp.emulator.spacecraft import Spacecraft
-from sepp.pluto_wiring import PlutoOptions, pluto_source
-from sim.scenario import Scenario
-from sim.world import World
+from sepp_payload.core import Payload
+from sepp_payload.ports import IqSource, Navigation
+from sepp_payload.storage.database import StorageError
+from sepp_protocol.link.messages import ContactRule
+from sepp_protocol.link.security import ensure_keys
+from sepp_protocol.link.server import LinkServer
+from sepp_protocol.link.tcp import TcpLink
+from sepp_sim.scenario import Scenario
+from sepp_sim.world import World
 
 _REPLAY_LEAD_US = 60_000_000
 
@@ -144,8 +144,8 @@ def _build(setup: Setup, bell: Bell, stack: ExitStack) -> Spacecraft:
 
 
 def _recorded_navigation(replay: Replay) -> Navigation:
-    from qdg.formats.navigation_csv import read_navigation_csv
-    from qdg.formats.orbit import read_orbit
+    from qdg.io.orbit.navigation_csv import read_navigation_csv
+    from qdg.io.orbit.reader import read_orbit
     from qdg.orbits.attitude import LoggedAttitude
 
     recording = replay.recording
@@ -182,7 +182,7 @@ def _warnings_as_events(payload: Payload) -> Iterator[None]:
 
 
 def _announce(setup: Setup, now_us: int, link: LinkServer, tcp: TcpLink | None) -> None:
-    """One line, from which `sepp.launch` reads the addresses."""
+    """One line, from which `sepp.emulator.launch` reads the addresses."""
     bare = f" and bare packets, with no authentication, on {tcp.address}" if tcp else ""
     clock = f"paced at speed {setup.speed:g}" if setup.speed else "in lockstep"
     print(f"Serving {link.url}{bare} from {format_utc(now_us)}, {clock}", flush=True)

@@ -10,13 +10,13 @@ from contextlib import suppress
 
 import zmq
 
-from protocol.link_messages import MAX_BATCH_PACKETS, Arrival, ContactRule, Status
-from protocol.link_server import LinkServer, Request
-from protocol.pus import MAX_TIME_US
-from protocol.tcp_link import TcpLink
 from qdg.errors import InputError
 from sepp.emulator.spacecraft import Spacecraft
-from sim.faults import parse_fault
+from sepp_protocol.link.messages import MAX_BATCH_PACKETS, Arrival, ContactRule, Status
+from sepp_protocol.link.server import LinkServer, Request
+from sepp_protocol.link.tcp import TcpLink
+from sepp_protocol.pus import MAX_TIME_US
+from sepp_sim.faults import parse_fault
 
 MAX_UNFETCHED = 20_000
 _TURN_S = 0.2

@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from payload.ports import RadioError, Tuning
 from qdg.acquisition import Acquisition
 from qdg.errors import InputError
-from qdg.formats.recording import Recording
+from qdg.io.iq.recording import Recording
 from qdg.receiver import Attitude, NavigationFix, Orbit, Vector
 from qdg.utc import format_utc
-from sim.sections import MAX_SAMPLE_RATE_HZ, MIN_SAMPLE_RATE_HZ
-from sim.world import World
+from sepp_payload.ports import RadioError, Tuning
+from sepp_sim.sections import MAX_SAMPLE_RATE_HZ, MIN_SAMPLE_RATE_HZ
+from sepp_sim.world import World
 
 
 class SimulatedSource:

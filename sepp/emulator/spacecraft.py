@@ -7,15 +7,15 @@ import heapq
 from collections.abc import Callable
 from pathlib import Path
 
-from payload.core import Payload
-from payload.ports import IqSource, Navigation, Ports
-from protocol.link_messages import Arrival, ContactRule
-from protocol.pus import MAX_PACKET_BYTES
 from qdg.errors import InputError
 from sepp.emulator.surroundings import FaultyNavigation, FaultyRadio, Surroundings
-from sim.faults import KEYS_BY_KIND, Fault
-from sim.link_faults import FaultyLink
-from sim.world import World
+from sepp_payload.core import Payload
+from sepp_payload.ports import IqSource, Navigation, Ports
+from sepp_protocol.link.messages import Arrival, ContactRule
+from sepp_protocol.pus import MAX_PACKET_BYTES
+from sepp_sim.faults import KEYS_BY_KIND, Fault
+from sepp_sim.link_faults import FaultyLink
+from sepp_sim.world import World
 
 MAX_UNDER_WAY = 20_000
 MAX_FAULTS = 2000

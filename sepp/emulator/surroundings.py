@@ -3,15 +3,15 @@
 from dataclasses import dataclass
 from functools import cache
 
-from payload.ports import IqSource, Navigation, RadioError, Tuning
-from protocol.link_messages import ContactRule
-from protocol.pus import MAX_TIME_US
 from qdg.acquisition import Acquisition
 from qdg.errors import InputError
 from qdg.receiver import NavigationFix, Vector
 from qdg.utc import DAY_US
-from sim.faults import Fault
-from sim.world import World
+from sepp_payload.ports import IqSource, Navigation, RadioError, Tuning
+from sepp_protocol.link.messages import ContactRule
+from sepp_protocol.pus import MAX_TIME_US
+from sepp_sim.faults import Fault
+from sepp_sim.world import World
 
 _FORESEEN_DAYS = 7
 

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from contextlib import ExitStack
 
-from ground.timeline import Entry, Topic
-from protocol.link import Progress
 from sepp.progress import progress
+from sepp_ground.timeline import Entry, Topic
+from sepp_protocol.link.client import Progress
 
 _TITLES = {"ACQUIRE": "Acquiring", "REPROCESS": "Reprocessing", "GEOLOCATE": "Locating on board"}
 

@@ -5,15 +5,15 @@ from collections.abc import Iterable, Iterator, Mapping
 from prompt_toolkit.completion import CompleteEvent, Completer, Completion
 from prompt_toolkit.document import Document
 
-from ground.moments import ANCHORS
-from ground.script.commands import OUTCOMES
-from ground.script.options import LOCATE, NEXT_PASS, RESEND_MISSING
-from ground.script.parser import KEYWORDS, Parser
-from ground.script.statements import COMPARISONS
-from protocol.fields import Field
-from protocol.layout import Layout
-from protocol.mission import COMMANDS, TELEMETRY
-from sim.faults import KEYS_BY_KIND
+from sepp_ground.script.commands import OUTCOMES
+from sepp_ground.script.options import LOCATE, NEXT_PASS, RESEND_MISSING
+from sepp_ground.script.parser import KEYWORDS, Parser
+from sepp_ground.script.statements import COMPARISONS
+from sepp_ground.time_expressions import ANCHORS
+from sepp_protocol.fields import Field
+from sepp_protocol.layout import Layout
+from sepp_protocol.mission import COMMANDS, TELEMETRY
+from sepp_sim.faults import KEYS_BY_KIND
 
 Offers = Mapping[str, str]
 """Each word, with its help."""

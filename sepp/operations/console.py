@@ -12,21 +12,21 @@ from prompt_toolkit import PromptSession
 from prompt_toolkit.history import FileHistory, History, InMemoryHistory
 from prompt_toolkit.patch_stdout import patch_stdout
 
-from ground.journal import log_line
-from ground.script.parser import KEYWORDS, Parser
-from ground.script.runner import run_steps
-from ground.script.statements import Locate
-from ground.session import Session
-from protocol.mission import COMMANDS, command_layout
 from qdg.errors import InputError, RunError
-from qdg.formats.quantities import format_quantity
-from qdg.formats.text import decode_text, printable
+from qdg.io.text.decoding import decode_text, printable
+from qdg.io.text.quantities import format_quantity
 from qdg.utc import format_utc_s
 from sepp.operations.completion import ScriptCompleter, describe_field
 from sepp.operations.opening import Output, open_session
 from sepp.operations.results import result_text
 from sepp.operations.setup import Setup
 from sepp.operations.vocabulary import vocabulary
+from sepp_ground.journal import log_line
+from sepp_ground.script.parser import KEYWORDS, Parser
+from sepp_ground.script.runner import run_steps
+from sepp_ground.script.statements import Locate
+from sepp_ground.session import Session
+from sepp_protocol.mission import COMMANDS, command_layout
 
 _NAME = Path("<console>")
 _POLL_S = 0.2

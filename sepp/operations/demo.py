@@ -1,7 +1,7 @@
 """The script of `sepp demo`: examples/nominal-pass.sepp, at the times of the scenario's plan."""
 
 from qdg.utc import format_utc
-from sim.scenario import Scenario
+from sepp_sim.scenario import Scenario
 
 _MINUTE_US = 60_000_000
 _PROCESSING_US = 15_000_000

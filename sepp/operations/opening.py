@@ -7,19 +7,19 @@ from contextlib import AbstractContextManager, ExitStack, closing, contextmanage
 from dataclasses import dataclass
 from pathlib import Path
 
-from ground.archive import Archive
-from ground.journal import Journal, log_file, log_line
-from ground.report.results import noting_warnings
-from ground.session import Session
-from ground.station import Station
-from ground.timeline import Entry
-from protocol.link import ContactRule, GroundLink
-from qdg.formats.output import prepare_folder
-from sepp.launch import launch_payload
+from qdg.io.output import prepare_folder
+from sepp.emulator.launch import launch_payload
 from sepp.operations.bars import Bars
 from sepp.operations.results import ARCHIVE_NAME, LOG_NAME, remove_earlier_run, save_results
 from sepp.operations.setup import Setup
 from sepp.progress import progress
+from sepp_ground.archive import Archive
+from sepp_ground.journal import Journal, log_file, log_line
+from sepp_ground.report.results import noting_warnings
+from sepp_ground.session import Session
+from sepp_ground.station import Station
+from sepp_ground.timeline import Entry
+from sepp_protocol.link.client import ContactRule, GroundLink
 
 
 @dataclass(frozen=True)

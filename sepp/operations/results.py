@@ -4,17 +4,17 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ground.geolocation import FIXES_VERSION, format_place
-from ground.onboard import onboard_emitter
-from ground.report.results import remove_results, write_results
-from ground.session import Session
-from protocol.excerpt import join_excerpts
-from qdg.formats.sigmf_writer import write_sigmf
-from qdg.formats.text import printable
+from qdg.io.iq.sigmf_writer import write_sigmf
+from qdg.io.text.decoding import printable
 from qdg.utc import format_utc
 from sepp.operations.setup import Setup
-from sepp.reporting import compared, located_budget_bytes
-from sepp.scoring import Outcome, score_strongest
+from sepp.studies.report_truth import compared, located_budget_bytes
+from sepp.studies.scoring import Outcome, score_strongest
+from sepp_ground.geolocation import FIXES_VERSION, format_place
+from sepp_ground.onboard import onboard_emitter
+from sepp_ground.report.results import remove_results, write_results
+from sepp_ground.session import Session
+from sepp_protocol.excerpt import join_excerpts
 
 ARCHIVE_NAME, LOG_NAME = "downlink.tlm", "run.log"
 _EXCERPTS = "excerpts"

@@ -6,18 +6,18 @@ from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
-from ground.script.junit import junit_xml
-from ground.script.parser import Parser, Step
-from ground.script.runner import Outcome, run_script
-from ground.session import Session
-from ground.timeline import Entry, Topic
 from qdg.errors import InputError, RunError
-from qdg.formats.output import check_writable, prepare_folder, write_atomically
-from qdg.formats.text import read_text
+from qdg.io.output import check_writable, prepare_folder, write_atomically
+from qdg.io.text.decoding import read_text
 from sepp.operations.opening import Output, open_session
 from sepp.operations.results import result_json, result_text
 from sepp.operations.setup import Setup
 from sepp.operations.vocabulary import vocabulary
+from sepp_ground.script.junit import junit_xml
+from sepp_ground.script.parser import Parser, Step
+from sepp_ground.script.runner import Outcome, run_script
+from sepp_ground.session import Session
+from sepp_ground.timeline import Entry, Topic
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from qdg.errors import InputError
-from qdg.formats.text import blame
+from qdg.io.text.decoding import blame
 from qdg.utc import format_utc
-from sepp.options import option_groups, recording_options
-from sepp.pluto_wiring import (
+from sepp.emulator.pluto import (
     Bench,
     PlutoOptions,
     PlutoUri,
@@ -20,11 +19,12 @@ from sepp.pluto_wiring import (
     TxGain,
     pluto_options,
 )
+from sepp.options import option_groups, recording_options
 
 if TYPE_CHECKING:
-    from qdg.formats.capture import RecordingOptions
-    from sim.scenario import Scenario
-    from sim.world import World
+    from qdg.io.iq.capture import RecordingOptions
+    from sepp_sim.scenario import Scenario
+    from sepp_sim.world import World
 
 _CONTACT_RULES = ("science", "strict", "permanent")
 
@@ -61,8 +61,8 @@ class Setup:
 
     @cached_property
     def world(self) -> "World":
-        from sim.scenario import Scenario, load_scenario
-        from sim.world import World
+        from sepp_sim.scenario import Scenario, load_scenario
+        from sepp_sim.world import World
 
         given = self.scenario or "bleik"
         scenario = given if isinstance(given, Scenario) else load_scenario(given)

@@ -2,17 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 
-from ground.measures import Measure, number, onboard_answer, standard_measures
-from ground.script.parser import Vocabulary
-from ground.session import Session
-from protocol.fields import choice
 from qdg.choices import suggestion
 from qdg.emitter import Emitter
 from qdg.errors import InputError, RunError
 from sepp.operations.setup import Setup
-from sepp.scoring import Outcome, score, score_strongest
-from sim.faults import KEYS_BY_KIND, parse_fault
-from sim.world import World
+from sepp.studies.scoring import Outcome, score, score_strongest
+from sepp_ground.quantities import Measure, number, onboard_answer, standard_measures
+from sepp_ground.script.parser import Vocabulary
+from sepp_ground.session import Session
+from sepp_protocol.fields import choice
+from sepp_sim.faults import KEYS_BY_KIND, parse_fault
+from sepp_sim.world import World
 
 _NO_TRUTH = "a recording's truth is not known: name its --scenario, or check lat and lon"
 

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ground.geolocation import format_place
 from qdg.paper.bound import Bound, BoundSettings, cramer_rao_bound, precision_map
 from qdg.paper.grid import MapGrid, check_disc
 from qdg.paper.source import Source
 from sepp.paper.outputs import VERSION, Folder, map_picture
 from sepp.paper.subject import Subject
+from sepp_ground.geolocation import format_place
 
 _STEPS_A_RADIUS = 100
 

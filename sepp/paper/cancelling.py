@@ -8,24 +8,24 @@ from typing import Any
 
 import numpy as np
 
-from ground.geolocation import format_place
-from protocol.product import encode_product
-from protocol.science import science_packets
 from qdg.acquisition import Acquisition
 from qdg.bins import Kind
 from qdg.choices import choice
+from qdg.compression.selection import threshold
 from qdg.errors import InputError, warn
-from qdg.formats import navigation_csv
-from qdg.formats.quantities import format_quantity
-from qdg.formats.sigmf_writer import write_sigmf
+from qdg.io.iq.sigmf_writer import write_sigmf
+from qdg.io.orbit import navigation_csv
+from qdg.io.text.quantities import format_quantity
 from qdg.paper.cancellation import Filter, calibrate_rad, filtered, residuals
 from qdg.paper.inversion import filter_samples, samples_of
 from qdg.paper.source import Source
+from qdg.problem import Observation
 from qdg.receiver import NavigationFix
-from qdg.search.problem import Observation
-from qdg.selection import threshold
 from sepp.paper.outputs import VERSION, Folder, bins_picture
 from sepp.paper.subject import Subject
+from sepp_ground.geolocation import format_place
+from sepp_protocol.product.envelope import science_packets
+from sepp_protocol.product.packets import encode_product
 
 _DONE = {
     Filter.MASK: "Masked",

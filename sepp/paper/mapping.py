@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ground.geolocation import format_place
 from qdg.bins import Kind
 from qdg.choices import choice
 from qdg.errors import InputError, warn
@@ -13,6 +12,7 @@ from qdg.paper.grid import MapGrid, check_disc
 from qdg.paper.maps import Interval, MapSettings, SnrMap, Sweep, snr_map
 from sepp.paper.outputs import VERSION, Folder, map_picture
 from sepp.paper.subject import Aimed, Subject
+from sepp_ground.geolocation import format_place
 
 _STEPS_A_RADIUS, _DIRECT_STEPS_A_RADIUS = 200, 10
 _MOST_DIRECT_PRODUCTS = 5e12

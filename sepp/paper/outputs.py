@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ground.geolocation import format_place
 from qdg.arrays import Floats
-from qdg.formats.output import prepare_folder, write_atomically
-from qdg.formats.terrain import default_terrain
 from qdg.geodesy import east_north_m, to_geodetic
+from qdg.io.output import prepare_folder, write_atomically
+from qdg.io.terrain.model import default_terrain
 from qdg.paper.grid import MapGrid
-from qdg.search.problem import Observation
+from qdg.problem import Observation
+from sepp_ground.geolocation import format_place
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -5,22 +5,22 @@ from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from ground.geolocation import choose_terrain, locate_observations
-from ground.packet_file import packet_files
 from qdg.acquisition import Acquisition
 from qdg.bins import Kind
-from qdg.compression import CompressionSettings
+from qdg.compression.pipeline import CompressionSettings
 from qdg.errors import InputError
-from qdg.formats.discovery import Finder
-from qdg.formats.recording import DEFAULT_OPTIONS, Recording, RecordingOptions, open_recording
 from qdg.geodesy import distance_m
+from qdg.io.iq.discovery import Finder
+from qdg.io.iq.recording import DEFAULT_OPTIONS, Recording, RecordingOptions, open_recording
 from qdg.paper.grid import check_place
 from qdg.paper.source import Source
-from qdg.search.problem import Observation, SearchSettings
+from qdg.problem import Observation, SearchSettings
 from qdg.terrain import Terrain
-from sepp.compressing import DEFAULT_SETTINGS
+from sepp.api.compress import DEFAULT_SETTINGS
 from sepp.loading import Paths, Platform, load_inputs
 from sepp.progress import progress
+from sepp_ground.geolocation import choose_terrain, locate_observations
+from sepp_ground.packet_file import packet_files
 
 _RADIO_HZ = 1e6, 1e11
 

@@ -15,19 +15,19 @@ import pytest
 import zmq
 
 from benchmarks.commanding import NARROW, Commander, named, survive_kills
-from payload.ports import RadioError
-from protocol.framing import FrameKind, StreamFramer
-from protocol.link import GroundLink, LinkError
-from protocol.link_messages import pack_message, unpack_message
-from protocol.link_security import ensure_keys
-from protocol.mission import decode_telemetry, encode_command
-from protocol.pus import request_id
 from qdg.acquisition import Acquisition
 from qdg.errors import InputError, SeppWarning
-from qdg.formats.recording import open_recording
-from qdg.formats.sigmf_writer import write_sigmf
+from qdg.io.iq.recording import open_recording
+from qdg.io.iq.sigmf_writer import write_sigmf
+from sepp.emulator.launch import launch_payload
 from sepp.emulator.sources import ReplaySource
-from sepp.launch import launch_payload
+from sepp_payload.ports import RadioError
+from sepp_protocol.framing import FrameKind, StreamFramer
+from sepp_protocol.link.client import GroundLink, LinkError
+from sepp_protocol.link.messages import pack_message, unpack_message
+from sepp_protocol.link.security import ensure_keys
+from sepp_protocol.mission import decode_telemetry, encode_command
+from sepp_protocol.pus import request_id
 
 
 @contextmanager

@@ -3,10 +3,10 @@ from contextlib import contextmanager
 
 import pytest
 
-from ground.archive import Archive
-from ground.journal import log_file
-from ground.timeline import Entry, Topic
 from qdg.errors import InputError, RunError
+from sepp_ground.archive import Archive
+from sepp_ground.journal import log_file
+from sepp_ground.timeline import Entry, Topic
 
 
 @contextmanager

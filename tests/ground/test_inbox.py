@@ -1,6 +1,6 @@
-from ground.inbox import Inbox
-from protocol.link import Arrival
-from protocol.mission import TELEMETRY, make_telemetry
+from sepp_ground.inbox import Inbox
+from sepp_protocol.link.client import Arrival
+from sepp_protocol.mission import TELEMETRY, make_telemetry
 
 SECOND_US = 1_000_000
 

@@ -2,14 +2,14 @@
 
 import time
 
-from protocol.link_messages import ContactRule
-from protocol.mission import decode_telemetry, encode_command
-from protocol.pus import request_id
 from sepp.emulator.sources import SimulatedSource
 from sepp.emulator.spacecraft import Spacecraft
-from sim.faults import parse_fault
-from sim.scenario import load_scenario
-from sim.world import World
+from sepp_protocol.link.messages import ContactRule
+from sepp_protocol.mission import decode_telemetry, encode_command
+from sepp_protocol.pus import request_id
+from sepp_sim.faults import parse_fault
+from sepp_sim.scenario import load_scenario
+from sepp_sim.world import World
 
 SCENARIO = load_scenario("bleik-narrow")
 PASS_US = SCENARIO.plan.start_us

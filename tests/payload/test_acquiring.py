@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from payload.services.parameters import compression_settings
-from protocol.excerpt import join_excerpts
-from protocol.mission import PARAMETERS
-from protocol.product import decode_science, merge_parts
-from qdg.compression import CompressionSettings, operation_count
+from qdg.compression.pipeline import CompressionSettings, operation_count
 from qdg.geodesy import to_ecef_m
+from sepp_payload.services.parameters import compression_settings
+from sepp_protocol.excerpt import join_excerpts
+from sepp_protocol.mission import PARAMETERS
+from sepp_protocol.product.packets import decode_science, merge_parts
 from tests.payload.rig import PASS_US, SCENARIO, SECOND_US, Rig
 
 DEFAULTS = {name: field.default for name, field in PARAMETERS.items()}
@@ -160,8 +160,8 @@ def distance_m(fix, other):
 
 @pytest.mark.parametrize("orbit", ["navigation", "tle"])
 def test_the_fix_on_board_is_the_fix_on_the_ground(flown, orbit):
-    from ground.assembly import assemble
-    from ground.geolocation import locate_products
+    from sepp_ground.assembly import assemble
+    from sepp_ground.geolocation import locate_products
 
     line1, line2 = SCENARIO.satellite.tle
     flown.do("LOAD_TLE", line1=line1, line2=line2)

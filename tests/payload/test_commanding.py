@@ -6,11 +6,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from payload.outbox import MAX_REPLIES
-from payload.services import schedule
-from protocol.mission import COMMANDS, PARAMETERS
-from protocol.pus import ACK_COMPLETION, Telecommand, request_id
 from sepp.emulator.sources import SimulatedSource
+from sepp_payload.outbox import MAX_REPLIES
+from sepp_payload.services import schedule
+from sepp_protocol.mission import COMMANDS, PARAMETERS
+from sepp_protocol.pus import ACK_COMPLETION, Telecommand, request_id
 from tests.payload.rig import PASS_US, SECOND_US, Rig
 from tests.protocol.examples import example_values
 

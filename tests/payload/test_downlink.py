@@ -2,8 +2,8 @@
 
 import pytest
 
-from protocol.link_messages import ContactRule
-from protocol.product import decode_science
+from sepp_protocol.link.messages import ContactRule
+from sepp_protocol.product.packets import decode_science
 from tests.payload.rig import SCENARIO
 
 

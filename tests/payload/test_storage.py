@@ -8,10 +8,10 @@ from types import SimpleNamespace
 
 import pytest
 
-from payload.storage.database import FILE_NAME
-from protocol.link_messages import ContactRule
-from protocol.product import decode_science, merge_parts
 from qdg.errors import InputError, RunError
+from sepp_payload.storage.database import FILE_NAME
+from sepp_protocol.link.messages import ContactRule
+from sepp_protocol.product.packets import decode_science, merge_parts
 from tests.payload.rig import PASS_US, SECOND_US
 
 SAMPLES = Path(__file__).parents[1] / "samples"
@@ -105,7 +105,7 @@ def test_damaged_state_is_named(make_rig, tmp_path):
 
 
 def test_two_payloads_cannot_share_a_folder(make_rig, tmp_path, monkeypatch):
-    monkeypatch.setattr("payload.storage.database.LOCK_WAIT_S", 0.01)
+    monkeypatch.setattr("sepp_payload.storage.database.LOCK_WAIT_S", 0.01)
     make_rig(tmp_path)
     with pytest.raises(RunError, match="another payload is using it"):
         make_rig(tmp_path)

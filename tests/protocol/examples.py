@@ -1,6 +1,6 @@
 """A value for every field, different from field to field, so that a swap or a shift shows."""
 
-from protocol.fields import Type
+from sepp_protocol.fields import Type
 
 
 def example_value(field, position):

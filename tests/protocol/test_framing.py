@@ -4,9 +4,9 @@ from collections import Counter
 from hypothesis import given
 from hypothesis import strategies as st
 
-from protocol import framing
-from protocol.framing import FrameKind, StreamFramer, sound_packets, split_frames
-from protocol.science import science_packets
+from sepp_protocol import framing
+from sepp_protocol.framing import FrameKind, StreamFramer, sound_packets, split_frames
+from sepp_protocol.product.envelope import science_packets
 
 PACKETS = science_packets(random.Random(n).randbytes(n * 14) for n in range(100))
 PIECES = st.lists(

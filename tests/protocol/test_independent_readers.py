@@ -9,10 +9,10 @@ from puslib.packet import PusTcPacket, PusTmPacket
 from puslib.time import CucTime
 from space_packet_parser.xtce.definitions import XtcePacketDefinition
 
-from protocol.fields import Type
-from protocol.mission import COMMANDS, TELEMETRY, encode_command, make_telemetry
-from protocol.pus import APID, Telecommand
-from protocol.xtce import xtce_document
+from sepp_protocol.fields import Type
+from sepp_protocol.mission import COMMANDS, TELEMETRY, encode_command, make_telemetry
+from sepp_protocol.pus import APID, Telecommand
+from sepp_protocol.xtce import xtce_document
 from tests.protocol.examples import example_values
 
 TIME_US = 1_757_676_996_750_000

@@ -5,13 +5,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from protocol import mission
-from protocol.fields import Type
-from protocol.framing import sound_packets
-from protocol.mission import COMMANDS, TELEMETRY, command_layout, encode_command
-from protocol.pus import Telecommand, Telemetry
-from protocol.reference import reference_page
 from qdg.errors import InputError
+from sepp_protocol import mission
+from sepp_protocol.fields import Type
+from sepp_protocol.framing import sound_packets
+from sepp_protocol.mission import COMMANDS, TELEMETRY, command_layout, encode_command
+from sepp_protocol.pus import Telecommand, Telemetry
+from sepp_protocol.reference import reference_page
 
 ROOT = Path(__file__).parents[2]
 LAYOUTS = [*COMMANDS.values(), *TELEMETRY.values()]
@@ -112,4 +112,4 @@ def test_packets_of_version_1_keep_their_meaning():
 
 def test_the_reference_page_is_current():
     page = (ROOT / "docs" / "commands.md").read_text(encoding="utf-8")
-    assert page == reference_page(), "run: python -m protocol.reference > docs/commands.md"
+    assert page == reference_page(), "run: python -m sepp_protocol.reference > docs/commands.md"

@@ -9,12 +9,17 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from protocol.product import MIN_BUDGET_BYTES, decode_science, encode_product, merge_parts
-from protocol.product_indices import pack_indices, unpack_indices
-from protocol.product_sections import Section, pack_sections
-from protocol.pus import MAX_PACKET_BYTES, TM_OVERHEAD_BYTES
 from qdg.bins import KeptBins, Kind, StftGrid
 from qdg.errors import InputError
+from sepp_protocol.product.indices import pack_indices, unpack_indices
+from sepp_protocol.product.packets import (
+    MIN_BUDGET_BYTES,
+    decode_science,
+    encode_product,
+    merge_parts,
+)
+from sepp_protocol.product.sections import Section, pack_sections
+from sepp_protocol.pus import MAX_PACKET_BYTES, TM_OVERHEAD_BYTES
 from tests.protocol.product_skies import cells, made_up_bins, made_up_pass
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "product-v1.hex"

@@ -2,8 +2,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from protocol.pus import MAX_TIME_US, PacketError, Telecommand, Telemetry, pack_cuc, unpack_cuc
-from protocol.science import science_data, science_packets
+from sepp_protocol.product.envelope import science_data, science_packets
+from sepp_protocol.pus import MAX_TIME_US, PacketError, Telecommand, Telemetry, pack_cuc, unpack_cuc
 
 BYTE, COUNT = st.integers(0, 255), st.integers(0, 16_383)
 TIMES = st.integers(0, MAX_TIME_US)

@@ -6,10 +6,10 @@ from contextlib import ExitStack, closing
 
 import pytest
 
-from protocol.framing import FrameKind, StreamFramer
-from protocol.mission import encode_command
-from protocol.pus import Telemetry
-from protocol.tcp_link import MAX_CLIENTS, MAX_UNREAD_PACKETS, SILENCE_S, TcpLink
+from sepp_protocol.framing import FrameKind, StreamFramer
+from sepp_protocol.link.tcp import MAX_CLIENTS, MAX_UNREAD_PACKETS, SILENCE_S, TcpLink
+from sepp_protocol.mission import encode_command
+from sepp_protocol.pus import Telemetry
 
 PING = encode_command("PING", sequence_count=9000)
 PATIENCE_S = 60

@@ -7,12 +7,12 @@ from scipy.signal.windows import hann
 
 from qdg.acquisition import Acquisition
 from qdg.bins import Kind
-from qdg.compression import CompressionSettings, compress, operation_count
+from qdg.compression.noise import NoiseMethod
+from qdg.compression.pipeline import CompressionSettings, compress, operation_count
+from qdg.compression.requantise import STEP_SIGMAS, requantise
+from qdg.compression.selection import noise_keep_chance, select, threshold
+from qdg.compression.stft import folded_spectra, usual_fft_size
 from qdg.errors import InputError, SeppWarning
-from qdg.noise import NoiseMethod
-from qdg.requantise import STEP_SIGMAS, requantise
-from qdg.selection import noise_keep_chance, select, threshold
-from qdg.stft import folded_spectra, usual_fft_size
 
 COUNT, SIZE, FRAMES = 156_250, 2**14, 18
 

@@ -6,7 +6,7 @@ import pytest
 from qdg import swaps
 from qdg.acquisition import Acquisition
 from qdg.bins import Kind
-from qdg.compression import CompressionSettings, compress
+from qdg.compression.pipeline import CompressionSettings, compress
 
 
 @pytest.mark.parametrize(

@@ -5,12 +5,12 @@ from itertools import product
 import numpy as np
 import pytest
 
-from qdg import peaks as peak_kernels
 from qdg.acquisition import Acquisition
-from qdg.compression import compress
-from qdg.peaks import find_peaks
-from qdg.ranking import priorities
-from qdg.tracklets import LINE_TOLERANCE_BINS, _link, find_tracklets
+from qdg.compression import peaks as peak_kernels
+from qdg.compression.peaks import find_peaks
+from qdg.compression.pipeline import compress
+from qdg.compression.ranking import priorities
+from qdg.compression.tracklets import LINE_TOLERANCE_BINS, _link, find_tracklets
 
 RATE_HZ = 39_062.5
 

@@ -8,13 +8,13 @@ import pytest
 from PIL import Image
 
 from qdg.bins import Kind
-from qdg.compression import CompressionSettings
-from qdg.selection import noise_keep_chance
+from qdg.compression.pipeline import CompressionSettings
+from qdg.compression.selection import noise_keep_chance
 from sepp import cli
-from sepp.reproduce.table import measure_table
-from sepp.trial import simulated_bins
-from sim.scenario import load_scenario
-from sim.world import World
+from sepp.studies.direct_run import simulated_bins
+from sepp.studies.reproduce.table import measure_table
+from sepp_sim.scenario import load_scenario
+from sepp_sim.world import World
 
 
 @pytest.fixture(scope="module")

@@ -5,17 +5,17 @@ from types import SimpleNamespace
 
 import pytest
 
-from ground.onboard import onboard_emitter
-from ground.report import answer
-from ground.report.content import Content
 from qdg.errors import RunError
 from qdg.geodesy import distance_m
-from sepp.campaign.work import _result
 from sepp.operations.results import result_text
 from sepp.operations.setup import Setup
 from sepp.operations.vocabulary import truth_measures
-from sepp.reporting import compared
-from sepp.scoring import score_strongest
+from sepp.studies.campaign.work import _result
+from sepp.studies.report_truth import compared
+from sepp.studies.scoring import score_strongest
+from sepp_ground.onboard import onboard_emitter
+from sepp_ground.report import answer
+from sepp_ground.report.content import Content
 from tests.ground.report.conftest import fix_values
 
 SETUP = Setup("bleik-narrow")

@@ -5,8 +5,8 @@ from scipy import signal
 
 from qdg.geodesy import to_ecef_m
 from qdg.receiver import Receiver
-from sim.scenario import load_scenario
-from sim.world import World
+from sepp_sim.scenario import load_scenario
+from sepp_sim.world import World
 
 RATE_HZ = 156_250
 L5_HZ = 1_176_450_000

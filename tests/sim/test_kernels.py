@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from numpy.polynomial.polynomial import polyval
 
-from sim import kernels
-from sim.blocks import Blocks
-from sim.noise import random_words
+from sepp_sim import kernels
+from sepp_sim.blocks import Blocks
+from sepp_sim.noise import random_words
 
 INDEX = np.arange(1000)
 

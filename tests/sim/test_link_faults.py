@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from qdg.errors import InputError
-from sim.faults import parse_fault
-from sim.link_faults import FaultyLink
+from sepp_sim.faults import parse_fault
+from sepp_sim.link_faults import FaultyLink
 
 START_US = 1_757_677_113_000_000
 SENT = [(START_US + n * 10_000, n.to_bytes(4) * 3) for n in range(5000)]

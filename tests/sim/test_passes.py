@@ -5,8 +5,8 @@ import pytest
 from skyfield.api import EarthSatellite, load, wgs84
 
 from qdg.utc import format_utc_s, parse_utc_us
-from sim.scenario import load_scenario
-from sim.world import World
+from sepp_sim.scenario import load_scenario
+from sepp_sim.world import World
 
 DAY_US = parse_utc_us("2025-09-12"), parse_utc_us("2025-09-13")
 PEAK_US = parse_utc_us("2025-09-12T11:38:33Z")

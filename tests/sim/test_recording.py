@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 import sigmf
 
-from qdg.formats.navigation_csv import read_navigation_csv
-from qdg.formats.recording import open_recording
-from sim.scenario import Scenario, load_scenario
-from sim.world import World
+from qdg.io.iq.recording import open_recording
+from qdg.io.orbit.navigation_csv import read_navigation_csv
+from sepp_sim.scenario import Scenario, load_scenario
+from sepp_sim.world import World
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 SHORT = ("bleik-narrow", "--set", "plan.count=3", "--set", "plan.duration_s=50ms")

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 
 from qdg.errors import InputError
 from qdg.utc import format_utc, parse_utc_us
-from sim.scenario import Scenario, built_in_names, load_scenario
-from sim.validation import keys_of
-from sim.world import World
+from sepp_sim.scenario import Scenario, built_in_names, load_scenario
+from sepp_sim.validation import keys_of
+from sepp_sim.world import World
 
 ROOT = Path(__file__).parents[2]
 SAMPLE = ROOT / "tests" / "samples" / "scenario-v1.toml"

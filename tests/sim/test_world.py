@@ -6,9 +6,9 @@ from qdg.acquisition import Acquisition
 from qdg.errors import InputError
 from qdg.geodesy import enu_axes, to_ecef_m, to_geodetic, unit
 from qdg.receiver import Receiver
-from sim.randomness import Wander, generator
-from sim.scenario import load_scenario
-from sim.world import World
+from sepp_sim.randomness import Wander, generator
+from sepp_sim.scenario import load_scenario
+from sepp_sim.world import World
 from tests.sim.listening import (
     BLEIK_M,
     EARLY_US,

@@ -5,10 +5,10 @@ from functools import cache
 import pytest
 
 from qdg.geodesy import distance_m
-from sepp.compressing import compress
-from sim.recording import write_recording
-from sim.scenario import load_scenario
-from sim.world import World
+from sepp.api.compress import compress
+from sepp_sim.recording import write_recording
+from sepp_sim.scenario import load_scenario
+from sepp_sim.world import World
 
 BLEIK = (69.2852899, 16.0013001)
 

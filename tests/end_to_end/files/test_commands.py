@@ -6,9 +6,9 @@ import shutil
 import numpy as np
 import pytest
 
-from qdg.formats.navigation_csv import read_navigation_csv
-from qdg.formats.recording import open_recording
 from qdg.geodesy import distance_m
+from qdg.io.iq.recording import open_recording
+from qdg.io.orbit.navigation_csv import read_navigation_csv
 from qdg.orbits.frames import gcrs_to_ecef
 from qdg.utc import format_utc
 from tests.end_to_end.files.conftest import BLEIK

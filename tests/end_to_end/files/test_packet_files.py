@@ -4,10 +4,10 @@ import statistics
 
 import pytest
 
-from protocol.framing import sound_packets
-from protocol.pus import Telemetry
-from protocol.science import science_data, science_packets
-from sepp.compressing import compress
+from sepp.api.compress import compress
+from sepp_protocol.framing import sound_packets
+from sepp_protocol.product.envelope import science_data, science_packets
+from sepp_protocol.pus import Telemetry
 
 
 @pytest.fixture

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from qdg.errors import SeppWarning
-from qdg.formats.recording import open_recording
-from sepp.compressing import compress
-from tests.qdg.formats.test_raw import sidecar
+from qdg.io.iq.recording import open_recording
+from sepp.api.compress import compress
+from tests.qdg.io.test_raw import sidecar
 
 WITHIN_M = 400
 

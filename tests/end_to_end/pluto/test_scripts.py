@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 import sepp
-from payload.storage.database import Database
-from payload.storage.products import ProductStore
 from qdg.geodesy import distance_m
-from sim.scenario import load_scenario
-from sim.world import World
+from sepp_payload.storage.database import Database
+from sepp_payload.storage.products import ProductStore
+from sepp_sim.scenario import load_scenario
+from sepp_sim.world import World
 from tests.sim.pluto.rig import FLAWLESS
 
 SHORT_PASS = """

@@ -2,13 +2,13 @@ from dataclasses import replace
 
 import pytest
 
-from ground.geolocation import locate_observations
 from qdg.orbits.logged import receiver_from_bins
-from qdg.search.problem import Observation, SearchSettings
+from qdg.problem import Observation, SearchSettings
 from qdg.terrain import KnownHeight
-from sepp.trial import simulated_bins
-from sim.scenario import load_scenario
-from sim.world import World
+from sepp.studies.direct_run import simulated_bins
+from sepp_ground.geolocation import locate_observations
+from sepp_sim.scenario import load_scenario
+from sepp_sim.world import World
 
 
 def fix_values(lat_deg, lon_deg, mirror_lon_deg=None):

@@ -9,17 +9,17 @@ import pytest
 from matplotlib.path import Path
 from PIL import Image
 
-from ground.onboard import onboard_emitter
-from ground.report import exports, rings
-from ground.report.basemap import basemap
-from ground.report.content import Content, Truth
-from ground.report.drawing import png
-from ground.report.pictures import draw
-from ground.report.projection import View
 from qdg.ellipse import Ellipse
 from qdg.emitter import Emitter, Method, Mirror, Waveform
-from qdg.formats.terrain import default_terrain
 from qdg.geodesy import displaced, east_north_m
+from qdg.io.terrain.model import default_terrain
+from sepp_ground.onboard import onboard_emitter
+from sepp_ground.report import exports, rings
+from sepp_ground.report.basemap import basemap
+from sepp_ground.report.content import Content, Truth
+from sepp_ground.report.drawing import png
+from sepp_ground.report.pictures import draw
+from sepp_ground.report.projection import View
 from tests.ground.report.conftest import fix_values
 
 KML = {"": "http://www.opengis.net/kml/2.2"}

@@ -6,15 +6,15 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from ground.report.content import Content
-from ground.report.maps import regions
-from ground.report.results import noting_warnings, remove_results, write_results
-from ground.report.rounds import grid_over, replay
-from ground.timeline import Entry, Topic
 from qdg.bins import Kind
 from qdg.errors import InputError, SeppWarning, warn
 from qdg.geodesy import distance_m
-from sepp.reporting import compared
+from sepp.studies.report_truth import compared
+from sepp_ground.report.content import Content
+from sepp_ground.report.maps import regions
+from sepp_ground.report.results import noting_warnings, remove_results, write_results
+from sepp_ground.report.rounds import grid_over, replay
+from sepp_ground.timeline import Entry, Topic
 from tests.ground.report.browser import chromium
 
 MARKUP = "<b>x</b>"

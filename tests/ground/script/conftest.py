@@ -2,9 +2,9 @@ from pathlib import Path
 
 import pytest
 
-from ground.script.parser import Parser
 from sepp.operations.setup import Setup
 from sepp.operations.vocabulary import vocabulary
+from sepp_ground.script.parser import Parser
 
 
 @pytest.fixture(scope="session")

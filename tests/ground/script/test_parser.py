@@ -6,17 +6,17 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ground.measures import GROUND_MEASURES
-from ground.moments import Moment
-from ground.script.options import LOCATE
-from ground.script.parser import KEYWORDS, MAX_SLIPS_SHOWN
-from ground.script.statements import Inject, NextPass, Send, WaitForContact, WaitUntil
-from ground.verification import Expectation, Stage
-from protocol.mission import COMMANDS, decode_command, encode_command
 from qdg.errors import InputError
-from qdg.formats.text import read_text
+from qdg.io.text.decoding import read_text
 from sepp.operations.setup import Setup
 from sepp.operations.vocabulary import truth_measures
+from sepp_ground.quantities import GROUND_MEASURES
+from sepp_ground.script.options import LOCATE
+from sepp_ground.script.parser import KEYWORDS, MAX_SLIPS_SHOWN
+from sepp_ground.script.statements import Inject, NextPass, Send, WaitForContact, WaitUntil
+from sepp_ground.time_expressions import Moment
+from sepp_ground.verification import Expectation, Stage
+from sepp_protocol.mission import COMMANDS, decode_command, encode_command
 
 SAMPLE = Path(__file__).parents[2] / "samples" / "script-v1.sepp"
 PASS_US = 1_757_676_996_000_000  # 2025-09-12T11:36:36Z

@@ -1,8 +1,8 @@
 import pytest
 
-from ground.script import source
 from qdg.errors import InputError
-from qdg.formats.text import read_text
+from qdg.io.text.decoding import read_text
+from sepp_ground.script import source
 
 
 def test_variables_pass_into_includes_and_out_again(parse, tmp_path):

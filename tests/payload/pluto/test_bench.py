@@ -10,13 +10,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from payload.pluto.bench import BenchSource
-from payload.pluto.cable import CableRig
-from payload.pluto.link import Link
-from payload.pluto.marker import MARKER_LENGTH, make_marker, unroll
-from payload.ports import RadioError
 from qdg.errors import SeppWarning
-from sim.pluto import front_end
+from sepp_payload.pluto.bench import BenchSource
+from sepp_payload.pluto.cable import CableRig
+from sepp_payload.pluto.link import Link
+from sepp_payload.pluto.marker import MARKER_LENGTH, make_marker, unroll
+from sepp_payload.ports import RadioError
+from sepp_sim.pluto import front_end
 from tests.sim.pluto.rig import (
     FULL_RATE,
     L5_HZ,
@@ -202,7 +202,7 @@ def test_a_closed_bench_never_transmits(virtual, bench_on):
 
 TRANSMITTING_PROGRAM = """
 import signal, sys, threading
-from sepp.pluto_wiring import pluto_options, pluto_source
+from sepp.emulator.pluto import pluto_options, pluto_source
 from tests.sim.pluto.rig import SkySource, ToneSky
 
 signal.signal(signal.SIGHUP, signal.SIG_DFL)

@@ -8,12 +8,12 @@ import adi
 import numpy as np
 import pytest
 
-from payload.pluto.link import Link
-from payload.pluto.radio import Radio
-from payload.ports import RadioError
 from qdg.errors import SeppWarning
-from sim.pluto.attributes import ADC, DEVICE_NAMES, PHY, Place
-from sim.pluto.transceiver import Transceiver
+from sepp_payload.pluto.link import Link
+from sepp_payload.pluto.radio import Radio
+from sepp_payload.ports import RadioError
+from sepp_sim.pluto.attributes import ADC, DEVICE_NAMES, PHY, Place
+from sepp_sim.pluto.transceiver import Transceiver
 from tests.sim.pluto.rig import (
     FLAWLESS,
     FULL_RATE,

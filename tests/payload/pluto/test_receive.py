@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from payload.pluto.link import Link
-from payload.ports import RadioError, Tuning
+from sepp_payload.pluto.link import Link
+from sepp_payload.ports import RadioError, Tuning
 from tests.sim.pluto.rig import FULL_RATE, L5_HZ, SLOW, START_US
 
 

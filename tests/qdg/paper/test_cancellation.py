@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from qdg.bins import Kind
-from qdg.compression import compress
+from qdg.compression.pipeline import compress
 from qdg.errors import InputError
 from qdg.paper.cancellation import Filter, calibrate_rad, filtered, residuals
 from qdg.paper.grid import MapGrid

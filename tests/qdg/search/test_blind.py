@@ -8,15 +8,15 @@ import pytest
 from benchmarks import skies
 from benchmarks.skies import BLEIK_HEIGHT, L5_HZ, bleik, fly, observation, observe, solve
 from qdg.bins import Kind
-from qdg.compression import CompressionSettings
+from qdg.compression.pipeline import CompressionSettings
 from qdg.errors import InputError, SeppWarning
+from qdg.problem import Observation, Region, SearchSettings
 from qdg.receiver import OrbitSigma, Receiver
-from qdg.search.blind import locate
-from qdg.search.problem import Observation, Region, SearchSettings
+from qdg.search import locate
 from qdg.swaps import swap_antennas, swap_iq
 from qdg.terrain import KnownHeight
-from sepp.trial import through_packets
-from sim.world import World
+from sepp.studies.direct_run import through_packets
+from sepp_sim.world import World
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -5,16 +5,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from qdg.detection.doppler import hough as voting
+from qdg.detection.footprint import footprint
+from qdg.detection.pass_data import Sky
 from qdg.ellipse import CHI_SQUARE_95, Ellipse
+from qdg.estimation.credible import mixture_core
+from qdg.estimation.least_squares import Posterior
+from qdg.estimation.oscillator import wander_covariance
 from qdg.geodesy import MEAN_RADIUS_M, distance_m, to_ecef_m, to_geodetic
+from qdg.passes import split_passes
 from qdg.receiver import LIGHT_M_S
-from qdg.search import voting
-from qdg.search.credible import mixture_core
-from qdg.search.estimator import Posterior
-from qdg.search.footprint import footprint
-from qdg.search.oscillator import wander_covariance
-from qdg.search.passes import split_passes
-from qdg.search.sky import Sky
 
 
 def plain_score(cell_m, reach_m, window_hz, motion, voters):

@@ -6,10 +6,10 @@ import pytest
 from benchmarks import skies
 from benchmarks.skies import L5_HZ, bleik, fly, observe, solve
 from qdg.bins import Kind
-from qdg.compression import CompressionSettings
+from qdg.compression.pipeline import CompressionSettings
 from qdg.errors import SeppWarning
-from qdg.search.blind import locate
-from qdg.search.problem import Reference, SearchSettings
+from qdg.problem import Reference, SearchSettings
+from qdg.search import locate
 from qdg.swaps import swap_antennas
 from qdg.terrain import KnownHeight
 

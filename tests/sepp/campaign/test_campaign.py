@@ -12,11 +12,11 @@ import pytest
 from PIL import Image
 
 from qdg.errors import InputError
-from sepp.campaign import workers
-from sepp.campaign.plots import wilson_interval
-from sepp.campaign.state import read_state
-from sepp.campaign.sweeps import number_of
-from sim.scenario import load_scenario
+from sepp.studies.campaign import workers
+from sepp.studies.campaign.plots import wilson_interval
+from sepp.studies.campaign.state import read_state
+from sepp.studies.campaign.sweeps import number_of
+from sepp_sim.scenario import load_scenario
 
 SHORT = ["bleik-narrow", "--set", "plan.count=9", "--set", "plan.period_s=27"]
 SWEEP = [*SHORT, "--sweep", "budget=600,760kB", "--sweep", "emitters.0.cn0_dbhz=0,45", "--seeds", 2]

@@ -1,7 +1,7 @@
 import pytest
 
 import sepp
-from sepp.launch import launch_payload
+from sepp.emulator.launch import launch_payload
 
 
 @pytest.fixture(scope="package")

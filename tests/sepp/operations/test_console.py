@@ -8,12 +8,12 @@ from prompt_toolkit.document import Document
 from prompt_toolkit.input import create_pipe_input
 from prompt_toolkit.output import DummyOutput
 
-from ground.script.parser import Parser
 from sepp.operations.completion import ScriptCompleter
 from sepp.operations.console import status_line, typed_lines
 from sepp.operations.opening import Output, open_session
 from sepp.operations.setup import Setup
 from sepp.operations.vocabulary import vocabulary
+from sepp_ground.script.parser import Parser
 
 
 @pytest.fixture

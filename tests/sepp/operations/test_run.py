@@ -13,13 +13,13 @@ import numpy as np
 import pytest
 
 import sepp
-from protocol.framing import sound_packets
-from protocol.mission import decode_telemetry
-from qdg.formats.recording import open_recording
+from qdg.io.iq.recording import open_recording
 from qdg.utc import format_utc
-from sepp.launch import launch_payload
+from sepp.emulator.launch import launch_payload
+from sepp.emulator.pluto import pluto_options
 from sepp.operations.setup import Setup
-from sepp.pluto_wiring import pluto_options
+from sepp_protocol.framing import sound_packets
+from sepp_protocol.mission import decode_telemetry
 
 
 @pytest.fixture
@@ -132,7 +132,7 @@ def test_nothing_is_overwritten_unasked(run_sepp, script, payload_url, tmp_path)
 
 
 def test_an_absent_payload_costs_no_earlier_results(run_sepp, script, tmp_path, monkeypatch):
-    monkeypatch.setattr("protocol.link.PEER_TIMEOUT_S", 0.2)
+    monkeypatch.setattr("sepp_protocol.link.client.PEER_TIMEOUT_S", 0.2)
     (tmp_path / "downlink.tlm").write_bytes(b"earlier")
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import sepp
-from ground.timeline import Topic
-from qdg.formats.recording import open_recording
+from qdg.io.iq.recording import open_recording
 from sepp import InputError, RunError, SeppWarning
-from sim.world import World
+from sepp_ground.timeline import Topic
+from sepp_sim.world import World
 
 SHORT = {"count": 2, "period": 1, "duration": 0.25}
 

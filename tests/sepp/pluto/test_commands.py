@@ -5,8 +5,8 @@ import sys
 
 import pytest
 
-from payload.pluto import client
-from sim.pluto.transceiver import Transceiver
+from sepp_payload.pluto import client
+from sepp_sim.pluto.transceiver import Transceiver
 from tests.sim.pluto.rig import L5_HZ, ToneSky
 
 

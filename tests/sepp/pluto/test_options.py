@@ -4,10 +4,10 @@ import socket
 
 import pytest
 
-from payload.pluto import link
-from payload.pluto.uri import checked_uri
 from qdg.errors import InputError
-from sepp.pluto_wiring import pluto_options
+from sepp.emulator.pluto import pluto_options
+from sepp_payload.pluto import link
+from sepp_payload.pluto.uri import checked_uri
 
 URI = "ip:127.0.0.1:30431"
 

@@ -2,11 +2,11 @@ from contextlib import ExitStack, closing
 
 import pytest
 
-from payload.pluto.link import Link
-from payload.pluto.source import PlutoSource
-from sim.pluto.build import Build
-from sim.pluto.device import VirtualPluto
-from sim.pluto.iiod import serve
+from sepp_payload.pluto.link import Link
+from sepp_payload.pluto.source import PlutoSource
+from sepp_sim.pluto.build import Build
+from sepp_sim.pluto.device import VirtualPluto
+from sepp_sim.pluto.iiod import serve
 from tests.sim.pluto.rig import PATIENCE_S, SLOW, START_US, ToneSky, Virtual
 
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from payload.ports import Tuning
 from qdg.acquisition import Acquisition
-from sim.pluto.device import VirtualPluto
+from sepp_payload.ports import Tuning
+from sepp_sim.pluto.device import VirtualPluto
 
 L5_HZ = 1176.45e6
 START_US = 1_757_677_000_000_000

@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from sim.pluto.front_end import track_dc
-from sim.pluto.kernel_queue import KernelQueue
+from sepp_sim.pluto.front_end import track_dc
+from sepp_sim.pluto.kernel_queue import KernelQueue
 from tests.sim.pluto.rig import FLAWLESS, L5_HZ, SLOW, START_US, SkySource, ToneSky, tone_amplitude
 
 

@@ -1,0 +1,96 @@
+"""The telemetry that has come down, sorted for waits and checks."""
+
+from collections import Counter, OrderedDict, defaultdict, deque
+from collections.abc import Hashable, Mapping
+
+from qdg.errors import InputError
+from sepp_ground.deliveries import Deliveries
+from sepp_protocol.fields import Value
+from sepp_protocol.link.client import Arrival
+from sepp_protocol.mission import EVENTS, Report, decode_telemetry
+
+MAX_UNCLAIMED = 10_000
+"""For each kind of report. Past it, the oldest can no longer end a wait."""
+_REMEMBERED_PACKETS = 50_000
+_STORED = (*EVENTS, "FIX", "HOUSEKEEPING")
+
+# These tell the present state, so an old one must not end a wait.
+_PERISHABLE = ("HOUSEKEEPING", "CONTACT_STARTED", "CONTACT_ENDED")
+_FRESH_US = 1_000_000
+_OUTDATED_BY_ACTION = ("BOOTED", "MODE_CHANGED")
+_CUC_TICK_US = 16
+
+
+class Inbox:
+    def __init__(self) -> None:
+        self.deliveries = Deliveries()
+        self.onboard_fixes: list[Report] = []
+        """Of the latest search on board, strongest first."""
+        self.counts: Counter[str] = Counter()
+        self.latest: dict[str, Report] = {}
+        self.damaged_count = 0
+        self._unclaimed: defaultdict[str, deque[tuple[int, Report]]] = defaultdict(
+            lambda: deque(maxlen=MAX_UNCLAIMED)
+        )
+        self._action_us = 0
+        self._recent: OrderedDict[Hashable, None] = OrderedDict()
+
+    @property
+    def latest_mode(self) -> Report | None:
+        """The newest report that tells the payload's mode."""
+        told = filter(None, map(self.latest.get, ("MODE_CHANGED", "HOUSEKEEPING")))
+        return max(told, key=lambda report: report.time_us, default=None)
+
+    def take(self, arrival: Arrival) -> Report | None:
+        """File a packet. Returns None for a damaged one, or for the link's copy of an earlier."""
+        if not self._is_new(arrival.packet):
+            return None
+        try:
+            report = decode_telemetry(arrival.packet)
+            self.deliveries.take(report, arrival.packet)
+        except InputError:
+            self.damaged_count += 1
+            return None
+        # The packet store sends old reports again, under new counts. They are no news.
+        if report.name in _STORED and not self._is_new((report.time_us, report.header.data)):
+            return report
+        self.counts[report.name] += 1
+        self._unclaimed[report.name].append((arrival.time_us, report))
+        if report.time_us >= self.latest.get(report.name, report).time_us:
+            self.latest[report.name] = report
+            self._follow_search(report)
+        return report
+
+    def claim(self, name: str, wanted: Mapping[str, Value], now_us: int) -> Report | None:
+        """The oldest report with these values that has not ended a wait yet."""
+        waiting = self._unclaimed[name]
+        while name in _PERISHABLE and waiting and waiting[0][0] < now_us - _FRESH_US:
+            waiting.popleft()
+        for position, (_, report) in enumerate(waiting):
+            outdated = name in _OUTDATED_BY_ACTION and report.time_us < self._action_us
+            if not outdated and wanted.items() <= report.values.items():
+                del waiting[position]
+                return report
+        return None
+
+    def note_action(self, now_us: int) -> None:
+        """A command or a fault is on its way: `wait for BOOTED` now means the next boot."""
+        self._action_us = now_us - _CUC_TICK_US
+
+    def _is_new(self, mark: Hashable) -> bool:
+        if mark in self._recent:
+            return False
+        self._recent[mark] = None
+        if len(self._recent) > _REMEMBERED_PACKETS:
+            self._recent.popitem(last=False)
+        return True
+
+    def _follow_search(self, report: Report) -> None:
+        """The reports of one search share their time, so an older fix cannot linger."""
+        if report.name in ("FIX", "GEOLOCATED"):
+            by_rank = {
+                fix.values["emitter"]: fix
+                for fix in (*self.onboard_fixes, report)
+                if fix.name == "FIX" and fix.time_us == report.time_us
+            }
+            self.onboard_fixes = [by_rank[rank] for rank in sorted(by_rank)]

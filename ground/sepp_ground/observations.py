@@ -1,0 +1,211 @@
+"""Gives acquisitions their receiver, and makes sure that none of them counts twice."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from qdg.arrays import Floats
+from qdg.bins import KeptBins
+from qdg.errors import InputError, warn
+from qdg.io.orbit.attitude_csv import AttitudeLog
+from qdg.io.orbit.reader import OrbitFile
+from qdg.io.text.decoding import blame
+from qdg.io.text.quantities import format_quantity
+from qdg.orbits.logged import receiver_from_bins
+from qdg.orbits.propagated import REACH_S, PropagatedOrbit
+from qdg.orbits.tle import Sgp4Orbit
+from qdg.problem import Observation
+from qdg.receiver import PRETTY_BASELINE_M, Orbit, OrbitSigma, Receiver
+
+_LONGEST_GAP_S = 600.0
+_SAME_SATELLITE_M = 2000.0
+_WORRYING_ORBIT_ERROR_M = 3000.0
+# No radio's start jitters this much: such a timing sigma is the clock's, and a pass shares it.
+_CLOCK_DOUBT_S = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """The acquisitions of one product or one recording."""
+
+    name: str
+    acquisitions: Sequence[KeptBins]
+    orbit: OrbitFile | Orbit | None = None
+    """None leaves it to the navigation data that the acquisitions carry."""
+
+
+@dataclass(frozen=True)
+class ReceiverOptions:
+    orbit_sigma_m: float | None = None
+    baseline_m: float = PRETTY_BASELINE_M
+    attitude: AttitudeLog | None = None
+    array_axis: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.orbit_sigma_m is not None and not 0 <= self.orbit_sigma_m <= 1e6:
+            raise InputError(f"--orbit-sigma is {self.orbit_sigma_m:g} m: give 0 to 1000 km")
+        if not 0.001 <= self.baseline_m <= 10:
+            raise InputError(f"--baseline is {self.baseline_m:g} m: give 1mm to 10m, such as 105mm")
+        if self.array_axis is not None and self.attitude is None:
+            raise InputError("--array-axis names an axis of an attitude log: add --attitude FILE")
+
+
+@dataclass(eq=False)
+class _Run:
+    """Acquisitions by one satellite, with no long gap."""
+
+    batch: Batch
+    acquisitions: list[KeptBins]
+    orbit: Orbit | None
+
+
+def observe(batches: Sequence[Batch], options: ReceiverOptions) -> list[Observation]:
+    """One observation for each satellite and each stretch of time."""
+    runs: list[_Run] = []
+    # Runs with navigation data go first, so that those without can join them.
+    pieces = [run for batch in batches for run in _runs(batch)]
+    for piece in sorted(pieces, key=lambda run: (_logged_orbit(run) is None, _span_s(run))):
+        if run := next((run for run in runs if _same_flight(run, piece)), None):
+            run.acquisitions += piece.acquisitions
+        else:
+            runs.append(piece)
+    kept = _without_repeats(runs)
+    observations = [
+        _with_clock_doubt(acquisitions, _receiver(run, options))
+        for run, acquisitions in zip(runs, kept, strict=True)
+        if acquisitions
+    ]
+    if options.orbit_sigma_m is None:
+        _warn_of_old_elements(runs)
+    return observations
+
+
+def _start_s(bins: KeptBins) -> float:
+    return bins.grid.start_us / 1e6
+
+
+def _end_s(bins: KeptBins) -> float:
+    return float(bins.grid.frame_time_s(bins.grid.frame_count))
+
+
+def _span_s(run: _Run) -> tuple[float, float]:
+    return min(map(_start_s, run.acquisitions)), max(map(_end_s, run.acquisitions))
+
+
+def _runs(batch: Batch) -> Iterator[_Run]:
+    groups: list[list[KeptBins]] = []
+    for bins in sorted(batch.acquisitions, key=_start_s):
+        if not groups or _start_s(bins) - _end_s(groups[-1][-1]) > _LONGEST_GAP_S:
+            groups.append([])
+        groups[-1].append(bins)
+    for group in groups:
+        given = batch.orbit
+        orbit = given.near(_start_s(group[0])) if isinstance(given, OrbitFile) else given
+        yield _Run(batch, group, orbit)
+
+
+def _logged_orbit(run: _Run) -> PropagatedOrbit | None:
+    fixes = [bins.navigation for bins in run.acquisitions if bins.navigation]
+    with blame(run.batch.name):
+        return PropagatedOrbit(fixes) if fixes and run.orbit is None else None
+
+
+def _same_flight(run: _Run, piece: _Run) -> bool:
+    (first_s, last_s), (piece_first_s, piece_last_s) = _span_s(run), _span_s(piece)
+    if max(piece_first_s - last_s, first_s - piece_last_s) > _LONGEST_GAP_S:
+        return False
+    ours, theirs = _logged_orbit(run), _logged_orbit(piece)
+    if ours is None or theirs is None:
+        return run.orbit is piece.orbit
+    fix = theirs.fixes[0]
+    if min(abs(own.time_us - fix.time_us) for own in ours.fixes) > 1e6 * REACH_S:
+        return False
+    position_m, _ = ours.states(np.array([fix.time_us / 1e6]))
+    return math.dist(position_m[0], fix.position_ecef_m) < _SAME_SATELLITE_M
+
+
+def _without_repeats(runs: Sequence[_Run]) -> list[list[KeptBins]]:
+    """Each run's acquisitions in time order. Of two copies of one, the fuller is kept."""
+    kept: list[tuple[_Run, KeptBins]] = []
+    everything = sorted(
+        ((run, bins) for run in runs for bins in run.acquisitions), key=lambda p: _start_s(p[1])
+    )
+    open_from = 0
+    for run, bins in everything:
+        while open_from < len(kept) and _end_s(kept[open_from][1]) < _start_s(bins):
+            open_from += 1
+        for position, (other_run, other) in enumerate(kept[open_from:], open_from):
+            if _overlap(bins, other) and (run is other_run or _same_bins(bins, other)):
+                if len(bins) > len(other):
+                    kept[position] = run, bins
+                break
+        else:
+            kept.append((run, bins))
+    if repeats := len(everything) - len(kept):
+        warn(
+            f"{repeats} of the {len(everything)} acquisitions repeat the time and tuning of "
+            "others, and are left out. If they are another satellite's, give each input its --orbit"
+        )
+    return [[bins for owner, bins in kept if owner is run] for run in runs]
+
+
+def _overlap(bins: KeptBins, other: KeptBins) -> bool:
+    shared_s = min(_end_s(bins), _end_s(other)) - max(_start_s(bins), _start_s(other))
+    shorter_s = min(_end_s(each) - _start_s(each) for each in (bins, other))
+    same_band = abs(bins.grid.center_hz - other.grid.center_hz) < bins.grid.sample_rate_hz / 100
+    return same_band and shared_s > shorter_s / 2
+
+
+def _same_bins(bins: KeptBins, other: KeptBins) -> bool:
+    """Two satellites see different Doppler and noise, so only copies share most of their bins."""
+    keys = [each.frame.astype(np.int64) * each.grid.fft_size + each.index for each in (bins, other)]
+    shared = len(np.intersect1d(keys[0], keys[1], assume_unique=True))
+    return bins.grid == other.grid and shared > 0.9 * min(len(bins), len(other))
+
+
+def _times_s(run: _Run) -> Floats:
+    return np.array([edge(bins) for bins in run.acquisitions for edge in (_start_s, _end_s)])
+
+
+def _receiver(run: _Run, options: ReceiverOptions) -> Receiver:
+    given, times_s = run.batch.orbit, _times_s(run)
+    with blame(given.path if isinstance(given, OrbitFile) else run.batch.name):
+        receiver = receiver_from_bins(run.acquisitions, run.orbit)
+        receiver.orbit.states(times_s)
+    if options.attitude:
+        attitude = options.attitude.attitude(receiver.orbit, times_s, options.array_axis)
+        receiver = replace(receiver, attitude=attitude)
+    if options.orbit_sigma_m is not None:
+        receiver = replace(receiver, orbit_sigma=OrbitSigma.isotropic(options.orbit_sigma_m))
+    return replace(receiver, baseline_m=options.baseline_m)
+
+
+def _with_clock_doubt(acquisitions: list[KeptBins], receiver: Receiver) -> Observation:
+    """A wrong clock looks like an orbit that is wrong along track."""
+    doubt_s = max(bins.timing_sigma_s for bins in acquisitions)
+    if doubt_s < _CLOCK_DOUBT_S:
+        return Observation(acquisitions, receiver)
+    warn(f"the acquisitions' times are in doubt by {doubt_s:.0f} s, which widens the ellipse")
+    middle_s = _start_s(acquisitions[len(acquisitions) // 2])
+    speed_m_s = math.hypot(*receiver.at(middle_s).velocity_ecef_m_s[0])
+    sigma = receiver.sigma(middle_s)
+    sigma = replace(sigma, along_m=math.hypot(sigma.along_m, doubt_s * speed_m_s))
+    steady = [replace(bins, timing_sigma_s=0.0) for bins in acquisitions]
+    return Observation(steady, replace(receiver, orbit_sigma=sigma))
+
+
+def _warn_of_old_elements(runs: Sequence[_Run]) -> None:
+    errors = [
+        (run.orbit.sigma(_span_s(run)[0]).along_m, run.orbit.age_days(_span_s(run)[0]))
+        for run in runs
+        if isinstance(run.orbit, Sgp4Orbit)
+    ]
+    along_m, age_days = max(errors, default=(0.0, 0.0))
+    if along_m > _WORRYING_ORBIT_ERROR_M:
+        warn(
+            f"the TLE's epoch is {age_days:.0f} days from the pass. At that age the satellite may "
+            f"be {format_quantity(round(along_m, -3), 'm')} along track from where it says, which "
+            "widens the ellipse: use fresher elements, or state their error with --orbit-sigma"
+        )

@@ -1,0 +1,113 @@
+"""The middle of the page: the signals behind each fix, the rounds, and the bytes."""
+
+import math
+from collections.abc import Sequence
+
+from qdg.bins import KeptBins, Kind
+from sepp_ground.report.answer import badge
+from sepp_ground.report.content import Content, starts_s
+from sepp_ground.report.markup import Html, image, section, tag
+from sepp_ground.report.pictures import Pictures
+from sepp_ground.report.wording import percent, period, rounded
+
+PAPER_BYTES_A_BIN = 12
+_BYTES_A_SAMPLE = 4
+_PLOTS = {
+    "doppler": "Kept bins and the fitted Doppler curve",
+    "residuals": "Frequency residuals",
+    "phases": "Measured and fitted phase differences",
+}
+
+
+def signals(content: Content, pictures: Pictures) -> Html | None:
+    rows = []
+    for index, emitter in enumerate(content.emitters):
+        for track in emitter.tracks:
+            name = f"emitter-{index + 1}-pass-{track.pass_index + 1}"
+            title = f"Emitter {index + 1}" + f", pass {track.pass_index + 1}" * (
+                len(content.passes) > 1
+            )
+            plots = (image(pictures.png[f"{name}-{plot}"], text) for plot, text in _PLOTS.items())
+            rows.append(
+                tag("article.card", tag("h3", badge(index), title), tag("div.trio", *plots))
+            )
+    lead = (
+        "Dots are measured, and lines are what the fix predicts. A sound fix leaves residuals of "
+        "the oscillator's wander, with no trend. Grey bins belong to other emitters or to noise."
+    )
+    return section("The signals", lead, *rows) if rows else None
+
+
+def cancellation(content: Content, pictures: Pictures) -> Html | None:
+    blocks = []
+    for index, observation in enumerate(content.passes):
+        name, rounds, times_s = f"pass-{index + 1}", pictures.rounds[index], starts_s(observation)
+        kept = observation.acquisitions
+        cards = [
+            _step(pictures, f"{name}-bins", "At the start", f"{_count(kept):,} bins were kept.")
+        ]
+        for number, one in enumerate(rounds, 1):
+            power = _power(one.removed)
+            text = (
+                f"Cancelling emitter {one.emitter_index + 1} took {_count(one.removed):,} bins, "
+                f"and {percent(power / (power + _power(one.left) or 1))} of the power still there."
+            )
+            cards.append(_step(pictures, f"{name}-round-{number}", f"Round {number}", text))
+        if rounds:
+            text = f"{_count(rounds[-1].left):,} bins belong to no reported emitter."
+            cards.append(_step(pictures, f"{name}-left", "At the end", text))
+        if len(content.passes) > 1:
+            blocks.append(tag("h3", f"Pass {index + 1}: {period(times_s[0], times_s[-1])}"))
+        blocks.append(tag("div.grid", *cards))
+    if not content.emitters:
+        return section("Kept bins", None, *blocks) if len(content.passes) > 1 else None
+    lead = (
+        "The search finds an emitter, takes its bins away, and looks again. Each map is the SNR at "
+        "that emitter's carrier in what was left: an acquisition draws an arc, and the arcs cross "
+        "at the emitter and at its mirror."
+    )
+    return section("Rounds of cancellation", lead, *blocks)
+
+
+def downlink(content: Content) -> Html | None:
+    if not (content.located and (sent := content.located.downlink_bytes)):
+        return None
+    kept = [bins for observation in content.passes for bins in observation.acquisitions]
+    sizes = {
+        "Their I/Q samples, at 16 bits": sum(map(_sample_bytes, kept)),
+        "Budget": content.budget_bytes,
+        f"Their {_count(kept):,} bins at {PAPER_BYTES_A_BIN} bytes": PAPER_BYTES_A_BIN
+        * _count(kept),
+        "Packets received": sent,
+    }
+    known = {name: size for name, size in sizes.items() if size}
+    decades = math.log10(max(known.values())) - 1
+    bars = []
+    for name, size in sorted(known.items(), key=lambda pair: -pair[1]):
+        kind = {"Packets received": "i.sent", "Budget": "i.budget"}.get(name, "i")
+        bar = tag(kind, style=f"width:{max(0.01, (math.log10(size) - 1) / decades):.1%}")
+        bars.append(
+            tag("div", tag("span", name), tag("span.bar", bar), tag("b", rounded(size, "B")))
+        )
+    lead = f"The search used {sent:,} bytes of science packets, headers included"
+    if content.budget_bytes:
+        lead += f": {percent(sent / content.budget_bytes)} of the budget"
+    return section("Bytes", f"{lead}. Bars are logarithmic.", tag("div.card.bars", *bars))
+
+
+def _step(pictures: Pictures, name: str, title: str, text: str) -> Html:
+    caption = tag("figcaption", tag("b", title), text)
+    return tag("figure.card", image(pictures.png[name], title), caption)
+
+
+def _count(acquisitions: Sequence[KeptBins]) -> int:
+    return sum(map(len, acquisitions))
+
+
+def _power(acquisitions: Sequence[KeptBins]) -> float:
+    return sum(float(bins.power.sum(dtype=float)) for bins in acquisitions)
+
+
+def _sample_bytes(bins: KeptBins) -> int:
+    channels = 1 if bins.kind is Kind.SINGLE else 2
+    return (bins.grid.frame_count + 1) * bins.grid.hop * channels * _BYTES_A_SAMPLE

@@ -1,0 +1,119 @@
+"""The report's plots against time: kept bins, Doppler curves, residuals and phases."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from qdg.arrays import Floats
+from qdg.bins import KeptBins
+from qdg.emitter import Emitter, Track
+from qdg.problem import Observation
+from qdg.utc import format_utc_s
+from sepp_ground.report.drawing import FAINT, INK, chart, colour, png, remark
+from sepp_ground.report.rounds import Round
+
+_DOTS_ACROSS = 300
+_SQUARE_IN = (3.7, 3.7)
+
+
+def band(observation: Observation, rounds: Sequence[Round], *, cancelled: bool) -> bytes:
+    """The whole band, with each emitter's bins in its colour or else taken away."""
+    grids = [bins.grid for bins in observation.acquisitions]
+    centre_hz = grids[0].center_hz
+    reach_hz = max(abs(grid.center_hz - centre_hz) + grid.sample_rate_hz / 2 for grid in grids)
+    name, unit_hz = ("MHz", 1e6) if reach_hz >= 1e6 else ("kHz", 1e3)
+    title = "After the last round" if cancelled else "All kept bins"
+    axes = _time_chart(observation, title, f"{name} from {centre_hz / 1e6:.9g} MHz", _SQUARE_IN)
+    axes.set_ylim(-reach_hz / unit_hz, reach_hz / unit_hz)
+    layers = [(rounds[-1].left if rounds else observation.acquisitions, FAINT)]
+    if not cancelled:
+        layers += [(each.removed, colour(each.emitter_index)) for each in reversed(rounds)]
+    for acquisitions, ink in layers:
+        _dots(axes, acquisitions, centre_hz, unit_hz, ink)
+    return png(axes)
+
+
+def doppler(observation: Observation, emitter: Emitter, track: Track, own: Round | None) -> bytes:
+    """The bins around an emitter: its own in colour, under the fitted curve."""
+    fitted = np.isfinite(track.fitted_hz)
+    low_hz, high_hz = emitter.carrier_hz + np.array([-0.6, 0.6]) * emitter.bandwidth_hz
+    if fitted.any():
+        low_hz, high_hz = track.fitted_hz[fitted].min(), track.fitted_hz[fitted].max()
+    middle_hz, reach_hz = round((low_hz + high_hz) / 2, -3), 0.6 * (high_hz - low_hz) + 2e3
+    title = "Kept bins and fitted Doppler" if fitted.any() else "Kept bins"
+    axes = _time_chart(observation, title, f"kHz from {middle_hz / 1e6:.9g} MHz")
+    axes.set_ylim(-reach_hz / 1e3, reach_hz / 1e3)
+    _dots(axes, observation.acquisitions, middle_hz, 1e3, FAINT)
+    if own:
+        _dots(
+            axes, own.removed, middle_hz, 1e3, colour(own.emitter_index), 5 if fitted.any() else 2
+        )
+    curve_khz = (track.fitted_hz - middle_hz) / 1e3
+    axes.plot(_elapsed_s(observation, track), curve_khz, color=INK, linewidth=0.8)
+    return png(axes)
+
+
+def residuals(observation: Observation, track: Track, ink: str) -> bytes:
+    axes = _time_chart(observation, "Frequency residual", "measured less fitted (Hz)")
+    if np.isfinite(track.residual_hz).any():
+        reach_hz = 1.3 * float(np.nanmax(np.abs(track.residual_hz))) + 0.1
+        axes.set_ylim(-reach_hz, reach_hz)
+        axes.axhline(0, color=INK, linewidth=0.8)
+        axes.plot(_elapsed_s(observation, track), track.residual_hz, ".", color=ink, markersize=5)
+        axes.set_title(f"{_rms(track.residual_hz):.1f} Hz rms", loc="right", weight="normal")
+    else:
+        remark(axes, "This signal has no line\nwhose Doppler can be followed.")
+    return png(axes)
+
+
+def phases(observation: Observation, track: Track, ink: str) -> bytes:
+    axes = _time_chart(observation, "Phase difference", "measured and fitted (°)")
+    if (known := np.isfinite(track.residual_phase_rad)).any():
+        times_s, miss_rad = _elapsed_s(observation, track)[known], track.residual_phase_rad[known]
+        fitted_deg = np.degrees(np.unwrap(track.fitted_phase_rad[known]))
+        axes.plot(times_s, fitted_deg + np.degrees(miss_rad), ".", color=ink, markersize=5)
+        axes.plot(times_s, fitted_deg, color=INK, linewidth=0.8)
+        axes.set_title(f"{np.degrees(_rms(miss_rad)):.1f}° rms", loc="right", weight="normal")
+    else:
+        remark(axes, "No phase difference\nwas used for this fix.")
+    return png(axes)
+
+
+def _rms(values: Floats) -> float:
+    return float(np.sqrt(np.nanmean(values**2)))
+
+
+def _elapsed_s(observation: Observation, track: Track) -> Floats:
+    return track.times_s - observation.acquisitions[0].grid.start_us / 1e6
+
+
+def _time_chart(
+    observation: Observation, title: str, y_label: str, size_in: tuple[float, float] = (3.7, 2.7)
+) -> Axes:
+    start_s, last = observation.acquisitions[0].grid.start_us / 1e6, observation.acquisitions[-1]
+    axes = chart(title, f"seconds from {format_utc_s(start_s)[11:19]} UTC", y_label, size_in)
+    span_s = float(last.grid.frame_time_s(last.grid.frame_count)) - start_s
+    axes.set_xlim(-0.03 * span_s, 1.03 * span_s)
+    return axes
+
+
+def _dots(
+    axes: Axes,
+    acquisitions: Sequence[KeptBins],
+    zero_hz: float,
+    unit_hz: float,
+    ink: str,
+    size: float = 3,
+) -> None:
+    """Bins that would cover one another are drawn once, so a million cost no more than a few."""
+    start_s = acquisitions[0].grid.start_us / 1e6
+    edges = [
+        np.linspace(*limits, _DOTS_ACROSS + 1) for limits in (axes.get_xlim(), axes.get_ylim())
+    ]
+    times_s = np.concatenate([bins.grid.frame_time_s(bins.frame) for bins in acquisitions])
+    hz = np.concatenate([bins.grid.frequency_hz(bins.index) for bins in acquisitions])
+    counts, across, up = np.histogram2d(times_s - start_s, (hz - zero_hz) / unit_hz, edges)
+    column, row = np.nonzero(counts)
+    x, y = (across[column] + across[column + 1]) / 2, (up[row] + up[row + 1]) / 2
+    axes.plot(x, y, ".", color=ink, markersize=1.4 * size, markeredgewidth=0)

@@ -1,0 +1,115 @@
+"""The arguments of the statements that work on the ground: locate, next pass, wait for, resend."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from qdg.choices import suggestion
+from qdg.errors import InputError
+from qdg.io.orbit.reader import read_orbit
+from qdg.io.text.quantities import parse_quantity
+from qdg.problem import Region, SearchSettings
+from sepp_ground.script.commands import field_value
+from sepp_ground.script.statements import Locate, NextPass, ResendMissing, WaitFor, WaitForContact
+from sepp_ground.session import LocateOptions
+from sepp_ground.time_expressions import parse_span_us
+from sepp_protocol.fields import Field, Type
+from sepp_protocol.layout import Layout
+from sepp_protocol.mission import TELEMETRY
+
+DEFAULT_WAIT_S = 86_400
+_HEMISPHERE = re.compile(r"([^-+].*?) ?([nsew])", re.IGNORECASE)
+
+
+def _options(name: str, *fields: Field) -> Layout:
+    """Checked like a telecommand's arguments, though no packet carries them."""
+    return Layout(name, 0, 0, "", fields)
+
+
+_LAT = Field("lat", Type.F64, "Latitude.", "deg", -90, 90)
+_LON = Field("lon", Type.F64, "Longitude.", "deg", -180, 180)
+LOCATE = _options(
+    "locate",
+    Field("product", Type.NUMBERS, "The products to combine, in place of the latest."),
+    Field("height", Type.F64, "The emitter's, above the ellipsoid.", "m", -500, 100_000),
+    Field("orbit", Type.TEXT, "An orbit file, in place of the navigation data."),
+    Field("orbit_sigma", Type.F64, "The orbit's position error.", "m", 0.001, 1e6),
+    Field("carrier", Type.F64, "Look only near this carrier.", "Hz", 1e6, 6e9),
+    _LAT,
+    _LON,
+    Field("radius", Type.F64, "Look only this far from lat and lon.", "m", 1, 5e6),
+    Field("max_emitters", Type.U8, "Stop after this many.", "", 1, 32),
+)
+NEXT_PASS = _options(
+    "next pass", _LAT, _LON, Field("above", Type.F64, "The least peak.", "deg", 0, 90, 0.0)
+)
+RESEND_MISSING = _options(
+    "resend missing", Field("tries", Type.U8, "How many rounds of requests.", "", 1, 100, 10)
+)
+
+
+def _read(layout: Layout, arguments: Mapping[str, object]) -> dict[str, Any]:
+    return {
+        name: field_value(layout.field(name), _signed(name, given))
+        for name, given in arguments.items()
+    }
+
+
+def _signed(name: str, given: object) -> object:
+    """16.0E and 33.9S as signed degrees."""
+    letters = {"lat": "ns", "lon": "ew"}.get(name, "")
+    match = _HEMISPHERE.fullmatch(given) if isinstance(given, str) else None
+    if match and match[2].lower() in letters and not match[0].lower().endswith("degrees"):
+        return parse_quantity(match[1], "deg") * (-1 if match[2].lower() in "sw" else 1)
+    return given
+
+
+def build_locate(arguments: Mapping[str, object], folder: Path) -> Locate:
+    """`folder` is where an orbit file's path counts from."""
+    given = _read(LOCATE, arguments)
+    region = [given[name] for name in ("lat", "lon", "radius") if name in given]
+    if 0 < len(region) < 3:
+        raise InputError("a region needs lat, lon and radius: give all three")
+    orbit_path = folder / given["orbit"] if "orbit" in given else None
+    if orbit_path:
+        read_orbit(orbit_path)
+    settings = SearchSettings(
+        carrier_hz=given.get("carrier"),
+        region=Region(*region) if region else None,
+        max_emitters=given.get("max_emitters", SearchSettings.max_emitters),
+    )
+    return Locate(
+        LocateOptions(
+            given.get("product"),
+            given.get("height"),
+            orbit_path,
+            given.get("orbit_sigma"),
+            settings,
+        )
+    )
+
+
+def build_next_pass(arguments: Mapping[str, object]) -> NextPass:
+    given: Mapping[str, Any] = NEXT_PASS.complete(_read(NEXT_PASS, arguments))
+    return NextPass(given["lat"], given["lon"], given["above"])
+
+
+def build_resend(arguments: Mapping[str, object]) -> ResendMissing:
+    given: Mapping[str, Any] = RESEND_MISSING.complete(_read(RESEND_MISSING, arguments))
+    return ResendMissing(given["tries"])
+
+
+def build_wait_for(name: str, arguments: Mapping[str, Any]) -> WaitFor | WaitForContact:
+    timeout_us = parse_span_us(arguments.get("timeout", DEFAULT_WAIT_S))
+    wanted = {key: given for key, given in arguments.items() if key != "timeout"}
+    if name.lower() == "contact":
+        _read(_options("wait for contact"), wanted)
+        return WaitForContact(timeout_us)
+    if name.upper() not in TELEMETRY:
+        raise InputError(f"cannot wait for {name!r}: {suggestion(name, ['contact', *TELEMETRY])}")
+    layout = TELEMETRY[name.upper()]
+    for key in wanted.keys() - layout.fields.keys():
+        hint = suggestion(key, ["timeout", *layout.fields])
+        raise InputError(f"{layout.name} has no value {key!r}: {hint}")
+    return WaitFor(layout, _read(layout, wanted), timeout_us)

@@ -1,0 +1,189 @@
+"""One session of operations: its times, waits, faults and fixes. A failure raises `RunError`."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from qdg.emitter import Emitter
+from qdg.errors import InputError, RunError, warn
+from qdg.io.orbit.reader import read_orbit
+from qdg.io.text.decoding import printable
+from qdg.problem import SearchSettings
+from qdg.utc import DAY_US, format_utc, format_utc_s
+from sepp_ground.assembly import assemble
+from sepp_ground.commanding import Commander
+from sepp_ground.geolocation import Located, locate_products
+from sepp_ground.station import Station
+from sepp_ground.time_expressions import MAX_SPAN_S, Moment, Pass, format_span
+from sepp_ground.timeline import Entry, Topic
+from sepp_ground.verification import LateCommandError, Tracked
+from sepp_protocol.fields import Value
+from sepp_protocol.layout import Layout
+from sepp_protocol.mission import Report
+
+_PASS_SEARCH_DAYS = 7
+
+PassPredictor = Callable[[float, float, int, int], Sequence[Pass]]
+"""The passes over a latitude and longitude, between two times."""
+
+
+@dataclass(frozen=True)
+class LocateOptions:
+    products: Sequence[int] | None = None
+    height_m: float | None = None
+    orbit_path: Path | None = None
+    orbit_sigma_m: float | None = None
+    settings: SearchSettings = field(default_factory=SearchSettings)
+
+
+class Session:
+    def __init__(
+        self,
+        station: Station,
+        predict_passes: PassPredictor,
+        show_work: Callable[[str], AbstractContextManager[object]] = nullcontext,
+    ) -> None:
+        self.station, self.inbox, self.journal = station, station.inbox, station.journal
+        self._predict_passes, self._show_work = predict_passes, show_work
+        self.commander = Commander(station)
+        self.start_us = station.now_us
+        self.last_located: Located | None = None
+        self._pass_us: dict[str, int] = {}
+
+    @property
+    def now_us(self) -> int:
+        return self.station.now_us
+
+    @property
+    def located(self) -> Located:
+        if self.last_located is None:
+            raise RunError("nothing is located yet: `locate` comes first")
+        return self.last_located
+
+    @property
+    def strongest(self) -> Emitter:
+        if not self.located.emitters:
+            raise RunError("no emitter was found")
+        return self.located.emitters[0]
+
+    def time_us(self, moment: Moment) -> int:
+        self.station.collect()
+        if moment.anchor is None:
+            return moment.offset_us
+        anchors_us = {"now": self.now_us, "start": self.start_us, **self._pass_us}
+        if contact_us := self.station.link.status.contact_us:
+            anchors_us |= {"contact.start": contact_us[0], "contact.end": contact_us[1]}
+        if moment.anchor not in anchors_us:
+            raise RunError(f"{moment.anchor} has no time: none is foreseen")
+        return anchors_us[moment.anchor] + moment.offset_us
+
+    def choose_pass(self, lat_deg: float, lon_deg: float, min_peak_deg: float) -> None:
+        """The first pass that peaks high enough, and after both now and the last one chosen."""
+        after_us = max(self.now_us, self._pass_us.get("pass.peak", 0))
+        for day in range(_PASS_SEARCH_DAYS):
+            window_us = after_us + day * DAY_US, after_us + (day + 1) * DAY_US
+            for found in self._predict_passes(lat_deg, lon_deg, *window_us):
+                if found.peak_us > after_us and found.peak_elevation_deg >= min_peak_deg:
+                    self._pass_us = {
+                        "pass.rise": found.rise_us,
+                        "pass.peak": found.peak_us,
+                        "pass.set": found.set_us,
+                    }
+                    peak = f"{found.peak_elevation_deg:.1f}° at {format_utc_s(found.peak_us / 1e6)}"
+                    self.journal.note(self.now_us, "next pass", f"peaks {peak}")
+                    return
+        raise RunError(f"no pass peaks above {min_peak_deg:g}° there in {_PASS_SEARCH_DAYS} days")
+
+    def wait_until(self, time_us: int) -> None:
+        if time_us < self.now_us - 1_000_000:
+            warn(f"{format_utc(time_us)} is past, at {format_utc(self.now_us)}: nothing waited")
+        if time_us > self.now_us + MAX_SPAN_S * 1_000_000:
+            raise RunError(f"that is over 366 days after {format_utc(self.now_us)}: check the date")
+        self.station.run_until(time_us)
+
+    def wait_for_contact(self, timeout_us: int) -> None:
+        if not self.station.run_until(self.now_us + timeout_us, lambda: self.station.in_contact):
+            raise RunError(
+                f"no contact began within {format_span(timeout_us)}{self._next_contact()}"
+            )
+
+    def wait_for(self, layout: Layout, wanted: Mapping[str, Value], timeout_us: int) -> Report:
+        found: list[Report] = []
+
+        def has_come() -> bool:
+            found.extend(filter(None, [self.inbox.claim(layout.name, wanted, self.now_us)]))
+            return bool(found)
+
+        if not self.station.run_until(self.now_us + timeout_us, has_come):
+            what, hint = layout.describe(wanted), self._next_contact()
+            raise RunError(f"no {what} came within {format_span(timeout_us)}{hint}")
+        self.station.hear_out()
+        self.station.verifier.heed(found[0])
+        return found[0]
+
+    def inject(self, fault: Mapping[str, object], label: str, at_us: int | None) -> None:
+        self.station.collect()
+        self.inbox.note_action(self.now_us)
+        self.station.verifier.aborts_are_meant |= fault["kind"] == "reboot"
+        self.station.link.inject({**fault, **({"start": format_utc(at_us)} if at_us else {})})
+        start_us, duration_s = at_us or self.now_us, fault.get("duration_s")
+        end_us = start_us + round(duration_s * 1e6) if isinstance(duration_s, float) else None
+        self.journal.add(Entry(Topic.FAULT, start_us, label, end_us=end_us))
+
+    def locate(self, options: LocateOptions) -> Located:
+        self.station.collect()
+        deliveries = self.inbox.deliveries
+        packets = []
+        for number in options.products or [deliveries.latest_product or 0]:
+            if not deliveries.science(number):
+                raise RunError(
+                    f"no bins {f'of product {number} ' if number else ''}have come down: "
+                    "send DOWNLINK, and wait for PRODUCT_SENT"
+                )
+            packets += deliveries.science(number)
+        products = assemble(packets)
+        for number, missing in deliveries.missing().items():
+            warn(f"locating while product {number} lacks {len(missing)} of its packets")
+        starts_us = (bins.grid.start_us for each in products for bins in each.acquisitions)
+        near_s = min(starts_us, default=self.now_us) / 1e6
+        orbit = read_orbit(options.orbit_path, near_s=near_s) if options.orbit_path else None
+        with self._show_work("Locating"), _in_script_words():
+            located = self.last_located = locate_products(
+                products,
+                orbit=orbit,
+                orbit_sigma_m=options.orbit_sigma_m,
+                height_m=options.height_m,
+                settings=options.settings,
+            )
+        places = [f"{each.lat_deg:.5f}, {each.lon_deg:.5f}" for each in located.emitters]
+        self.journal.note(self.now_us, "locate", "; ".join(places) or "no emitter")
+        return located
+
+    def late_failures(self) -> list[Tracked]:
+        """Time-tagged and started commands that would fail the session if it ended now."""
+        verifier = self.station.verifier
+        return [*verifier.unheeded, *(each for each in verifier.open.values() if each.expected)]
+
+    def raise_late_failure(self) -> None:
+        if failures := self.late_failures():
+            raise LateCommandError(printable(failures[0].complaint))
+
+    def warn_of_loose_ends(self) -> None:
+        for command in self.station.verifier.open.values():
+            if not command.expected:
+                warn(printable(f"the session ended before {command.label} was reported complete"))
+
+    def _next_contact(self) -> str:
+        contact_us = self.station.link.status.contact_us
+        if self.station.in_contact or contact_us is None:
+            return ""
+        return f"; the next contact begins at {format_utc_s(contact_us[0] / 1e6)}"
+
+
+@contextmanager
+def _in_script_words() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(str(error).replace("--orbit FILE", "orbit=FILE to `locate`")) from None

@@ -1,1 +1,0 @@
-"""The declarations of the mission database. `protocol.mission` is the way to use them."""

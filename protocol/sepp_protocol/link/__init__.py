@@ -1,0 +1,1 @@
+"""The links that carry packets between payload and ground."""

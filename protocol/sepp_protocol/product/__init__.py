@@ -1,0 +1,1 @@
+"""The science product: kept data as packets."""

@@ -1,0 +1,1 @@
+"""From I/Q samples to what the payload keeps."""

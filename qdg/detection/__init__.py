@@ -1,0 +1,1 @@
+"""Detectors: from what the payload kept to the signals of one pass."""

@@ -1,0 +1,1 @@
+"""Signals whose angle of arrival (AOA) follows a place."""

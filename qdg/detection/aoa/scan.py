@@ -1,0 +1,124 @@
+"""Detection by phase difference alone, for signals that draw no Doppler curve: eq. (18).
+
+The sum is coherent across the whole pass, with one unknown offset.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qdg.arrays import Complexes, Flags, Floats, Integers
+from qdg.detection.classification.lines import STRONG_POWER, agreeing
+from qdg.detection.footprint import footprint
+from qdg.detection.pass_data import LOWEST_ELEVATION_DEG, Sky
+from qdg.estimation.measurements import Readings, read_peaks
+from qdg.geodesy import MEAN_RADIUS_M
+
+_CELL_M = 120e3
+_SLICE_COUNT = 64
+# A look counts for no more than this many sigma, so that one burst cannot pass for an emitter.
+_MOST_A_LOOK = 3.0
+_OCCUPIED_SIGMAS = 4.5
+_LOOSEST_READING_RAD = 0.5
+_SETTLING_ROUNDS = 3
+_CLEAR_SHARE = 0.7
+
+
+@dataclass(frozen=True, eq=False)
+class Beam:
+    """Peaks that share one history of phase."""
+
+    members: Flags
+    readings: Readings
+    explained: Flags
+    purity: float
+    """The members' share of the peaks in their slices. A mere crowd of lines has little."""
+
+
+def _slices(sky: Sky, hz: Floats) -> Integers:
+    low_hz, high_hz = sky.band_hz
+    share = (hz - low_hz) / (high_hz - low_hz)
+    return np.asarray(np.clip((share * _SLICE_COUNT).astype(np.int64), 0, _SLICE_COUNT - 1))
+
+
+def _sums(sky: Sky, slices: Integers) -> tuple[Complexes, Floats]:
+    """The free peaks' phasors and their variance in noise, shaped (slices, looks).
+
+    A tracklet's peaks share one phase, so together they count as one.
+    """
+    place = (slices * sky.look_count + sky.peaks.look)[sky.free]
+    phasor = (sky.peaks.phasor / sky.tracklets.size[sky.peaks.tracklet])[sky.free]
+    real, imag, count = (
+        np.bincount(place, part, _SLICE_COUNT * sky.look_count).reshape(_SLICE_COUNT, -1)
+        for part in (phasor.real, phasor.imag, np.abs(phasor))
+    )
+    return real + 1j * imag, count.astype(np.float64)
+
+
+class BearingSearch:
+    def __init__(self, sky: Sky) -> None:
+        self._sky = sky
+        self._cells_m = footprint(sky.states.position_ecef_m, _CELL_M).centres_ecef_m()
+        phase_rad = sky.states.phase_difference_rad(self._cells_m, sum(sky.band_hz) / 2)
+        rise = -np.sum(sky.states.toward(self._cells_m) * self._cells_m[:, None], axis=2)
+        heard = rise > MEAN_RADIUS_M * np.sin(np.radians(LOWEST_ELEVATION_DEG))
+        self._steering = (heard * np.exp(1j * phase_rad)).astype(np.complex64)
+        widths = [2**level for level in range(_SLICE_COUNT.bit_length())]
+        self._bands = np.vstack([np.repeat(np.eye(_SLICE_COUNT // w), w, axis=1) for w in widths])
+
+    @property
+    def operation_count(self) -> int:
+        return 8 * int(self._steering.size) * len(self._bands)
+
+    def strongest(self, false_alarm_rate: float) -> tuple[Floats, Floats] | None:
+        """A place, and the phase in each look, if some part of the band agrees on them."""
+        slices = _slices(self._sky, self._sky.peaks.hz)
+        sums, counts = (self._bands @ each for each in _sums(self._sky, slices))
+        sigmas = sums / np.sqrt(np.maximum(counts, 1))
+        capped = sigmas / np.maximum(np.abs(sigmas) / _MOST_A_LOOK, 1)
+        output = capped.astype(np.complex64) @ self._steering.conj().T
+        # In noise, this is exponential with a mean of at most one.
+        score = np.abs(output) ** 2 / np.maximum(np.count_nonzero(counts, axis=1), 1)[:, None]
+        band, cell = np.unravel_index(np.argmax(score), score.shape)
+        if score[band, cell] < np.log(score.size / false_alarm_rate):
+            return None
+        expected = self._steering[cell] * output[band, cell] / abs(output[band, cell])
+        return self._cells_m[cell], np.angle(sigmas[band] + expected)
+
+
+def _occupied(sky: Sky, slices: Integers, phase_rad: Floats) -> Flags:
+    """The slices that follow a history of phase. With one antenna, the loudest ones."""
+    if not sky.peaks.phasor.any():
+        loud = sky.free & (sky.peaks.power > sky.peaks.power[sky.free].max() / 100)
+        return np.bincount(slices[loud], minlength=_SLICE_COUNT) > 0
+    sums, counts = _sums(sky, slices)
+    in_step = (sums * np.exp(-1j * phase_rad)).real / np.sqrt(np.maximum(counts, 1) / 2)
+    in_step = np.minimum(in_step, _MOST_A_LOOK * np.sqrt(2))
+    strength = in_step.sum(axis=1) / np.sqrt(np.maximum(np.count_nonzero(counts, axis=1), 1))
+    # A faint, wide signal shows only when neighbouring slices are taken together.
+    around = np.convolve(np.minimum(strength, _OCCUPIED_SIGMAS), np.ones(5), "same") / np.sqrt(5)
+    occupied = (strength > _OCCUPIED_SIGMAS) | ((around > _OCCUPIED_SIGMAS) & (strength > 1))
+    occupied[np.argmax(strength)] = True
+    return np.asarray(occupied)
+
+
+def gather_beam(sky: Sky, phase_rad: Floats, place_ecef_m: Floats) -> Beam:
+    """Every slice of the band that follows this history, and the peaks there that do."""
+    stretch = 1 + sky.states.doppler_ratio(place_ecef_m)[sky.peaks.look]
+    slices = _slices(sky, sky.peaks.hz / stretch)
+    occupied = _occupied(sky, slices, phase_rad)
+    inside = sky.free & occupied[slices]
+    # Where the antennas barely agree, choosing by phase would hand back the phase that chose.
+    faint = (sky.peaks.power < STRONG_POWER) & ~sky.tracklets.solid[sky.peaks.tracklet]
+    is_dim = np.count_nonzero(inside & agreeing(sky, phase_rad)) < _CLEAR_SHARE * inside.sum()
+    for _ in range(_SETTLING_ROUNDS):
+        members = inside & ((faint & is_dim) | agreeing(sky, phase_rad))
+        readings = read_peaks(sky, sky.peaks.rows(members))
+        readings = readings.rows(readings.phase_sigma_rad < _LOOSEST_READING_RAD)
+        phase_rad = phase_rad.copy()
+        phase_rad[readings.look] = readings.phase_rad
+    beside = np.convolve(occupied, np.ones(3), "same") > 0
+    following = agreeing(sky, phase_rad)
+    judged = inside & ~faint if np.count_nonzero(inside & ~faint) > inside.sum() / 5 else members
+    purity = float(members[judged].mean()) if judged.any() else 0.0
+    return Beam(members, readings, members | (beside[slices] & following), purity)

@@ -1,0 +1,1 @@
+"""Which waveform a detected signal has."""

@@ -1,0 +1,1 @@
+"""Spectral lines that follow the Doppler curve of a place."""

@@ -1,0 +1,165 @@
+"""The coarse-to-fine vote for a place and a carrier.
+
+In each cell, every tracklet with the right Doppler rate votes for the carrier that it implies
+there. The tolerance is what the Doppler can change within the cell, so no cell steps over the peak.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from qdg.arrays import Flags, Floats, Integers
+from qdg.compression.ranking import rank_within
+from qdg.detection.footprint import Cells
+from qdg.detection.pass_data import LOWEST_ELEVATION_DEG, Sky
+from qdg.geodesy import MEAN_RADIUS_M
+from qdg.jit import kernel, map_threads, thread_count
+from qdg.receiver import LIGHT_M_S
+
+FIRST_CELL_M = 48e3
+WANDER_ALLOWANCE_HZ = 30.0
+RATE_ALLOWANCE_HZ_S = 15.0
+LEAST_SCORE = 16.0
+_LAST_CELL_M = 3e3
+_BEAM = 500
+_LOWEST_SINE = float(np.sin(np.radians(LOWEST_ELEVATION_DEG - 1)))
+
+
+class Motion(NamedTuple):
+    position_m: Floats
+    velocity_m_s: Floats
+    acceleration_m_s2: Floats
+
+
+class Voters(NamedTuple):
+    """Tracklets in order of look, then frequency. Look l owns `bounds[l]` to `bounds[l + 1]`."""
+
+    bounds: Integers
+    hz: Floats
+    rate_hz_s: Floats
+    rate_slack_hz_s: Floats
+    weight: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    position_ecef_m: Floats
+    carrier_hz: float
+    score: float
+    operation_count: int
+
+
+@kernel
+def tally(
+    cells_m: Floats, reach_m: float, windows_hz: Floats, motion: Motion, voters: Voters
+) -> Floats:
+    """For each cell: the best score, its carrier within the cell's window, and the tolerance.
+
+    A score adds the heaviest voter of each look within three tolerances of carrier.
+    """
+    look_count = len(motion.position_m)
+    most_bars = int((windows_hz[:, 1] - windows_hz[:, 0]).max() / WANDER_ALLOWANCE_HZ) + 4
+    score, last_weight = np.empty(most_bars), np.empty(most_bars)
+    last_voted = np.full(most_bars, -1)
+    stretch, rate, rate_slack = np.empty(look_count), np.empty(look_count), np.empty(look_count)
+    best = np.zeros((len(cells_m), 3))
+    for cell in range(len(cells_m)):
+        low_hz, high_hz = windows_hz[cell, 0], windows_hz[cell, 1]
+        turning = 0.0
+        for look in range(look_count):
+            range_2 = closing = speed_2 = pull = rise = 0.0
+            for axis in range(3):
+                toward = cells_m[cell, axis] - motion.position_m[look, axis]
+                range_2 += toward * toward
+                closing += toward * motion.velocity_m_s[look, axis]
+                speed_2 += motion.velocity_m_s[look, axis] ** 2
+                pull += toward * motion.acceleration_m_s2[look, axis]
+                rise -= toward * cells_m[cell, axis]
+            per_range = 1 / np.sqrt(range_2)
+            if rise * per_range < _LOWEST_SINE * MEAN_RADIUS_M:
+                stretch[look] = 0.0
+                continue
+            across_2 = max(speed_2 - (closing * per_range) ** 2, 0.0)
+            stretch[look] = 1 + closing * per_range / LIGHT_M_S
+            rate[look] = (pull - across_2) * per_range / LIGHT_M_S
+            rate_slack[look] = 1.3 * speed_2 * per_range**2 * reach_m / LIGHT_M_S
+            turning = max(turning, across_2 * per_range**2)
+        tolerance_hz = WANDER_ALLOWANCE_HZ + high_hz * np.sqrt(turning) * reach_m / LIGHT_M_S
+        top_score, top_bar = 0.0, 0
+        for look in range(look_count):
+            if stretch[look] == 0:
+                continue
+            first, end = voters.bounds[look], voters.bounds[look + 1]
+            if end > first and voters.hz[first] < low_hz * stretch[look]:
+                first += np.searchsorted(voters.hz[first:end], low_hz * stretch[look])
+            turn = cell * look_count + look
+            for i in range(first, end):
+                hz = voters.hz[i]
+                if hz > high_hz * stretch[look]:
+                    break
+                slack_hz_s = hz * rate_slack[look] + voters.rate_slack_hz_s[i]
+                if abs(voters.rate_hz_s[i] - hz * rate[look]) > slack_hz_s:
+                    continue
+                own_bar = int((hz / stretch[look] - low_hz) / tolerance_hz)
+                for bar in range(own_bar, own_bar + 3):
+                    if last_voted[bar] < cell * look_count:
+                        score[bar] = 0.0
+                    if last_voted[bar] != turn:
+                        last_voted[bar], last_weight[bar] = turn, 0.0
+                    if voters.weight[i] > last_weight[bar]:
+                        score[bar] += voters.weight[i] - last_weight[bar]
+                        last_weight[bar] = voters.weight[i]
+                        if score[bar] > top_score:
+                            top_score, top_bar = score[bar], bar
+        best[cell] = top_score, low_hz + (top_bar - 0.5) * tolerance_hz, tolerance_hz
+    return best
+
+
+def motion_of(sky: Sky) -> Motion:
+    before, after = np.split(sky.span_states.velocity_ecef_m_s, 2)
+    acceleration = (after - before) / (2 * sky.looks.half_span_s[:, None])
+    parts = sky.states.position_ecef_m, sky.states.velocity_ecef_m_s, acceleration
+    return Motion(*map(np.ascontiguousarray, parts))
+
+
+def voters_of(sky: Sky, eligible: Flags, most_a_look: int) -> Voters:
+    """The likeliest eligible tracklets of each look. Doppler never rises, so none that do."""
+    slack_hz_s = RATE_ALLOWANCE_HZ_S + 3 * sky.tracklets.rate_sigma_hz_s
+    chosen = np.flatnonzero(eligible & (sky.tracklets.rate_hz_s < slack_hz_s))
+    rank = rank_within(sky.tracklets.look[chosen], -sky.tracklets.evidence[chosen])
+    chosen = chosen[rank < most_a_look]
+    chosen = chosen[np.lexsort((sky.tracklets.hz[chosen], sky.tracklets.look[chosen]))]
+    own = sky.tracklets.rows(chosen)
+    # One look proves little however strong it is. Power only breaks ties, strongest first.
+    weight = np.clip(own.evidence + 5, 0.5, 10) + 0.2 * np.log1p(own.power) * own.solid
+    bounds = np.searchsorted(own.look, np.arange(sky.look_count + 1))
+    return Voters(bounds, own.hz, own.rate_hz_s, slack_hz_s[chosen], weight)
+
+
+def _tally_on_all_cores(cells: Cells, windows_hz: Floats, motion: Motion, voters: Voters) -> Floats:
+    centres_m, reach_m = cells.centres_ecef_m(), cells.size_m / np.sqrt(2)
+    shares = np.array_split(np.arange(len(cells)), min(thread_count(), len(cells)))
+    return np.concatenate(
+        map_threads(lambda s: tally(centres_m[s], reach_m, windows_hz[s], motion, voters), shares)
+    )
+
+
+def vote(sky: Sky, cells: Cells, band_hz: tuple[float, float], voters: Voters) -> Candidate:
+    """The place, to a few kilometres, and the carrier on which most tracklets agree."""
+    motion = motion_of(sky)
+    windows_hz = np.tile(band_hz, (len(cells), 1))
+    operations = len(cells) * 8 * len(voters.hz)
+    while True:
+        score, carrier_hz, tolerance_hz = _tally_on_all_cores(cells, windows_hz, motion, voters).T
+        operations += len(cells) * 60 * sky.look_count
+        beam = np.argsort(-score, kind="stable")[:_BEAM]
+        best = beam[0]
+        # Finer cells can only score less.
+        if cells.size_m <= _LAST_CELL_M or score[best] < LEAST_SCORE:
+            place_m = cells.centres_ecef_m()[best]
+            return Candidate(place_m, float(carrier_hz[best]), float(score[best]), operations)
+        beam = beam[score[beam] >= max(LEAST_SCORE, score[best] / 2)]
+        cells = cells.quartered(beam)
+        around_hz = carrier_hz[beam, None] + tolerance_hz[beam, None] * np.array([-3, 3])
+        windows_hz = np.repeat(around_hz, 4, axis=0)

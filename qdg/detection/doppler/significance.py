@@ -1,0 +1,87 @@
+"""Whether a line is an emitter, at a false-alarm rate that counts the whole search.
+
+In noise a likelihood ratio exceeds T with chance at most 1/T. So the ratio of the best of H
+hypotheses must exceed H over the false-alarm rate.
+"""
+
+import numpy as np
+from scipy.special import betaln, gammaln, logsumexp
+
+from qdg.arrays import Floats
+from qdg.compression.tracklets import LINE_TOLERANCE_BINS
+from qdg.detection.doppler.hough import WANDER_ALLOWANCE_HZ
+from qdg.detection.doppler.tracking import Line
+from qdg.detection.pass_data import Sky
+from qdg.estimation.measurements import MIN_LOOKS
+
+# Two places a kilometre apart draw curves that the gate can just tell apart.
+_DISTINCT_AREA_M2 = 1e6
+_SHARES_OF_LOOKS_HEARD = np.array([0.2, 0.5, 0.95])
+_NEIGHBOURHOODS_BINS = (32, 1024)
+# Frames overlap, so a crowd's peaks line up more often than independent ones would.
+_CROWD_MARGIN = 2.0
+_DOPPLER_SPAN_HZ = 60e3
+_RATE_MATCH_CHANCE = 0.1
+
+
+def _crowding(sky: Sky, line: Line) -> Floats:
+    """For each look, the share of nearby bins that hold other peaks about as strong."""
+    readings = line.sighting.readings
+    power = np.interp(np.arange(sky.look_count), readings.look, readings.power)
+    rivals = sky.peaks.power > power[sky.peaks.look] / 4
+    rivals[line.members] = False
+    densities = []
+    for reach in _NEIGHBOURHOODS_BINS:
+        count = sky.total(rivals & sky.near(line.curve, reach * sky.looks.bin_hz))
+        density = count / (2 * reach * sky.looks.frame_count)
+        densities.append(np.maximum(density, np.median(density[readings.look])))
+    return np.asarray(np.max(densities, axis=0))
+
+
+def _look_log_odds(sky: Sky, line: Line) -> Floats:
+    """For each look: a line that shows in an unknown share of the frames, against noise."""
+    look = sky.peaks.look[line.members]
+    ceiling = -np.log(_CROWD_MARGIN * _crowding(sky, line)[look] + 1e-300)
+    each = np.minimum(sky.peaks.log_odds[line.members], ceiling) - np.log(2 * LINE_TOLERANCE_BINS)
+    hits = np.minimum(sky.total(line.members), sky.looks.frame_count)
+    pattern = betaln(hits + 0.5, sky.looks.frame_count - hits + 1.5) - betaln(0.5, 1.5)
+    offsets = np.maximum(line.gate_hz / (LINE_TOLERANCE_BINS * sky.looks.bin_hz), 1)
+    return np.asarray(sky.total(line.members, each) + pattern - np.log(offsets) * (hits > 0))
+
+
+def _pass_log_odds(look_log_odds: Floats) -> float:
+    share = _SHARES_OF_LOOKS_HEARD[:, None]
+    each = np.logaddexp(np.log(1 - share), np.log(share) + look_log_odds)
+    return float(logsumexp(each.sum(axis=1)) - np.log(len(share)))
+
+
+def is_significant(sky: Sky, line: Line, area_m2: float, band_hz: float, rate: float) -> bool:
+    """The line must beat noise, and also a chance alignment of other signals' tracklets."""
+    seen = sky.sees(line.fit.position_ecef_m)
+    if np.count_nonzero(seen[line.sighting.readings.look]) < MIN_LOOKS:
+        return False
+    # A spur too faint to be known as one fits a place far ahead on the track.
+    if np.ptp(line.sighting.readings.hz) < 3 * WANDER_ALLOWANCE_HZ:
+        return False
+    needed = np.log(area_m2 / _DISTINCT_AREA_M2 * band_hz / WANDER_ALLOWANCE_HZ / rate)
+    log_odds = _look_log_odds(sky, line)
+    if _pass_log_odds(log_odds[seen]) < needed:
+        return False
+
+    tracklets = sky.tracklets
+    nearby = np.abs(tracklets.hz - line.curve.hz[tracklets.look]) < _DOPPLER_SPAN_HZ / 2
+    falling = tracklets.rate_hz_s < 3 * tracklets.rate_sigma_hz_s
+    clutter = sky.free_tracklets() & tracklets.solid & nearby & falling
+    in_gate = min(2 * line.gate_hz / _DOPPLER_SPAN_HZ, 1.0)
+    a_look = np.maximum(np.bincount(tracklets.look[clutter], minlength=sky.look_count), 1)
+    rate_match = min(_RATE_MATCH_CHANCE * max(line.gate_hz / (2 * WANDER_ALLOWANCE_HZ), 1), 1)
+    # However strong, a look counts no more than the odds against another tracklet being there.
+    ceiling = -np.log(np.minimum(a_look * in_gate, 1) * rate_match)
+    if _pass_log_odds(np.minimum(log_odds, ceiling)[seen]) >= needed:
+        return True
+    # A few strong looks do, where there are too few tracklets for chance to choose from.
+    # A place and a carrier can be fitted to any three frequencies.
+    strong = np.count_nonzero(log_odds > 2 * ceiling)
+    ways = strong * np.log(max(int(clutter.sum()), 1)) - gammaln(strong + 1)
+    chance = strong * np.log(rate_match) + (strong - MIN_LOOKS) * np.log(in_gate)
+    return bool(strong >= MIN_LOOKS and ways + chance < np.log(10 * rate))

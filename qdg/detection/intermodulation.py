@@ -1,0 +1,72 @@
+"""Images, harmonics and intermodulation: lines that the receiver makes of strong emitters.
+
+Each lies at a whole-number mix of its parents' offsets from the centre. Some have a Doppler
+history that a place on Earth would explain, so they must go before the next vote.
+"""
+
+from collections.abc import Iterator, Sequence
+from itertools import product
+
+import numpy as np
+
+from qdg.arrays import Flags, Integers
+from qdg.detection.classification.lines import STRONG_POWER
+from qdg.detection.pass_data import Curve, Sky
+
+_HIGHEST_HARMONIC = 25
+_HIGHEST_MIX_ORDER = 7
+_MOST_PARENTS = 3
+_MOST_WITNESSES = 4000
+_LEAST_LOOKS = 3
+_MASK_BINS = 3.0
+_MIX_MISS_HZ = 6.0
+
+
+def _mixes(parent_count: int) -> Iterator[tuple[int, ...]]:
+    """Those in which the last parent takes part."""
+    for harmonic in range(-_HIGHEST_HARMONIC, _HIGHEST_HARMONIC + 1):
+        if harmonic not in (0, 1):
+            yield (0,) * (parent_count - 1) + (harmonic,)
+    # A limiter that the strongest holds in saturation chops the others at its even harmonics.
+    for harmonic in range(6, _HIGHEST_HARMONIC, 2) if parent_count > 1 else ():
+        for sign, last in product((-1, 1), repeat=2):
+            yield (sign * harmonic, *(0,) * (parent_count - 2), last)
+    for mix in product(range(-4, 5), repeat=parent_count):
+        order = sum(map(abs, mix))
+        # A limiter is an odd function, so it makes only odd orders.
+        if mix[-1] and any(mix[:-1]) and order % 2 and order <= _HIGHEST_MIX_ORDER:
+            yield mix
+
+
+def ghosts_of(sky: Sky, curves: Sequence[Curve]) -> Flags:
+    """The free peaks that are ghosts of the last curve, alone or mixed with the strongest ones."""
+    parents = [*curves[:-1][: _MOST_PARENTS - 1], curves[-1]]
+    looks, ghosts = sky.looks, np.zeros_like(sky.free)
+    real = (sky.tracklets.evidence > 0)[sky.peaks.tracklet] | (sky.peaks.power > STRONG_POWER)
+    signals = np.flatnonzero(sky.free & real)
+    witnesses = sky.peaks.rows(signals[np.argsort(-sky.peaks.power[signals])[:_MOST_WITNESSES]])
+    if len(np.unique(witnesses.look)) < _LEAST_LOOKS:
+        return ghosts
+    offsets_hz = np.array([curve.hz - looks.center_hz for curve in parents])
+    rates_hz_s = np.array([curve.rate_hz_s for curve in parents])
+    for mix in _mixes(len(parents)):
+        folded_hz = (mix @ offsets_hz + looks.sample_rate_hz / 2) % looks.sample_rate_hz
+        ghost = Curve(looks.center_hz + folded_hz - looks.sample_rate_hz / 2, mix @ rates_hz_s)
+        order = sum(map(abs, mix))
+        reach_hz = looks.bin_hz * (1.5 + 0.15 * order)
+        miss_hz = np.abs(witnesses.hz - ghost.at(witnesses.look, witnesses.delay_s))
+        reach = miss_hz / reach_hz[witnesses.look]
+        hits = np.bincount(witnesses.look[reach < 1], minlength=sky.look_count)
+        beside = np.count_nonzero((reach >= 4) & (reach < 8))
+        if np.count_nonzero(hits >= 2) >= _LEAST_LOOKS and hits.sum() > beside:
+            ghosts |= sky.near(ghost, _MASK_BINS * looks.bin_hz + order * looks.smear_hz)
+    return ghosts
+
+
+def is_mix(curves: Sequence[Curve], line: Curve, looks: Integers) -> bool:
+    """Whether a line's Doppler is a mix of the curves', on any carrier: spurs mix in as well."""
+    parents_hz = np.array([curve.hz[looks] - curve.hz[0] for curve in curves[: _MOST_PARENTS + 1]])
+    mixes = np.array(list(product(range(-3, 4), repeat=len(parents_hz))))
+    miss_hz = line.hz[looks] - mixes[np.abs(mixes).sum(axis=1) > 1] @ parents_hz
+    miss_hz -= np.median(miss_hz, axis=1, keepdims=True)
+    return bool(np.quantile(np.abs(miss_hz), 0.7, axis=1).min() < _MIX_MISS_HZ)

@@ -1,0 +1,198 @@
+"""One pass laid out for the search: its looks, peaks and tracklets in radio frequency."""
+
+from dataclasses import dataclass, fields
+from typing import Self
+
+import numpy as np
+from scipy.special import k1e
+
+from qdg.arrays import Complexes, Flags, Floats, Integers
+from qdg.bins import KeptBins, Kind
+from qdg.compression.fixed_lines import find_fixed_lines, on_fixed_line
+from qdg.compression.peaks import Peaks, find_peaks, smear_bins
+from qdg.compression.tracklets import Tracklets, find_tracklets, look_edges
+from qdg.geodesy import elevation_deg
+from qdg.problem import Observation
+
+# Refraction, high ground and orbit error all let an emitter be heard a little below the horizon.
+LOWEST_ELEVATION_DEG = -3.0
+SHORTEST_HALF_SPAN_S = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Arrays of one length, which are cut and joined together."""
+
+    def rows(self, which: Flags | Integers) -> Self:
+        return type(self)(**{f.name: getattr(self, f.name)[which] for f in fields(self)})
+
+    @classmethod
+    def join(cls, parts: list[Self]) -> Self:
+        names = [field.name for field in fields(cls)]
+        return cls(**{name: np.concatenate([getattr(p, name) for p in parts]) for name in names})
+
+
+@dataclass(frozen=True, eq=False)
+class Looks(Table):
+    time_s: Floats
+    half_span_s: Floats
+    frame_count: Floats
+    bin_hz: Floats
+    smear_hz: Floats
+    center_hz: Floats
+    sample_rate_hz: Floats
+    timing_sigma_s: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class SkyPeaks(Table):
+    look: Integers
+    delay_s: Floats
+    """From the middle of the look."""
+    hz: Floats
+    sigma_hz: Floats
+    power: Floats
+    phasor: Complexes
+    log_odds: Floats
+    """Of a signal against noise, from the power alone. In noise, the odds average at most one."""
+    tracklet: Integers
+
+
+@dataclass(frozen=True, eq=False)
+class SkyTracklets(Table):
+    look: Integers
+    hz: Floats
+    """At the middle of the look."""
+    rate_hz_s: Floats
+    rate_sigma_hz_s: Floats
+    size: Integers
+    power: Floats
+    phasor: Complexes
+    evidence: Floats
+    solid: Flags
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """A line's frequency through a pass: straight within each look."""
+
+    hz: Floats
+    rate_hz_s: Floats
+
+    def at(self, look: Integers, delay_s: Floats) -> Floats:
+        return self.hz[look] + self.rate_hz_s[look] * delay_s
+
+
+def _surprise(power: Floats, kind: Kind) -> Floats:
+    """−ln of the chance that noise exceeds a power."""
+    if kind is Kind.SINGLE:
+        return power
+    return np.asarray(2 * power - np.log(2 * power * k1e(2 * power)))
+
+
+def _lay_out(
+    bins: KeptBins, peaks: Peaks, tracklets: Tracklets, first_look: int, first_tracklet: int
+) -> tuple[Looks, SkyPeaks, SkyTracklets]:
+    grid, edges = bins.grid, look_edges(bins.grid)
+    middle, each = (edges[:-1] + edges[1:] - 1) / 2, np.ones(len(edges) - 1)
+    looks = Looks(
+        time_s=grid.frame_time_s(middle),
+        half_span_s=np.maximum(np.diff(edges) * grid.hop_s / 12**0.5, SHORTEST_HALF_SPAN_S),
+        frame_count=np.diff(edges) * each,
+        bin_hz=grid.bin_hz * each,
+        smear_hz=smear_bins(grid) * grid.bin_hz * each,
+        center_hz=grid.center_hz * each,
+        sample_rate_hz=grid.sample_rate_hz * each,
+        timing_sigma_s=bins.timing_sigma_s * each,
+    )
+    look = tracklets.look[tracklets.label]
+    # With u the chance of so high a power, ln(1/u₀)/(u·ln²u) integrates to one below u₀.
+    surprise = np.maximum(_surprise(peaks.power, bins.kind), 1.0)
+    sky_peaks = SkyPeaks(
+        look=first_look + look,
+        delay_s=(peaks.frame - middle[look]) * grid.hop_s,
+        hz=grid.frequency_hz(peaks.index),
+        sigma_hz=peaks.sigma_bins * grid.bin_hz,
+        power=peaks.power,
+        phasor=peaks.phasor,
+        log_odds=surprise - 2 * np.log(surprise) + np.log(surprise.min(initial=12.0)),
+        tracklet=first_tracklet + tracklets.label,
+    )
+    to_middle = middle[tracklets.look] - tracklets.frame
+    sky_tracklets = SkyTracklets(
+        look=first_look + tracklets.look,
+        hz=grid.frequency_hz(tracklets.index + tracklets.slope * to_middle),
+        rate_hz_s=tracklets.slope * grid.bin_hz / grid.hop_s,
+        rate_sigma_hz_s=tracklets.slope_sigma * grid.bin_hz / grid.hop_s,
+        size=tracklets.size,
+        power=tracklets.power,
+        phasor=tracklets.phasor,
+        evidence=tracklets.evidence,
+        solid=tracklets.solid,
+    )
+    return looks, sky_peaks, sky_tracklets
+
+
+class Sky:
+    """Peaks are in order of look, then frequency. `free` marks those not yet explained."""
+
+    def __init__(self, observation: Observation) -> None:
+        self.receiver = observation.receiver
+        found = [(bins, find_peaks(bins)) for bins in observation.acquisitions]
+        linked = [(find_tracklets(peaks, bins.grid), bins.grid) for bins, peaks in found]
+        lines_hz = find_fixed_lines(linked)
+        parts, free, self._owners = [], [], []
+        look_count = peak_count = tracklet_count = 0
+        for (bins, peaks), (tracklets, grid) in zip(found, linked, strict=True):
+            parts.append(_lay_out(bins, peaks, tracklets, look_count, tracklet_count))
+            free.append(~on_fixed_line(peaks.index, grid, lines_hz))
+            self._owners.append(peak_count + peaks.owner)
+            look_count += len(parts[-1][0].time_s)
+            peak_count += len(peaks.power)
+            tracklet_count += len(tracklets.size)
+        self.looks = Looks.join([part[0] for part in parts])
+        self.tracklets = SkyTracklets.join([part[2] for part in parts])
+        unsorted = SkyPeaks.join([part[1] for part in parts])
+        self._order = np.lexsort((unsorted.hz, unsorted.look))
+        self.peaks = unsorted.rows(self._order)
+        self.free: Flags = np.concatenate(free)[self._order]
+        self.look_count = look_count
+        self._bounds = np.searchsorted(self.peaks.look, np.arange(look_count + 1))
+        self.states = self.receiver.at(self.looks.time_s)
+        self.span_states = self.receiver.at(
+            np.concatenate([self.looks.time_s + s * self.looks.half_span_s for s in (-1, 1)])
+        )
+
+    @property
+    def band_hz(self) -> tuple[float, float]:
+        center_hz, half_hz = self.looks.center_hz, self.looks.sample_rate_hz / 2
+        return float(np.min(center_hz - half_hz)), float(np.max(center_hz + half_hz))
+
+    def free_tracklets(self) -> Flags:
+        """Those that still hold most of their peaks."""
+        held = np.bincount(self.peaks.tracklet, self.free, len(self.tracklets.size))
+        return np.asarray(2 * held > self.tracklets.size)
+
+    def free_between(self, look: int, low_hz: float, high_hz: float) -> Integers:
+        first, end = self._bounds[look : look + 2]
+        near = np.arange(*(first + np.searchsorted(self.peaks.hz[first:end], [low_hz, high_hz])))
+        return np.asarray(near[self.free[near]])
+
+    def near(self, curve: Curve, reach_hz: Floats) -> Flags:
+        """The free peaks within each look's reach of a curve."""
+        look = self.peaks.look
+        miss_hz = np.abs(self.peaks.hz - curve.at(look, self.peaks.delay_s))
+        return self.free & (miss_hz <= reach_hz[look])
+
+    def total(self, which: Flags | Integers, values: Floats | None = None) -> Floats:
+        """For each look, the sum of some peaks' values, or their count."""
+        return np.bincount(self.peaks.look[which], values, self.look_count).astype(np.float64)
+
+    def sees(self, emitter_ecef_m: Floats) -> Flags:
+        return elevation_deg(emitter_ecef_m, self.states.position_ecef_m) > LOWEST_ELEVATION_DEG
+
+    def bins_of(self, peaks: Flags) -> list[Flags]:
+        """For each acquisition, the kept bins that belong to these peaks."""
+        unsorted = np.empty_like(peaks)
+        unsorted[self._order] = peaks
+        return [unsorted[owner] for owner in self._owners]

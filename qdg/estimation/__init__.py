@@ -1,0 +1,1 @@
+"""From measurements to a place and its credible region."""

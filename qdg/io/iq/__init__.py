@@ -1,0 +1,1 @@
+"""Recordings of I/Q samples."""

@@ -1,0 +1,129 @@
+"""What a recording's metadata says of one acquisition, before any sample is read."""
+
+import math
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import cast
+
+import numpy as np
+
+from qdg.errors import InputError, warn
+from qdg.io.iq.samples import Samples, SampleStream, SampleType, Source
+
+SAMPLE_RATE_RANGE_HZ = (1e3, 1e9)
+CENTER_RANGE_HZ = (1e6, 1e11)
+MAX_METADATA_BYTES = 16_000_000
+MAX_ACQUISITIONS = 100_000
+
+
+class TimeSource(StrEnum):
+    """Which of a PRETTY file's two times marks its first sample."""
+
+    NAME = "name"
+    SIDECAR = "sidecar"
+
+
+@dataclass(frozen=True)
+class RecordingOptions:
+    """What the files cannot say. Where they do say, and differ, these win, with a warning."""
+
+    sample_format: str | None = None
+    """Of raw files: cs16, cs8, cu8, cf32, or any complex datatype of SigMF."""
+    sample_rate_hz: float | None = None
+    center_hz: float | None = None
+    start_us: int | None = None
+    """Of the first acquisition. The others keep their distance from it."""
+    period_s: float | None = None
+    """From each file's start to the next one's, for files that give no time."""
+    channel_count: int | None = None
+    """Interleaved in each raw file."""
+    header_bytes: int = 0
+    """To skip at the start of each raw file."""
+    time_from: TimeSource | None = None
+    swap_iq: bool = False
+    swap_antennas: bool = False
+
+    def __post_init__(self) -> None:
+        if self.sample_format is not None and SampleType.named(self.sample_format) is None:
+            raise InputError(
+                f"--format {self.sample_format!r} is unknown: "
+                "use cs16, cs8, cu8, cf32, or a complex datatype of SigMF such as ci16_be"
+            )
+        if self.channel_count not in (None, 1, 2):
+            raise InputError(f"--channels must be 1 or 2, not {self.channel_count}")
+        if self.period_s is not None and not 0.001 <= self.period_s <= 86_400:
+            raise InputError(f"--period is {self.period_s:g} s: give 1ms to a day")
+        if not 0 <= self.header_bytes < 2**62:
+            raise InputError(f"--header-bytes cannot be {self.header_bytes}: give a count of bytes")
+
+    def rate_hz(self, stated_hz: float | None) -> float:
+        return _settle(
+            "sample rate", "--rate", stated_hz, self.sample_rate_hz, SAMPLE_RATE_RANGE_HZ
+        )
+
+    def tuning_hz(self, stated_hz: float | None) -> float:
+        return _settle("centre frequency", "--center", stated_hz, self.center_hz, CENTER_RANGE_HZ)
+
+
+@dataclass(frozen=True, eq=False)
+class Capture:
+    """One gap-free acquisition, in one stream or in one for each antenna."""
+
+    start_us: int
+    sample_rate_hz: float
+    center_hz: float
+    streams: tuple[SampleStream, ...]
+    sample_count: int
+    timing_sigma_s: float = 0.0
+    """As the file states it, or how far its name and its sidecar disagree."""
+    first_sample: int = 0
+    """Where in the streams this part of a longer capture begins."""
+    dated: bool = True
+    """False while `start_us` counts only from the start of a file that gives no time."""
+
+    @property
+    def channel_count(self) -> int:
+        return sum(stream.channel_count for stream in self.streams)
+
+    @property
+    def duration_s(self) -> float:
+        return self.sample_count / self.sample_rate_hz
+
+    @property
+    def end_us(self) -> int:
+        return self.start_us + round(self.duration_s * 1e6)
+
+    @property
+    def source(self) -> Source:
+        return self.streams[0].source
+
+    def read(self) -> Samples:
+        parts = [stream.read(self.first_sample, self.sample_count) for stream in self.streams]
+        return parts[0] if len(parts) == 1 else cast(Samples, np.concatenate(parts, axis=1))
+
+
+def whole_instants(source: Source, byte_count: int, instant_bytes: int) -> int:
+    """How many instants fit in some bytes, with a warning if the last one is cut off."""
+    count, spare = divmod(max(byte_count, 0), instant_bytes)
+    if spare:
+        warn(
+            f"{source}: the last sample is cut off after {spare} of its {instant_bytes} bytes, "
+            "and is left out"
+        )
+    return count
+
+
+def _settle(
+    what: str, option: str, stated: float | None, given: float | None, limits: tuple[float, float]
+) -> float:
+    value = stated if given is None else given
+    if value is None:
+        raise InputError(f"nothing gives the {what}: add {option} HZ")
+    if not limits[0] <= value <= limits[1]:
+        raise InputError(
+            f"a {what} of {value:.10g} Hz is outside the limits of {limits[0]:,.0f} to "
+            f"{limits[1]:,.0f} Hz: give the right one with {option}"
+        )
+    if stated is not None and not math.isclose(stated, value, rel_tol=1e-9):
+        warn(f"{option} {value:.10g} Hz replaces the recording's own {what}, {stated:.10g} Hz")
+    return value

@@ -1,0 +1,1 @@
+"""Orbit, navigation and attitude files."""

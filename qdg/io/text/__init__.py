@@ -1,0 +1,1 @@
+"""Text, tables and documents, as people and programs write them."""

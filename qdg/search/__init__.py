@@ -1,1 +1,0 @@
-"""The blind search: from kept bins to emitters, with no position, carrier or count given."""

@@ -1,0 +1,55 @@
+"""From recordings and packet files to fixes: what `sepp locate` does."""
+
+from contextlib import nullcontext
+from pathlib import Path
+
+from qdg.compression.pipeline import CompressionSettings
+from qdg.io.iq.recording import DEFAULT_OPTIONS, RecordingOptions
+from qdg.io.output import prepare_folder
+from qdg.problem import SearchSettings
+from qdg.receiver import PRETTY_BASELINE_M
+from sepp.api.compress import DEFAULT_SETTINGS
+from sepp.loading import Paths, Platform, Satellites, load_inputs
+from sepp.progress import progress
+from sepp_ground.geolocation import Located, choose_terrain, locate_observations
+from sepp_ground.report.results import noting_warnings, remove_results, write_results
+
+
+def locate(
+    inputs: Paths,
+    *,
+    orbit: Paths | None = None,
+    satellite: Satellites | None = None,
+    orbit_sigma_m: float | None = None,
+    attitude: Path | str | None = None,
+    array_axis: str | None = None,
+    baseline_m: float = PRETTY_BASELINE_M,
+    height_m: float | None = None,
+    terrain: Path | str | None = None,
+    search: SearchSettings = SearchSettings(),
+    options: RecordingOptions = DEFAULT_OPTIONS,
+    compression: CompressionSettings = DEFAULT_SETTINGS,
+    out: Path | str | None = None,
+    force: bool = False,
+    show_progress: bool = False,
+) -> Located:
+    """Find every emitter in some recordings and packet files, of any passes and satellites.
+
+    `orbit` and `satellite` each take one value for all inputs, or one for each. With no orbit,
+    the navigation data in the packets or in a recording's `navigation.csv` serves.
+    """
+    ground = choose_terrain(height_m, terrain)
+    if out is not None:
+        prepare_folder(Path(out), overwrite=force)
+    platform = Platform(orbit, satellite, orbit_sigma_m, attitude, array_axis, baseline_m)
+    with noting_warnings() as warned:
+        loaded = load_inputs(inputs, platform, options, compression, show_progress=show_progress)
+        with progress("Searching") if show_progress else nullcontext():
+            located = locate_observations(
+                loaded.observations, ground, search, loaded.downlink_bytes
+            )
+    if out is not None:
+        if force:
+            remove_results(Path(out))
+        write_results(Path(out), located, warned=warned)
+    return located

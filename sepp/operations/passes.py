@@ -1,0 +1,125 @@
+"""The work behind `sepp passes`: which places, which window, and the table."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from qdg.errors import InputError, warn
+from qdg.io.orbit.reader import read_orbit
+from qdg.io.text.decoding import blame, printable
+from qdg.io.text.quantities import format_quantity, parse_quantity
+from qdg.orbits.tle import Sgp4Orbit
+from qdg.receiver import Orbit
+from qdg.utc import DAY_US, format_utc, format_utc_s, parse_utc_us
+from sepp_sim.passes import MAX_SPAN_S, find_passes
+from sepp_sim.scenario import Scenario
+from sepp_sim.sections import Site, Station
+from sepp_sim.validation import validate
+
+# A low orbit covers about this much track in half a minute.
+_DOUBTFUL_ALONG_M = 225e3
+
+
+@dataclass(frozen=True)
+class Window:
+    orbit: Orbit
+    start_us: int
+    end_us: int
+
+
+def choose_places(
+    scenario: Scenario, stations: Sequence[str], targets: Sequence[str], mask_deg: float | None
+) -> list[tuple[str, Station]]:
+    """Each place with its kind: those typed, or else the scenario's stations and emitters."""
+    sites: list[tuple[str, Site]] = [("station", _parse_site(t, "--station")) for t in stations]
+    sites += [("target", _parse_site(text, "--target")) for text in targets]
+    if not sites:
+        sites += [("station", station) for station in scenario.stations]
+        sites += [("target", emitter) for emitter in scenario.emitters]
+    places = []
+    for kind, site in sites:
+        table = site.model_dump(include=set(Station.model_fields))
+        if kind == "target" or mask_deg is not None:
+            table["min_elevation_deg"] = mask_deg or 0.0
+        with blame("--min-elevation"):
+            places.append((kind, validate(Station, table)))
+    return places
+
+
+def _parse_site(text: str, option: str) -> Site:
+    name, _, place = text.rpartition("=")
+    parts = place.split(";" if ";" in place else ",")
+    if len(parts) not in (2, 3):
+        raise InputError(f"{option}: {text!r} is not a place; write it like Graz=47.06,15.46,420")
+    table = dict(zip(("lat_deg", "lon_deg", "height_m"), parts, strict=False))
+    with blame(option):
+        return validate(Site, table | {"name": name.strip() or place})
+
+
+def choose_window(
+    scenario: Scenario, start: str | None, span: str, orbit_file: Path | None, satellite: str | None
+) -> Window:
+    with blame("--for"):
+        span_s = parse_quantity(span, "s")
+        if not 0 < span_s <= MAX_SPAN_S:
+            raise InputError(f"{span!r} is out of range; look ahead by up to 366 days, as in 2d")
+    with blame("--from"):
+        start_us = None if start is None else parse_utc_us(start)
+    if orbit_file is None:
+        if satellite is not None:
+            raise InputError("--satellite picks from an orbit file; add --orbit")
+        start_us = start_us or scenario.plan.start_us // DAY_US * DAY_US
+        orbit = scenario.satellite.orbit(start_us)
+    else:
+        near_s = None if start_us is None else start_us / 1e6
+        orbit = read_orbit(orbit_file, near_s=near_s, satellite=satellite)
+        if start_us is None:
+            if not isinstance(orbit, Sgp4Orbit):
+                raise InputError(f"{orbit_file}: this orbit has no one epoch; add --from")
+            start_us = round(orbit.epoch_s) * 10**6
+    return Window(orbit, start_us, start_us + round(span_s * 1e6))
+
+
+def predict(
+    window: Window, places: Sequence[tuple[str, Station]], bit_rate: float
+) -> list[dict[str, Any]]:
+    """One row for each pass, by rising time."""
+    found = [
+        (kind, each)
+        for kind, place in places
+        for each in find_passes(window.orbit, place, window.start_us, window.end_us)
+    ]
+    along_m = max(window.orbit.sigma(t / 1e6).along_m for t in (window.start_us, window.end_us))
+    if along_m > _DOUBTFUL_ALONG_M:
+        doubt_s = 30 * along_m / _DOUBTFUL_ALONG_M
+        warn(f"the orbit is old, so real passes may be {doubt_s:.0f} s off; use a newer one")
+    return [
+        {
+            "kind": kind,
+            "name": each.name,
+            "rise": format_utc_s(each.rise_us / 1e6),
+            "peak": format_utc_s(each.peak_us / 1e6),
+            "set": format_utc_s(each.set_us / 1e6),
+            "duration_s": round(each.duration_s, 1),
+            "peak_elevation_deg": round(each.peak_elevation_deg, 2),
+            "capacity_bytes": int(each.duration_s * bit_rate / 8) if kind == "station" else None,
+        }
+        for kind, each in sorted(found, key=lambda pair: pair[1].rise_us)
+    ]
+
+
+def as_text(rows: Sequence[dict[str, Any]], window: Window) -> str:
+    if not rows:
+        return f"No pass from {format_utc(window.start_us)} to {format_utc(window.end_us)}."
+    lines = [f"{'Rise':22}{'Peak':10}{'Set':10}Length  Elevation    Capacity  Over"]
+    for row in rows:
+        minutes, seconds = divmod(round(row["duration_s"]), 60)
+        capacity = row["capacity_bytes"]
+        size = "" if capacity is None else format_quantity(float(f"{capacity:.3g}"), "B")
+        lines.append(
+            f"{row['rise']}  {row['peak'][11:19]}  {row['set'][11:19]}  {minutes:3}:{seconds:02}"
+            f"  {row['peak_elevation_deg']:8.1f}°  {size:>10}"
+            f"  {printable(row['name'])} ({row['kind']})"
+        )
+    return "\n".join(lines)

@@ -1,0 +1,1 @@
+"""Campaigns, the paper's figures, and scoring against the simulator's truth."""

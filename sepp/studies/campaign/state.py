@@ -1,0 +1,89 @@
+"""The results so far, one line of JSON for each run, so that a campaign can resume."""
+
+import json
+import os
+from collections.abc import Collection, Mapping
+from importlib.metadata import version
+from pathlib import Path
+
+from pydantic import BaseModel, ValidationError
+
+from qdg.errors import InputError
+from qdg.io.output import prepare_folder, write_atomically
+from qdg.io.text.decoding import decode_text, read_bytes
+from sepp.studies.campaign.result import Result
+
+VERSION = 1
+FILE_NAME = "state.jsonl"
+
+_MAX_BYTES = 2**30
+_MEND = "choose another --out, or add --force to start afresh"
+
+
+class _Header(BaseModel):
+    version: int
+    release: str = ""
+
+
+class _Line(BaseModel):
+    key: str
+    result: Result
+
+
+def read_state(path: Path) -> tuple[str, dict[str, Result]]:
+    """The release that wrote it, and the results by key. A line cut short is left out."""
+    first, *lines = decode_text(read_bytes(path, _MAX_BYTES)).split("\n")
+    try:
+        header = _Header.model_validate_json(first)
+    except ValidationError:
+        raise InputError(f"{path}, line 1: is no campaign's state; {_MEND}") from None
+    if header.version > VERSION:
+        raise InputError(
+            f"{path}: has version {header.version}, and this release reads up to {VERSION}: "
+            "upgrade sepp-qdg"
+        )
+    saved = {}
+    for number, text in enumerate(lines[:-1], 2):
+        if not text.strip():
+            continue
+        try:
+            line = _Line.model_validate_json(text)
+        except ValidationError:
+            mend = "delete that line, and its run will be made again"
+            raise InputError(f"{path}, line {number}: is damaged; {mend}") from None
+        saved[line.key] = line.result
+    return header.release, saved
+
+
+class State:
+    def __init__(self, folder: Path, keys: Collection[str], *, afresh: bool) -> None:
+        """A folder may hold a part of this campaign, and nothing of another."""
+        self._path, release = folder / FILE_NAME, version("sepp-qdg")
+        self.results: dict[str, Result] = {}
+        if afresh or not self._path.exists():
+            prepare_folder(folder, overwrite=afresh)
+        else:
+            earlier, self.results = read_state(self._path)
+            if self.results and earlier != release:
+                raise InputError(
+                    f"{folder}: holds runs by sepp-qdg {earlier}, not {release}; {_MEND}"
+                )
+            if foreign := self.results.keys() - keys:
+                raise InputError(
+                    f"{folder}: holds {len(foreign):,} runs with other settings or inputs; {_MEND}"
+                )
+        header = json.dumps({"version": VERSION, "release": release})
+        write_atomically(self._path, f"{header}\n{_lines(self.results)}", overwrite=True)
+
+    def add(self, results: Mapping[str, Result]) -> None:
+        self.results |= results
+        with self._path.open("a", encoding="utf-8", newline="") as file:
+            file.write(_lines({key: each for key, each in results.items() if not each.error}))
+            file.flush()
+            os.fsync(file.fileno())
+
+
+def _lines(results: Mapping[str, Result]) -> str:
+    """In ASCII, so that a line cut short cannot end inside a letter."""
+    lines = (_Line(key=key, result=result).model_dump() for key, result in results.items())
+    return "".join(f"{json.dumps(line)}\n" for line in lines)

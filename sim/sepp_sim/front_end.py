@@ -1,0 +1,145 @@
+"""The receiver after the antennas: passband, thermal noise, faults and the 12-bit converter."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from qdg.arrays import Floats, Floats32
+from qdg.jit import map_threads
+from sepp_sim import kernels
+from sepp_sim.blocks import Blocks, Signal
+from sepp_sim.noise import shaped_noise, white_noise
+from sepp_sim.randomness import generator, stream_key
+from sepp_sim.scenario import Scenario
+from sepp_sim.sections import FrontEnd
+
+FULL_SCALE = 2047
+# The rms of thermal noise in I or Q, per root hertz, at a gain of 0 dB. At 50 dB it is 45 counts
+# at 5 Msps and 8 at 156,250 samples/s, and a carrier reaches full scale at 97 dB-Hz.
+_COUNTS_PER_ROOT_HZ = 0.02 * 10 ** (-50 / 20)
+_SKIRT = 0.01
+# Less work than this is not worth a thread.
+_TASK_SAMPLES = 2**18
+
+
+@dataclass(frozen=True)
+class Passband:
+    """The anti-alias filter: it tilts by `slope_db`, and closes over the outer 1% at each edge."""
+
+    sample_rate_hz: float
+    slope_db: float
+
+    def tilt(self, offset_hz: ArrayLike) -> Floats:
+        fraction = np.clip(np.asarray(offset_hz) / self.sample_rate_hz, -0.5, 0.5)
+        return np.asarray(10 ** (self.slope_db / 20 * fraction))
+
+    def amplitude(self, offset_hz: ArrayLike) -> Floats:
+        inside = np.clip((0.5 - np.abs(offset_hz) / self.sample_rate_hz) / _SKIRT, 0, 1)
+        return np.asarray(np.sin(np.pi / 2 * inside) ** 2 * self.tilt(offset_hz))
+
+
+def internal_signals(scenario: Scenario, blocks: Blocks) -> list[Signal]:
+    """The DC spike and the spurs, which keep their places whatever the oscillator does."""
+    front_end = scenario.front_end
+    tones = [(spur.offset_hz, spur.cn0_dbhz) for spur in front_end.spurs]
+    if front_end.dc_cn0_dbhz is not None:
+        tones.append((0.0, front_end.dc_cn0_dbhz))
+    signals = []
+    for offset_hz, cn0_dbhz in tones:
+        if abs(offset_hz) < blocks.sample_rate_hz / 2:
+            phases = generator(scenario.seed, "spur", offset_hz).random(2)
+            gains = 10 ** (cn0_dbhz / 20) * np.exp(2j * np.pi * phases)
+            at_nodes = np.broadcast_to(gains, (len(blocks.nodes_s), 2))
+            signals.append(Signal(blocks.tone_cycles(offset_hz), at_nodes))
+    return signals
+
+
+def receive(
+    scenario: Scenario, blocks: Blocks, signals: list[Signal], gain_db: float
+) -> NDArray[np.int16]:
+    """Sum noise and signals, and digitise them. Until then, noise has an rms of 1 in I and Q."""
+    channels = scenario.receiver.channels
+    samples = np.empty((blocks.sample_count, channels, 2), np.int16)
+    noise = _ThermalNoise(scenario, blocks)
+    mixers = [_Mixer(signal, blocks) for signal in signals]
+    noise_counts = _COUNTS_PER_ROOT_HZ * np.sqrt(blocks.sample_rate_hz) * 10 ** (gain_db / 20)
+    scales = (noise_counts * _imbalance(scenario, blocks.start_us)).astype(np.float32)
+    limit = _limit_counts(scenario.front_end, noise_counts)
+
+    def render(numbers: range) -> None:
+        wave = np.empty((2, blocks.size), np.float32)
+        for number in numbers:
+            planes = noise.planes(number)
+            for mixer in mixers:
+                mixer.add(planes, wave, number)
+            block = samples[number * blocks.size : (number + 1) * blocks.size]
+            kernels.digitise(block.reshape(-1), planes, scales, limit)
+
+    step = _TASK_SAMPLES // blocks.size
+    map_threads(render, [range(blocks.count)[n : n + step] for n in range(0, blocks.count, step)])
+    return samples
+
+
+class _ThermalNoise:
+    def __init__(self, scenario: Scenario, blocks: Blocks) -> None:
+        self._shape = (2 * scenario.receiver.channels, blocks.size)
+        self._key = stream_key(scenario.seed, "noise", blocks.start_us)
+        self._tilted = []
+        if scenario.front_end.slope_db:
+            passband = Passband(blocks.sample_rate_hz, scenario.front_end.slope_db)
+            tilt = passband.tilt(np.fft.fftfreq(2 * blocks.size, 1 / blocks.sample_rate_hz))
+            self._tilted = [
+                shaped_noise(stream_key(self._key, channel), np.sqrt(2) * tilt)
+                for channel in range(scenario.receiver.channels)
+            ]
+
+    def planes(self, number: int) -> Floats32:
+        if self._tilted:
+            channels = [noise(number) for noise in self._tilted]
+            return np.array([part for each in channels for part in (each.real, each.imag)])
+        return white_noise(self._key, number, self._shape[0] * self._shape[1]).reshape(self._shape)
+
+
+class _Mixer:
+    """Adds one signal to any block."""
+
+    def __init__(self, signal: Signal, blocks: Blocks) -> None:
+        self._size = blocks.size
+        self._cycles = blocks.cubics(signal.cycles)
+        gains = signal.gains[::3] * np.sqrt(2 / blocks.sample_rate_hz)
+        self._gains = np.ascontiguousarray(gains, dtype=np.complex64)
+        steady = np.ones(blocks.size, np.complex64)
+        self._envelope = signal.envelope or (lambda _: steady)
+        self._on = 0 if signal.on_us is None else blocks.index_at(signal.on_us)
+        never = blocks.sample_count
+        self._off = never if signal.off_us is None else blocks.index_at(signal.off_us)
+
+    def add(self, planes: Floats32, wave: Floats32, number: int) -> None:
+        on, off = self._on - number * self._size, self._off - number * self._size
+        if on >= self._size or off <= 0:
+            return
+        kernels.modulate(wave, self._cycles[number], self._envelope(number))
+        if on > 0:
+            wave[:, :on] = 0
+        if off < self._size:
+            wave[:, off:] = 0
+        kernels.add_wave(planes, wave, self._gains[number : number + 2])
+
+
+def _imbalance(scenario: Scenario, start_us: int) -> Floats:
+    """The relative gain of each plane: a step for each channel, and unequal I and Q."""
+    front_end, channels = scenario.front_end, scenario.receiver.channels
+    steps_db = generator(scenario.seed, "gain", start_us).normal(
+        0, front_end.gain_step_db, channels
+    )
+    rejection_db = front_end.image_rejection_db
+    # (1 + e)·I + j(1 - e)·Q is x + e·conj(x).
+    image = 0.0 if rejection_db is None else 10 ** (-rejection_db / 20)
+    return np.outer(10 ** (steps_db / 20), [1 + image, 1 - image]).ravel()
+
+
+def _limit_counts(front_end: FrontEnd, noise_counts: float) -> float:
+    if front_end.clip_over_noise_db is None:
+        return float(FULL_SCALE)
+    return float(min(FULL_SCALE, int(noise_counts * 10 ** (front_end.clip_over_noise_db / 20))))

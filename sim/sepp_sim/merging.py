@@ -1,0 +1,97 @@
+"""How changes, from a file or from dotted keys, are laid over a scenario's tables."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from qdg.choices import suggestion
+from sepp_sim.sections import keys_foreign_to
+from sepp_sim.validation import BadKey, KeyPath
+
+Table = dict[str, Any]
+
+# Two ways of saying one thing: setting either drops the other.
+_RIVALS = (("start", "pass_near"), ("eirp_w", "cn0_dbhz"), ("tle", "orbit_file"))
+_LISTS = ("emitters", "stations", "faults", "spurs")
+_MAX_DEPTH = 8
+
+
+def nested(dotted_key: str, value: object) -> Table:
+    """`plan.count` and 3 as {"plan": {"count": 3}}."""
+    first, *rest = dotted_key.split(".", _MAX_DEPTH)
+    for part in reversed(rest):
+        value = {part: value}
+    return {first: value}
+
+
+def merged(base: Table, changes: Mapping[str, object], path: KeyPath = ()) -> Table:
+    """Tables merge key by key, and None restores a default. A list replaces the base's list,
+    whereas a table in its place changes the entries that it numbers or names."""
+    if len(path) > _MAX_DEPTH:
+        raise BadKey(path, "no key of a scenario is nested this deeply")
+    spelt = {_canonical(key): value for key, value in changes.items()}
+    if len(spelt) < len(changes):
+        raise BadKey(path, "one key is given twice, in two spellings; remove one")
+    table = _without_rivals(base, spelt, path)
+    for key, value in spelt.items():
+        here = (*path, key)
+        if value is None:
+            table.pop(key, None)
+        elif isinstance(value, Mapping) and key in _LISTS:
+            table[key] = _with_entries_changed(table.get(key, []), value, here)
+        elif isinstance(value, Mapping):
+            old = table.get(key)
+            table[key] = merged(old if isinstance(old, dict) else {}, value, here)
+        elif isinstance(value, list | tuple):
+            table[key] = [
+                merged({}, entry, (*here, index)) if isinstance(entry, Mapping) else entry
+                for index, entry in enumerate(value)
+            ]
+        elif key in ("waveform", "kind", "direction") and isinstance(value, str):
+            table[key] = _word(value)
+        else:
+            table[key] = value
+    return table
+
+
+def _canonical(key: object) -> str:
+    # Python's attributes of time end in _us, and the same keys in a file do not.
+    return str(key).strip().lower().replace("-", "_").removesuffix("_us")
+
+
+def _word(value: object) -> str:
+    return "-".join(str(value).lower().replace("_", " ").split())
+
+
+def _without_rivals(base: Table, changes: Table, path: KeyPath) -> Table:
+    dropped: set[str] = set()
+    for rivals in _RIVALS:
+        given = [key for key in rivals if changes.get(key) is not None]
+        if len(given) > 1:
+            raise BadKey((*path, given[1]), f"give either {' or '.join(rivals)}, not both")
+        if given:
+            dropped.update(rivals)
+    if "tle" in dropped:
+        dropped.add("name")
+    if "waveform" in changes:
+        dropped.update(keys_foreign_to(_word(changes["waveform"])))
+    return {key: value for key, value in base.items() if key not in dropped}
+
+
+def _with_entries_changed(base: object, changes: Mapping[str, object], path: KeyPath) -> list[Any]:
+    entries = list(base) if isinstance(base, list) else []
+    for label, change in changes.items():
+        if not isinstance(change, Mapping):
+            key = ".".join(map(str, path))
+            mend = f"head each entry with [[{key}]], or change one as {key}.0.{label}"
+            raise BadKey((*path, label), f"{key} is a list; {mend}")
+        names = [str(e.get("name", "")).lower() if isinstance(e, dict) else "" for e in entries]
+        if label.isdecimal() and len(label) < 9 and int(label) <= len(entries):
+            index = int(label)
+        elif label.lower() in names:
+            index = names.index(label.lower())
+        else:
+            known = [*filter(None, names), *map(str, range(len(entries) + 1))]
+            raise BadKey((*path, label), f"no such entry; {suggestion(label.lower(), known)}")
+        old = entries[index] if index < len(entries) and isinstance(entries[index], dict) else {}
+        entries[index : index + 1] = [merged(old, change, (*path, index))]
+    return entries

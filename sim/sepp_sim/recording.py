@@ -1,0 +1,118 @@
+"""A scenario's planned acquisitions as files: SigMF, the navigation log, the orbit, the truth."""
+
+import json
+import math
+import shutil
+from collections.abc import Callable
+from dataclasses import asdict
+from pathlib import Path
+
+import numpy as np
+
+from qdg.errors import RunError, warn
+from qdg.geodesy import elevation_deg, to_ecef_m
+from qdg.io.iq.sigmf_writer import write_sigmf
+from qdg.io.orbit.navigation_csv import write_navigation_csv
+from qdg.io.output import prepare_folder, write_atomically
+from qdg.io.text.decoding import printable
+from qdg.io.text.quantities import format_quantity
+from qdg.orbits.tle import TleOrbit
+from sepp_sim.front_end import FULL_SCALE
+from sepp_sim.propagation import horizon_dip_deg
+from sepp_sim.world import World
+
+TRUTH_VERSION = 1
+_DESCRIPTION = "Simulated by sepp simulate, not received by a radio."
+_LOG_MARGIN_S = 10
+# No low orbit shifts a carrier by more than this fraction.
+_MAX_DOPPLER = 2.7e-5
+
+
+def recording_bytes(world: World) -> int:
+    plan, radio = world.scenario.plan, world.scenario.receiver
+    return plan.count * round(plan.duration_s * radio.sample_rate_hz) * radio.channels * 4
+
+
+def truth_document(world: World) -> dict[str, object]:
+    """What truth.json holds. Its scenario has every key, and so describes the run in full."""
+    return {
+        "version": TRUTH_VERSION,
+        "simulated": True,
+        "emitters": [asdict(emitter) for emitter in world.truth()],
+        "scenario": world.scenario.as_table(),
+    }
+
+
+def write_recording(
+    world: World, folder: Path, *, overwrite: bool, advance: Callable[[], None]
+) -> None:
+    """Make and write one acquisition at a time, calling `advance` after each."""
+    truth = json.dumps(truth_document(world), indent=2)
+    prepare_folder(folder, overwrite=overwrite)
+    _make_room(folder, recording_bytes(world))
+    _warn_of_unheard_emitters(world)
+    write_atomically(folder / "truth.json", truth + "\n", overwrite=overwrite)
+    _write_orbit_and_log(world, folder, overwrite=overwrite)
+    clipped = 0
+    for start_us in world.planned_starts_us():
+        acquisition = world.capture(start_us, world.scenario.plan.duration_s)
+        write_sigmf(folder, acquisition, description=_DESCRIPTION, overwrite=overwrite)
+        clipped += bool(acquisition.samples.max() >= FULL_SCALE)
+        advance()
+    if clipped and world.scenario.front_end.clip_over_noise_db is None:
+        warn(f"{clipped} of the acquisitions clip; if that is not meant, lower receiver.gain_db")
+
+
+def _make_room(folder: Path, needed_bytes: int) -> None:
+    """Remove an earlier simulation's acquisitions, which would pass for part of this one."""
+    earlier = []
+    for meta in folder.glob("*.sigmf-meta"):
+        if _DESCRIPTION.encode() in meta.read_bytes():
+            earlier += [meta, *filter(Path.exists, [meta.with_suffix(".sigmf-data")])]
+        else:
+            warn(f"{meta} is not from a simulation, but may be read as part of this recording")
+    free_bytes = shutil.disk_usage(folder).free + sum(path.stat().st_size for path in earlier)
+    if needed_bytes > free_bytes:
+        raise RunError(
+            f"{folder}: the recording needs {format_quantity(needed_bytes, 'B')}, but only "
+            f"{format_quantity(free_bytes, 'B')} are free; lower plan.count or the sample rate"
+        )
+    for path in earlier:
+        path.unlink()
+
+
+def _write_orbit_and_log(world: World, folder: Path, *, overwrite: bool) -> None:
+    if isinstance(world.orbit, TleOrbit):
+        name = printable(world.scenario.satellite.name or "")
+        text = "".join(f"{line}\n" for line in (name, *world.orbit.lines) if line)
+        write_atomically(folder / "orbit.tle", text, overwrite=overwrite)
+    around_s = range(-_LOG_MARGIN_S, math.ceil(world.scenario.plan.duration_s) + _LOG_MARGIN_S + 1)
+    seconds = {start_us // 10**6 + n for start_us in world.planned_starts_us() for n in around_s}
+    times_us = [second * 10**6 for second in sorted(seconds)]
+    write_navigation_csv(
+        folder / "navigation.csv",
+        [world.fix(time_us) for time_us in times_us],
+        [world.baseline_ecef(time_us) for time_us in times_us],
+        overwrite=overwrite,
+    )
+
+
+def _warn_of_unheard_emitters(world: World) -> None:
+    scenario = world.scenario
+    starts_us = np.array(world.planned_starts_us())
+    satellite_m = world.orbit.states(starts_us / 1e6)[0]
+    for emitter in scenario.emitters:
+        site_m = to_ecef_m(emitter.lat_deg, emitter.lon_deg, emitter.height_m)
+        on = starts_us + scenario.plan.duration_s * 1e6 > (emitter.on_us or 0)
+        on &= starts_us < (emitter.off_us or math.inf)
+        offset_hz = emitter.carrier_hz + scenario.oscillator.offset_hz - scenario.receiver.center_hz
+        reach_hz = (scenario.receiver.sample_rate_hz + emitter.occupied_hz) / 2
+        if not on.any():
+            cause = "is switched off throughout the plan; check its on and off"
+        elif elevation_deg(site_m, satellite_m[on]).max() < -horizon_dip_deg(emitter.height_m):
+            cause = "is below the horizon throughout the plan; `sepp passes` lists better times"
+        elif abs(offset_hz) > reach_hz + _MAX_DOPPLER * emitter.carrier_hz:
+            cause = "is outside the sampled band; check carrier_hz and receiver.center_hz"
+        else:
+            continue
+        warn(f"the emitter {emitter.name!r} {cause}")

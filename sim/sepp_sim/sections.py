@@ -1,0 +1,210 @@
+"""The tables of a scenario. The defaults describe OPS-SAT PRETTY with a faultless front end."""
+
+from functools import lru_cache
+from pathlib import Path
+from typing import Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from qdg.orbits.tle import TleOrbit
+from qdg.receiver import PRETTY_BASELINE_M, Orbit
+from sepp_sim.fields import (
+    BitRate,
+    Count,
+    Decibels,
+    Degrees,
+    Hertz,
+    Metres,
+    Name,
+    Number,
+    Seconds,
+    Section,
+    UtcMicroseconds,
+    Watts,
+)
+
+L5_HZ = 1_176_450_000.0
+MIN_SAMPLE_RATE_HZ = 1e3
+MAX_SAMPLE_RATE_HZ = 61.44e6
+MAX_DURATION_S = 600.0
+
+_WAVEFORM_KEYS = {
+    "chirp": {"bandwidth_hz", "sweep_s"},
+    "drifting-chirp": {
+        "bandwidth_hz", "sweep_s", "carrier_wander_hz", "sweep_wander", "wander_time_s",
+    },
+    "hopping": {"bandwidth_hz", "hop_count", "dwell_s"},
+    "noise": {"bandwidth_hz"},
+}  # fmt: skip
+
+_tle_orbit = lru_cache(maxsize=16)(TleOrbit)
+
+
+def keys_foreign_to(waveform: str) -> list[str]:
+    """The keys of an emitter that only other waveforms use."""
+    return sorted(set().union(*_WAVEFORM_KEYS.values()) - _WAVEFORM_KEYS.get(waveform, set()))
+
+
+class Satellite(Section):
+    name: Name | None = None
+    """Also picks the satellite from an orbit file that holds several."""
+    tle: tuple[str, str] | None = None
+    orbit_file: Path | None = None
+
+    @field_validator("tle", mode="before")
+    @classmethod
+    def _element_lines(cls, value: object) -> object:
+        lines = value.splitlines() if isinstance(value, str) else value
+        if not isinstance(lines, list | tuple):
+            return lines
+        filled = [str(line).strip() for line in lines if str(line).strip()]
+        if len(filled) not in (2, 3):
+            raise ValueError("give the two lines of one element set, or name an orbit_file")
+        return _tle_orbit(*filled[-2:]).lines
+
+    @model_validator(mode="after")
+    def _has_one_orbit(self) -> Self:
+        if (self.tle is None) == (self.orbit_file is None):
+            raise ValueError("give either tle or orbit_file")
+        return self
+
+    def orbit(self, near_us: int) -> Orbit:
+        if self.tle is not None:
+            return _tle_orbit(*self.tle)
+        from qdg.io.orbit.reader import read_orbit
+
+        assert self.orbit_file is not None
+        return read_orbit(self.orbit_file, near_s=near_us / 1e6, satellite=self.name)
+
+
+class Plan(Section):
+    start_us: UtcMicroseconds = Field(default=0, alias="start")
+    pass_near_us: UtcMicroseconds | None = Field(default=None, alias="pass_near")
+    """Sets the start so as to centre the plan on the first emitter's pass nearest this time."""
+    count: Count = Field(default=27, ge=1, le=100_000)
+    period_s: Seconds = Field(default=9.0, gt=0, le=86_400)
+    duration_s: Seconds = Field(default=1.0, ge=1e-3, le=MAX_DURATION_S)
+
+    @model_validator(mode="after")
+    def _is_feasible(self) -> Self:
+        if not self.start_us and self.pass_near_us is None:
+            raise ValueError("give either start or pass_near")
+        if self.count > 1 and self.duration_s > self.period_s:
+            raise ValueError("the acquisitions overlap; make period_s at least duration_s")
+        return self
+
+    @property
+    def span_s(self) -> float:
+        return (self.count - 1) * self.period_s + self.duration_s
+
+    @property
+    def middle_s(self) -> float:
+        return self.start_us / 1e6 + self.span_s / 2
+
+
+class Radio(Section):
+    center_hz: Hertz = Field(default=L5_HZ, ge=1e7, le=1e11)
+    sample_rate_hz: Hertz = Field(default=5e6, ge=MIN_SAMPLE_RATE_HZ, le=MAX_SAMPLE_RATE_HZ)
+    gain_db: Decibels = Field(default=50.0, ge=-10, le=100)
+    channels: Count = Field(default=2, ge=1, le=2)
+    noise_temperature_k: Number = Field(default=600.0, ge=1, le=1e6)
+
+
+class Antennas(Section):
+    baseline_m: Metres = Field(default=PRETTY_BASELINE_M, gt=0, le=10)
+    phase_offset_deg: Degrees = Field(default=0.0, ge=-360, le=360)
+    gain_dbi: Decibels = Field(default=3.0, ge=-60, le=60)
+    beamwidth_deg: Degrees = Field(default=90.0, ge=10, le=179)
+    pointing_error_deg: Degrees = Field(default=1.0, ge=0, le=30)
+    pointing_time_s: Seconds = Field(default=300.0, ge=1, le=1e6)
+
+
+class Oscillator(Section):
+    offset_hz: Hertz = Field(default=0.0, ge=-1e7, le=1e7)
+    drift_hz_s: Number = Field(default=0.0, ge=-1e4, le=1e4)
+    wander_hz: Hertz = Field(default=8.0, ge=0, le=1e4)
+    wander_time_s: Seconds = Field(default=8 / 3, ge=0.1, le=1e6)
+    """The correlation time. The frequency moves at wander_hz / wander_time_s, rms."""
+
+
+class Spur(Section):
+    offset_hz: Hertz = Field(ge=-1e8, le=1e8)
+    cn0_dbhz: Decibels = Field(ge=-30, le=130)
+
+
+class FrontEnd(Section):
+    dc_cn0_dbhz: Decibels | None = Field(default=None, ge=-30, le=130)
+    spurs: tuple[Spur, ...] = Field(default=(), max_length=100)
+    image_rejection_db: Decibels | None = Field(default=None, gt=0, le=200)
+    slope_db: Decibels = Field(default=0.0, ge=-40, le=40)
+    gain_step_db: Decibels = Field(default=0.0, ge=0, le=20)
+    clip_over_noise_db: Decibels | None = Field(default=None, ge=-20, le=100)
+
+
+class NavigationErrors(Section):
+    east_m: Metres = Field(default=2.5, ge=0, le=1e5)
+    north_m: Metres = Field(default=3.4, ge=0, le=1e5)
+    up_m: Metres = Field(default=7.5, ge=0, le=1e5)
+    velocity_m_s: Number = Field(default=0.05, ge=0, le=100)
+    clock_s: Seconds = Field(default=100e-9, ge=0, le=1)
+    attitude_deg: Degrees = Field(default=1.0, ge=0, le=30)
+    correlation_time_s: Seconds = Field(default=100.0, ge=0.1, le=1e6)
+
+
+class Site(Section):
+    name: Name
+    lat_deg: Degrees = Field(ge=-90, le=90)
+    lon_deg: Degrees = Field(ge=-180, le=360)
+    height_m: Metres = Field(default=0.0, ge=-500, le=100_000)
+    """Above the WGS 84 ellipsoid."""
+
+
+class Emitter(Site):
+    name: Name = "emitter"
+    carrier_hz: Hertz = Field(default=L5_HZ, ge=1e7, le=1e11)
+    eirp_w: Watts | None = Field(default=None, gt=0, le=1e9)
+    cn0_dbhz: Decibels | None = Field(default=None, ge=-30, le=130)
+    """At the closest approach of the planned pass, over the emitter's whole bandwidth."""
+    on_us: UtcMicroseconds | None = Field(default=None, alias="on")
+    off_us: UtcMicroseconds | None = Field(default=None, alias="off")
+    waveform: Literal["cw", "chirp", "drifting-chirp", "hopping", "noise"] = "cw"
+    bandwidth_hz: Hertz = Field(default=2e6, ge=1e3, le=2e8)
+    sweep_s: Seconds = Field(default=9e-6, ge=1e-6, le=2e-3)
+    carrier_wander_hz: Hertz = Field(default=5e3, ge=0, le=1e5)
+    sweep_wander: Number = Field(default=1e-3, ge=0, le=0.01)
+    wander_time_s: Seconds = Field(default=2.0, ge=0.5, le=1e6)
+    hop_count: Count = Field(default=16, ge=2, le=10_000)
+    dwell_s: Seconds = Field(default=0.01, ge=1e-4, le=1e3)
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if (self.eirp_w is None) == (self.cn0_dbhz is None):
+            raise ValueError("give the power as either eirp_w or cn0_dbhz")
+        if self.on_us is not None and self.off_us is not None and self.off_us <= self.on_us:
+            raise ValueError("off must be later than on")
+        for key in keys_foreign_to(self.waveform):
+            if getattr(self, key) != Emitter.model_fields[key].default:
+                users = " or ".join(name for name, keys in _WAVEFORM_KEYS.items() if key in keys)
+                raise ValueError(f"{key} needs the waveform {users}, not {self.waveform}")
+        return self
+
+    @property
+    def occupied_hz(self) -> float:
+        return 0.0 if self.waveform == "cw" else self.bandwidth_hz
+
+    def middle_heard_hz(self, center_hz: float, sample_rate_hz: float) -> float:
+        """The middle of the part of the spectrum that a tuning takes in, or its nearest edge."""
+        low_hz, high_hz = (self.carrier_hz + side * self.occupied_hz / 2 for side in (-1, 1))
+        edges_hz = (center_hz + side * sample_rate_hz / 2 for side in (-1, 1))
+        return sum(min(max(edge_hz, low_hz), high_hz) for edge_hz in edges_hz) / 2
+
+
+class Station(Site):
+    min_elevation_deg: Degrees = Field(default=5.0, ge=0, lt=90)
+
+
+GRAZ = Station(name="Graz", lat_deg=47.059, lon_deg=15.460, height_m=420.0)
+
+
+class Link(Section):
+    bit_rate: BitRate = Field(default=2e6, ge=100, le=1e10)
