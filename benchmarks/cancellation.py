@@ -11,7 +11,7 @@ from qdg.compression.pipeline import CompressionSettings
 from qdg.orbits.logged import receiver_from_bins
 from qdg.paper.cancellation import Filter, calibrate_rad, filtered
 from qdg.paper.inversion import filter_samples
-from qdg.paper.source import Source
+from qdg.paper.known_emitter import KnownEmitter
 from qdg.problem import Observation
 from qdg.search import locate
 from qdg.terrain import KnownHeight
@@ -34,7 +34,7 @@ def _depths_db(scenario):
     world, quiet = World(scenario), World(scenario.changed({"emitters.0.eirp_w": 1e-12}))
     bins = through_packets(simulated_bins(world, CompressionSettings(kind=Kind.PAIR)), None)
     observation = Observation(bins, receiver_from_bins(bins))
-    source = Source.of(locate([observation], KnownHeight(40)).emitters[0])
+    source = KnownEmitter.of(locate([observation], KnownHeight(40)).emitters[0])
     offset_rad = calibrate_rad(observation, source)
     gain_db = scenario.receiver.gain_db + _MORE_GAIN_DB
     pairs = [

@@ -89,7 +89,7 @@ def _use_orbit(data: bytes) -> None:
 
 def _tle(_: Path) -> Trial:
     def parse(data: bytes) -> None:
-        # Half of the inputs get their checksums mended, and so reach SGP4.
+        # Half of the inputs get their checksums corrected, and so reach SGP4.
         lines = data.split(b"\n")
         for number, line in enumerate(lines):
             if len(line) == 69 and sum(data) % 2:

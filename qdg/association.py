@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qdg.detection.detection import Finding
+from qdg.detection.detection import Detection
 from qdg.detection.rounds import carrier_window_hz
 from qdg.ellipse import Ellipse
 from qdg.emitter import Emitter, Method, Mirror, Track
-from qdg.estimation.fit import Side, fit_sides
+from qdg.estimation.fit import PositionSolution, fit_sides
 from qdg.estimation.model import wrapped
 from qdg.geodesy import to_geodetic
 from qdg.terrain import Terrain
@@ -21,19 +21,21 @@ _HOPELESS = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
-    members: Sequence[tuple[int, Finding]]
+class Association:
+    members: Sequence[tuple[int, Detection]]
     """Each with the index of its pass."""
-    sides: Sequence[Side]
+    sides: Sequence[PositionSolution]
 
 
-def _share_a_band(one: Finding, other: Finding) -> bool:
+def _share_a_band(one: Detection, other: Detection) -> bool:
     low_hz, high_hz = np.add(carrier_window_hz(one.rough_carrier_hz), one.band_hz)
     its_low_hz, its_high_hz = np.add(carrier_window_hz(other.rough_carrier_hz), other.band_hz)
     return bool(low_hz <= its_high_hz and its_low_hz <= high_hz)
 
 
-def _matches(sources: list[Source], newcomers: list[Source]) -> list[tuple[int, int, Side]]:
+def _matches(
+    sources: list[Association], newcomers: list[Association]
+) -> list[tuple[int, int, PositionSolution]]:
     """Every source and newcomer that may be one, closest first, with where they meet."""
     pairs = [
         (distance_2, old, new, min(side, its, key=lambda s: np.trace(s.covariance_m2)))
@@ -48,13 +50,15 @@ def _matches(sources: list[Source], newcomers: list[Source]) -> list[tuple[int, 
     return [pair[1:] for pair in sorted(pairs, key=lambda pair: pair[0])]
 
 
-def _source(members: Sequence[tuple[int, Finding]], start: Side | None, terrain: Terrain) -> Source:
+def _source(
+    members: Sequence[tuple[int, Detection]], start: PositionSolution | None, terrain: Terrain
+) -> Association:
     start_m = start.position_ecef_m if start else members[0][1].rough_ecef_m
-    return Source(members, fit_sides([each.sighting for _, each in members], start_m, terrain))
+    return Association(members, fit_sides([each.sighting for _, each in members], start_m, terrain))
 
 
-def combine(passes: Sequence[Sequence[Finding]], terrain: Terrain) -> list[Source]:
-    sources: list[Source] = []
+def combine(passes: Sequence[Sequence[Detection]], terrain: Terrain) -> list[Association]:
+    sources: list[Association] = []
     for pass_index, findings in enumerate(passes):
         newcomers = [_source([(pass_index, finding)], None, terrain) for finding in findings]
         joined: dict[int, int] = {}
@@ -67,7 +71,7 @@ def combine(passes: Sequence[Sequence[Finding]], terrain: Terrain) -> list[Sourc
     return sources
 
 
-def _track(side: Side, which: int, pass_index: int) -> Track:
+def _track(side: PositionSolution, which: int, pass_index: int) -> Track:
     sighting = side.models[which].sighting
     readings, (miss_hz, _, miss_rad) = sighting.readings, side.residuals(which)
     miss_hz = miss_hz if sighting.use_doppler else np.full_like(miss_hz, np.nan)
@@ -83,7 +87,7 @@ def _track(side: Side, which: int, pass_index: int) -> Track:
     )
 
 
-def report(source: Source, side: Side) -> Emitter:
+def report(source: Association, side: PositionSolution) -> Emitter:
     """The emitter on one of its sides. The strongest pass speaks for its signal."""
     which = int(np.argmax([finding.snr_db for _, finding in source.members]))
     finding = source.members[which][1]

@@ -1,4 +1,4 @@
-"""A setting that takes one of a few names, and the name that a slip probably meant."""
+"""A setting that takes one of a few names, and the name that a typing error probably meant."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches

@@ -4,7 +4,7 @@ import warnings
 
 
 class InputError(ValueError):
-    """Bad input. The message names the file, the line, the cause and the mend. Exit code 2."""
+    """Bad input. The message names the file, the line, the cause and the remedy. Exit code 2."""
 
 
 class RunError(RuntimeError):

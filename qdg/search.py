@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from qdg.association import RULED_OUT, Source, combine, report
+from qdg.association import RULED_OUT, Association, combine, report
 from qdg.bins import KeptBins
-from qdg.detection.detection import Finding
+from qdg.detection.detection import Detection
 from qdg.detection.diagnostics import doppler_rises
-from qdg.detection.pass_data import Sky
+from qdg.detection.pass_data import PassData
 from qdg.detection.rounds import PassSearch, carrier_window_hz
 from qdg.emitter import Emitter
 from qdg.errors import InputError, warn
@@ -30,7 +30,7 @@ _LOUD_POWER = 50.0
 
 def _rewired(observation: Observation, swap: Callable[[KeptBins], KeptBins]) -> PassSearch:
     swapped = replace(observation, acquisitions=[swap(bins) for bins in observation.acquisitions])
-    return PassSearch(Sky(swapped), SearchSettings())
+    return PassSearch(PassData(swapped), SearchSettings())
 
 
 def _explain_nothing_found(observation: Observation, look_count: int, heard_lines: bool) -> None:
@@ -48,7 +48,7 @@ def _explain_nothing_found(observation: Observation, look_count: int, heard_line
 
 
 def _search(observation: Observation, settings: SearchSettings) -> PassSearch:
-    sky = Sky(observation)
+    sky = PassData(observation)
     if doppler_rises(sky) and _rewired(observation, swap_iq).next_line():
         raise InputError(
             "the strongest signal's Doppler runs the wrong way, so I and Q are swapped "
@@ -62,7 +62,7 @@ def _search(observation: Observation, settings: SearchSettings) -> PassSearch:
     return search
 
 
-def _wanted(source: Source, settings: SearchSettings) -> Emitter | None:
+def _wanted(source: Association, settings: SearchSettings) -> Emitter | None:
     """The emitter, unless it is outside the region or the band that was asked for."""
     for side in source.sides:
         emitter = report(source, side)
@@ -110,7 +110,7 @@ def locate(
 
     reported = [(emitter, source) for source in sources if (emitter := _wanted(source, settings))]
     reported.sort(key=lambda pair: -pair[0].snr_db)
-    places: dict[Finding, int] = {}
+    places: dict[Detection, int] = {}
     for emitter_index, (_, source) in enumerate(reported):
         warn_of_doubts(source.sides[0])
         places |= {finding: emitter_index for _, finding in source.members}

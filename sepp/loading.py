@@ -35,7 +35,7 @@ _Value = TypeVar("_Value")
 
 
 @dataclass(frozen=True)
-class Platform:
+class PlatformOptions:
     """What is known of the satellite beyond the navigation data that the inputs carry."""
 
     orbit: Paths | None = None
@@ -56,7 +56,7 @@ class Loaded:
 
 def load_inputs(
     inputs: Paths,
-    platform: Platform,
+    platform: PlatformOptions,
     options: RecordingOptions = DEFAULT_OPTIONS,
     settings: CompressionSettings = DEFAULT_SETTINGS,
     *,
@@ -106,7 +106,7 @@ def _as_paths(paths: Paths) -> list[Path]:
     return [Path(path) for path in ([paths] if isinstance(paths, Path | str) else paths)]
 
 
-def _orbit_files(platform: Platform, input_count: int) -> list[OrbitFile | None]:
+def _orbit_files(platform: PlatformOptions, input_count: int) -> list[OrbitFile | None]:
     named = platform.satellite or ()
     satellites: list[str | int | None] = [named] if isinstance(named, str | int) else list(named)
     if not (paths := _as_paths(platform.orbit or ())):

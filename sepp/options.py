@@ -17,7 +17,7 @@ from qdg.utc import parse_utc_us
 if TYPE_CHECKING:
     from qdg.compression.pipeline import CompressionSettings
     from qdg.io.iq.recording import RecordingOptions
-    from sepp.loading import Platform
+    from sepp.loading import PlatformOptions
 
 Inputs = Annotated[
     list[Path],
@@ -172,13 +172,13 @@ def platform_options(
         _platform("--array-axis", "AXIS", "The body axis from antenna 0 to antenna 1, such as +z."),
     ] = None,
     baseline: Annotated[str, _platform("--baseline", "M", "Between the antennas.")] = "105mm",
-) -> "Platform":
-    from sepp.loading import Platform
+) -> "PlatformOptions":
+    from sepp.loading import PlatformOptions
 
     with blame("--baseline"):
         baseline_m = parse_quantity(baseline, "m")
     orbit_sigma_m = quantity("--orbit-sigma", orbit_sigma, "m")
-    return Platform(orbit, satellite, orbit_sigma_m, attitude, array_axis, baseline_m)
+    return PlatformOptions(orbit, satellite, orbit_sigma_m, attitude, array_axis, baseline_m)
 
 
 def compression_options(

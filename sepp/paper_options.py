@@ -10,7 +10,7 @@ from sepp import options as shared
 if TYPE_CHECKING:
     from qdg.compression.pipeline import CompressionSettings
     from qdg.io.iq.recording import RecordingOptions
-    from sepp.loading import Platform
+    from sepp.loading import PlatformOptions
     from sepp.paper import Subject
 
 Out = Annotated[
@@ -28,7 +28,7 @@ _PLACE = "LAT,LON"
 )
 def subject_options(
     inputs: shared.Inputs,
-    platform: "Platform",
+    platform: "PlatformOptions",
     options: "RecordingOptions",
     compression: "CompressionSettings",
     at: Annotated[

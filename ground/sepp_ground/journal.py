@@ -27,8 +27,8 @@ def log_file(path: Path) -> Iterator[Callable[[Entry], None]]:
         try:
             file.write(f"{log_line(entry)}\n".encode())
         except OSError as error:
-            mend = "make room, or choose another folder"
-            raise RunError(f"{path}: cannot log any more: {error.strerror}; {mend}") from None
+            remedy = "make room, or choose another folder"
+            raise RunError(f"{path}: cannot log any more: {error.strerror}; {remedy}") from None
 
     with path.open("xb", buffering=0) as file:
         yield write

@@ -75,9 +75,9 @@ class Board:
 
     def require_mode(self, *modes: str) -> None:
         if self.mode not in modes:
-            mends = {"safe": "send STANDBY", "booting": "wait for BOOTED"}
-            mend = mends.get(self.mode, "wait for it to finish, or ABORT")
-            raise CommandError("wrong_mode", f"the payload's mode is {self.mode}: {mend}")
+            remedies = {"safe": "send STANDBY", "booting": "wait for BOOTED"}
+            remedy = remedies.get(self.mode, "wait for it to finish, or ABORT")
+            raise CommandError("wrong_mode", f"the payload's mode is {self.mode}: {remedy}")
 
     def enter_safe_mode(self, reason: str) -> None:
         self.safe = True

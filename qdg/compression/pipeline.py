@@ -122,11 +122,12 @@ def stft_grid(acquisition: Acquisition, fft_size: int | None = None) -> StftGrid
         raise InputError(f"the sample rate is {rate_hz:g} Hz: give a positive one")
     size = fft_size or stft.usual_fft_size(rate_hz)
     if sample_count < size:
-        mend = "record for longer"
+        remedy = "record for longer"
         if sample_count >= stft.MIN_FFT_SIZE:
-            mend += f", or set the FFT size to {1 << (sample_count.bit_length() - 1)} or less"
+            remedy += f", or set the FFT size to {1 << (sample_count.bit_length() - 1)} or less"
         raise InputError(
-            f"the acquisition has {sample_count:,} samples, fewer than a frame of {size:,}: {mend}"
+            f"the acquisition has {sample_count:,} samples, "
+            f"fewer than a frame of {size:,}: {remedy}"
         )
     frames = stft.frame_count(sample_count, size)
     return StftGrid(acquisition.start_us, rate_hz, acquisition.center_hz, size, frames)

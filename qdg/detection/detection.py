@@ -6,7 +6,7 @@ import numpy as np
 
 from qdg.arrays import Floats
 from qdg.emitter import Waveform
-from qdg.estimation.measurements import MIN_LOOKS, Readings, Sighting
+from qdg.estimation.measurements import MIN_LOOKS, MeasurementSet, Readings
 from qdg.estimation.model import wrapped
 
 _SAME_DIRECTION_RAD = np.radians(2.0)
@@ -18,8 +18,8 @@ _FAINT_POWER = 0.03
 
 
 @dataclass(frozen=True, eq=False)
-class Finding:
-    sighting: Sighting
+class Detection:
+    sighting: MeasurementSet
     rough_ecef_m: Floats
     waveform: Waveform
     band_hz: tuple[float, float]
@@ -31,7 +31,7 @@ class Finding:
         """Eq. (12), in the strongest look."""
         return float(10 * np.log10(max(self.sighting.readings.power.max() - 1, 1.0)))
 
-    def absorbing(self, other: "Finding") -> "Finding | None":
+    def absorbing(self, other: "Detection") -> "Detection | None":
         """This emitter with the other finding as part of it, or None if that is elsewhere.
 
         The readings are compared, not the fixes: errors of orbit, attitude and oscillator cancel.

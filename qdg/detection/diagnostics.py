@@ -5,7 +5,7 @@ from enum import Enum, auto
 import numpy as np
 
 from qdg.arrays import Floats
-from qdg.detection.pass_data import Sky
+from qdg.detection.pass_data import PassData
 from qdg.estimation.measurements import Readings
 from qdg.estimation.model import wrapped
 
@@ -29,7 +29,7 @@ def phase_scatter_rad(readings: Readings, geometric_rad: Floats) -> float:
     return float(np.sqrt(max(np.average(turn_rad**2 - noise, weights=weight), 0.0)))
 
 
-def phase_sense(sky: Sky, readings: Readings, place_ecef_m: Floats, hz: float) -> PhaseSense:
+def phase_sense(sky: PassData, readings: Readings, place_ecef_m: Floats, hz: float) -> PhaseSense:
     if np.count_nonzero(np.isfinite(readings.phase_sigma_rad)) < 2:
         return PhaseSense.ABSENT
     geometric_rad = sky.states.phase_difference_rad(place_ecef_m, hz)[readings.look]
@@ -39,7 +39,7 @@ def phase_sense(sky: Sky, readings: Readings, place_ecef_m: Floats, hz: float) -
     return PhaseSense.RIGHT if right < _WORST_SCATTER_RAD else PhaseSense.UNRELATED
 
 
-def doppler_rises(sky: Sky) -> bool:
+def doppler_rises(sky: PassData) -> bool:
     """Whether the strongest moving line rises in most looks. From an orbit, it always falls."""
     tracklets = sky.tracklets
     sloped = np.abs(tracklets.rate_hz_s) > 3 * tracklets.rate_sigma_hz_s

@@ -11,7 +11,7 @@ import numpy as np
 
 from qdg.arrays import Flags, Integers
 from qdg.detection.classification.lines import STRONG_POWER
-from qdg.detection.pass_data import Curve, Sky
+from qdg.detection.pass_data import Curve, PassData
 
 _HIGHEST_HARMONIC = 25
 _HIGHEST_MIX_ORDER = 7
@@ -38,7 +38,7 @@ def _mixes(parent_count: int) -> Iterator[tuple[int, ...]]:
             yield mix
 
 
-def ghosts_of(sky: Sky, curves: Sequence[Curve]) -> Flags:
+def ghosts_of(sky: PassData, curves: Sequence[Curve]) -> Flags:
     """The free peaks that are ghosts of the last curve, alone or mixed with the strongest ones."""
     parents = [*curves[:-1][: _MOST_PARENTS - 1], curves[-1]]
     looks, ghosts = sky.looks, np.zeros_like(sky.free)

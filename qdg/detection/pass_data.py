@@ -20,7 +20,7 @@ SHORTEST_HALF_SPAN_S = 0.05
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class Columns:
     """Arrays of one length, which are cut and joined together."""
 
     def rows(self, which: Flags | Integers) -> Self:
@@ -33,7 +33,7 @@ class Table:
 
 
 @dataclass(frozen=True, eq=False)
-class Looks(Table):
+class Looks(Columns):
     time_s: Floats
     half_span_s: Floats
     frame_count: Floats
@@ -45,7 +45,7 @@ class Looks(Table):
 
 
 @dataclass(frozen=True, eq=False)
-class SkyPeaks(Table):
+class PassPeaks(Columns):
     look: Integers
     delay_s: Floats
     """From the middle of the look."""
@@ -59,7 +59,7 @@ class SkyPeaks(Table):
 
 
 @dataclass(frozen=True, eq=False)
-class SkyTracklets(Table):
+class PassTracklets(Columns):
     look: Integers
     hz: Floats
     """At the middle of the look."""
@@ -92,7 +92,7 @@ def _surprise(power: Floats, kind: Kind) -> Floats:
 
 def _lay_out(
     bins: KeptBins, peaks: Peaks, tracklets: Tracklets, first_look: int, first_tracklet: int
-) -> tuple[Looks, SkyPeaks, SkyTracklets]:
+) -> tuple[Looks, PassPeaks, PassTracklets]:
     grid, edges = bins.grid, look_edges(bins.grid)
     middle, each = (edges[:-1] + edges[1:] - 1) / 2, np.ones(len(edges) - 1)
     looks = Looks(
@@ -108,7 +108,7 @@ def _lay_out(
     look = tracklets.look[tracklets.label]
     # With u the chance of so high a power, ln(1/u₀)/(u·ln²u) integrates to one below u₀.
     surprise = np.maximum(_surprise(peaks.power, bins.kind), 1.0)
-    sky_peaks = SkyPeaks(
+    sky_peaks = PassPeaks(
         look=first_look + look,
         delay_s=(peaks.frame - middle[look]) * grid.hop_s,
         hz=grid.frequency_hz(peaks.index),
@@ -119,7 +119,7 @@ def _lay_out(
         tracklet=first_tracklet + tracklets.label,
     )
     to_middle = middle[tracklets.look] - tracklets.frame
-    sky_tracklets = SkyTracklets(
+    sky_tracklets = PassTracklets(
         look=first_look + tracklets.look,
         hz=grid.frequency_hz(tracklets.index + tracklets.slope * to_middle),
         rate_hz_s=tracklets.slope * grid.bin_hz / grid.hop_s,
@@ -133,7 +133,7 @@ def _lay_out(
     return looks, sky_peaks, sky_tracklets
 
 
-class Sky:
+class PassData:
     """Peaks are in order of look, then frequency. `free` marks those not yet explained."""
 
     def __init__(self, observation: Observation) -> None:
@@ -151,8 +151,8 @@ class Sky:
             peak_count += len(peaks.power)
             tracklet_count += len(tracklets.size)
         self.looks = Looks.join([part[0] for part in parts])
-        self.tracklets = SkyTracklets.join([part[2] for part in parts])
-        unsorted = SkyPeaks.join([part[1] for part in parts])
+        self.tracklets = PassTracklets.join([part[2] for part in parts])
+        unsorted = PassPeaks.join([part[1] for part in parts])
         self._order = np.lexsort((unsorted.hz, unsorted.look))
         self.peaks = unsorted.rows(self._order)
         self.free: Flags = np.concatenate(free)[self._order]

@@ -9,16 +9,16 @@ from qdg.arrays import Flags, Floats
 from qdg.detection.aoa.confirmation import beam_finding, is_patchy
 from qdg.detection.aoa.scan import BearingSearch, gather_beam
 from qdg.detection.classification.lines import keep_company
-from qdg.detection.detection import Finding
+from qdg.detection.detection import Detection
 from qdg.detection.diagnostics import PhaseSense, phase_sense
 from qdg.detection.doppler.hough import FIRST_CELL_M, LEAST_SCORE, vote, voters_of
 from qdg.detection.doppler.significance import is_significant
 from qdg.detection.doppler.tracking import Line, follow
 from qdg.detection.footprint import footprint
 from qdg.detection.intermodulation import ghosts_of, is_mix
-from qdg.detection.pass_data import Curve, Sky
+from qdg.detection.pass_data import Curve, PassData
 from qdg.errors import warn
-from qdg.estimation.measurements import Readings, Sighting
+from qdg.estimation.measurements import MeasurementSet, Readings
 from qdg.problem import SearchSettings
 
 # In a crowd every cell finds a voter, so the strongest few vote first.
@@ -39,9 +39,9 @@ def carrier_window_hz(carrier_hz: float) -> tuple[float, float]:
 
 
 class PassSearch:
-    def __init__(self, sky: Sky, settings: SearchSettings) -> None:
+    def __init__(self, sky: PassData, settings: SearchSettings) -> None:
         self.sky, self._settings = sky, settings
-        self.findings: list[Finding] = []
+        self.findings: list[Detection] = []
         self.removals: list[tuple[int, Flags]] = []
         """Each round's finding, and the peaks that it took."""
         self.operation_count = _OPERATIONS_A_PEAK * len(sky.free)
@@ -107,13 +107,13 @@ class PassSearch:
             sky.free[line.members] = False
             return
         sighting = self._with_phases(line.sighting, place_m)
-        finding = Finding(sighting, place_m, company.waveform, company.band_hz, line.carrier_hz)
+        finding = Detection(sighting, place_m, company.waveform, company.band_hz, line.carrier_hz)
         company.peaks[line.members] = True
         sky.free &= ~company.peaks
         self._curves.append(line.curve)
         self._record(finding, company.peaks | ghosts_of(sky, self._curves))
 
-    def _stronger_than(self, readings: Readings, ratio: float) -> list[Sighting]:
+    def _stronger_than(self, readings: Readings, ratio: float) -> list[MeasurementSet]:
         found = (each.sighting for each in self.findings)
         return [each for each in found if each.readings.power.max() > ratio * readings.power.max()]
 
@@ -154,7 +154,7 @@ class PassSearch:
         self.sky.free &= ~beam.explained
         return bool(beam.explained.any())
 
-    def _with_phases(self, sighting: Sighting, place_ecef_m: Floats) -> Sighting:
+    def _with_phases(self, sighting: MeasurementSet, place_ecef_m: Floats) -> MeasurementSet:
         sense = phase_sense(self.sky, sighting.readings, place_ecef_m, sighting.carrier_hz)
         if sense is PhaseSense.REVERSED:
             warn(
@@ -168,7 +168,7 @@ class PassSearch:
             )
         return replace(sighting, use_phase=sense is PhaseSense.RIGHT)
 
-    def _record(self, finding: Finding, peaks: Flags) -> None:
+    def _record(self, finding: Detection, peaks: Flags) -> None:
         self.sky.free &= ~peaks
         for number, earlier in enumerate(self.findings):
             if merged := earlier.absorbing(finding):

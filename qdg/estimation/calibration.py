@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from qdg.detection.detection import Finding
+from qdg.detection.detection import Detection
 from qdg.errors import warn
 from qdg.estimation.credible import weights
 from qdg.estimation.fit import fit_sides
 from qdg.estimation.least_squares import Estimator, PlacePrior, WeighedPass
 from qdg.estimation.measurements import Calibration
-from qdg.estimation.model import ORBIT, Own
+from qdg.estimation.model import ORBIT, Nuisance
 from qdg.estimation.oscillator import PLAIN_CRYSTAL
 from qdg.geodesy import east_north_m, to_ecef_m
 from qdg.problem import Reference
@@ -21,7 +21,7 @@ _MATCH_SLACK_M = 500.0
 _MATCH_DISTANCE_2 = 25.0
 
 
-def _distance_2(finding: Finding, reference: Reference) -> float:
+def _distance_2(finding: Detection, reference: Reference) -> float:
     """From the finding's blind fix to the reference, in sigmas squared."""
     if not finding.sighting.use_doppler:
         return np.inf
@@ -34,7 +34,7 @@ def _distance_2(finding: Finding, reference: Reference) -> float:
     return min(distances)
 
 
-def _calibration(finding: Finding, reference: Reference) -> tuple[Calibration, float]:
+def _calibration(finding: Detection, reference: Reference) -> tuple[Calibration, float]:
     """Hold the reference at its place, and let the orbit take up the difference.
 
     Also gives the oscillator's offset, or zero if the reference's carrier is unknown.
@@ -47,7 +47,7 @@ def _calibration(finding: Finding, reference: Reference) -> tuple[Calibration, f
     own = posterior.mean.reshape(len(weight), -1)[:, 3:]
     within = posterior.covariance.reshape(len(weight), *posterior.covariance.shape[-2:])[:, 3:, 3:]
     covariance = np.tensordot(weight, within, 1) + np.cov(own.T, aweights=weight, ddof=0)
-    heard_hz = finding.sighting.carrier_hz + (weight @ own)[Own.CARRIER_HZ]
+    heard_hz = finding.sighting.carrier_hz + (weight @ own)[Nuisance.CARRIER_HZ]
     # Without the true carrier, the wander cancels but the oscillator's offset stays.
     sent_hz = heard_hz
     if reference.carrier_hz is not None:
@@ -59,7 +59,7 @@ def _calibration(finding: Finding, reference: Reference) -> tuple[Calibration, f
     return Calibration(place_m, float(sent_hz), readings, orbit), float(heard_hz - sent_hz)
 
 
-def calibrate(findings: list[Finding], reference: Reference) -> list[Finding]:
+def calibrate(findings: list[Detection], reference: Reference) -> list[Detection]:
     """The same findings, each but the reference's own now measured against the reference."""
     distances = [_distance_2(finding, reference) for finding in findings]
     if min(distances, default=np.inf) > _MATCH_DISTANCE_2:

@@ -3,14 +3,14 @@
 import numpy as np
 
 from qdg.errors import warn
-from qdg.estimation.fit import Side
+from qdg.estimation.fit import PositionSolution
 
 _DOUBTFUL_RESIDUAL_HZ = 60.0
 _DOUBTFUL_STEEPNESS = 0.02
 _SURE_SIGMAS = 5.0
 
 
-def _steepness(side: Side, which: int) -> float:
+def _steepness(side: PositionSolution, which: int) -> float:
     """By what share the Doppler within looks is steeper than the fit, or zero if that is unsure."""
     readings = side.models[which].sighting.readings
     miss_hz_s = side.residuals(which)[1]
@@ -23,7 +23,7 @@ def _steepness(side: Side, which: int) -> float:
     return float(share) if abs(share) > _SURE_SIGMAS * sigma else 0.0
 
 
-def warn_of_doubts(side: Side) -> None:
+def warn_of_doubts(side: PositionSolution) -> None:
     fix = "the fix at {:.3f}, {:.3f}".format(*side.lat_lon_deg)
     for which, model in enumerate(side.models):
         if not model.sighting.use_doppler:

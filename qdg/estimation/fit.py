@@ -10,8 +10,8 @@ from qdg.arrays import Floats
 from qdg.ellipse import Ellipse
 from qdg.estimation.credible import mixture_core, valley_covariance, weights
 from qdg.estimation.least_squares import Estimator, PlacePrior, WeighedPass
-from qdg.estimation.measurements import Sighting
-from qdg.estimation.model import OWN_COUNT, Own, PassModel
+from qdg.estimation.measurements import MeasurementSet
+from qdg.estimation.model import OWN_COUNT, Nuisance, PassModel
 from qdg.estimation.oscillator import PLAIN_CRYSTAL
 from qdg.geodesy import displaced, east_north_m, to_ecef_m, to_geodetic, unit
 from qdg.terrain import Terrain
@@ -34,7 +34,7 @@ class Fit:
         return float(lat_deg), float(lon_deg)
 
     def carrier_hz(self, which: int = 0) -> float:
-        return float(self.models[which].sighting.carrier_hz + self.own[which, Own.CARRIER_HZ])
+        return float(self.models[which].sighting.carrier_hz + self.own[which, Nuisance.CARRIER_HZ])
 
     def residuals(self, which: int = 0) -> tuple[Floats, Floats, Floats]:
         """Frequency, rate and phase, in one of the passes."""
@@ -45,7 +45,7 @@ class Fit:
 
 
 @dataclass(frozen=True, eq=False)
-class Side(Fit):
+class PositionSolution(Fit):
     """A finished fit."""
 
     covariance_m2: Floats
@@ -54,7 +54,7 @@ class Side(Fit):
     log_evidence: float
     probability: float = 1.0
 
-    def distance_2(self, other: "Side") -> float:
+    def distance_2(self, other: "PositionSolution") -> float:
         """Squared distance in units of both uncertainties."""
         apart_m = east_north_m(*self.lat_lon_deg, *other.lat_lon_deg)
         return float(apart_m @ np.linalg.solve(self.covariance_m2 + other.covariance_m2, apart_m))
@@ -84,7 +84,7 @@ def mirrored(model: PassModel, position_ecef_m: Floats) -> Floats:
     return to_ecef_m(lat_deg, lon_deg, to_geodetic(position_ecef_m)[2])
 
 
-def quick_fit(sighting: Sighting, start_ecef_m: Floats) -> Fit:
+def quick_fit(sighting: MeasurementSet, start_ecef_m: Floats) -> Fit:
     """At sea level, by the orbit as given and with a plain crystal: enough to follow a track."""
     weighed = WeighedPass(sighting, start_ecef_m)
     estimator = Estimator([weighed], start_ecef_m, PlacePrior(0.0, 500.0))
@@ -99,7 +99,7 @@ class _Fitter:
         self._passes, self._terrain = passes, terrain
         self._models = [each.model for each in passes]
 
-    def side(self, start_ecef_m: Floats) -> Side:
+    def side(self, start_ecef_m: Floats) -> PositionSolution:
         """Descend, ask the residuals about the oscillator and the map about the height; repeat."""
         position_m, own = start_ecef_m, None
         hypothesis, spread = PLAIN_CRYSTAL, None
@@ -133,7 +133,7 @@ class _Fitter:
             np.count_nonzero(~model.sighting.sky.sees(position_m)[model.sighting.readings.look])
             for model in self._models
         )
-        return Side(
+        return PositionSolution(
             self._models,
             position_m,
             own,
@@ -142,7 +142,7 @@ class _Fitter:
             float(logsumexp(posterior.log_evidence)) + _LOG_ODDS_A_HIDDEN_LOOK * hidden,
         )
 
-    def jitter_log_odds(self, one: Side, other: Side) -> float:
+    def jitter_log_odds(self, one: PositionSolution, other: PositionSolution) -> float:
         """As much of the phases' vote for one side as noise in an attitude log could cast.
 
         Only a real yaw tells the sides apart, but the log's own wiggles pass for a small one.
@@ -156,7 +156,9 @@ class _Fitter:
         return total
 
 
-def fit_sides(sightings: Sequence[Sighting], start_ecef_m: Floats, terrain: Terrain) -> list[Side]:
+def fit_sides(
+    sightings: Sequence[MeasurementSet], start_ecef_m: Floats, terrain: Terrain
+) -> list[PositionSolution]:
     """The likelier side first. Near the track the two run together, and one is left."""
     fitter = _Fitter([WeighedPass(sighting, start_ecef_m) for sighting in sightings], terrain)
     first = fitter.side(start_ecef_m)

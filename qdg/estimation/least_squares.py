@@ -10,8 +10,8 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from qdg.arrays import Floats
-from qdg.estimation.measurements import Sighting
-from qdg.estimation.model import OWN_COUNT, OWN_STEPS, Own, PassModel, wrapped
+from qdg.estimation.measurements import MeasurementSet
+from qdg.estimation.model import OWN_COUNT, OWN_STEPS, Nuisance, PassModel, wrapped
 from qdg.estimation.oscillator import (
     DRIFT_LOG_PRIOR,
     DRIFT_SIGMAS_HZ_S,
@@ -58,7 +58,7 @@ class WeighedPass:
     Both sides share these, so that neither wins by a kinder model of the errors.
     """
 
-    def __init__(self, sighting: Sighting, near_ecef_m: Floats) -> None:
+    def __init__(self, sighting: MeasurementSet, near_ecef_m: Floats) -> None:
         self.model = model = PassModel(sighting)
         readings, looks = sighting.readings, sighting.sky.looks
         late_hz = readings.rate_hz_s * looks.timing_sigma_s[readings.look] * (readings.count > 1)
@@ -87,7 +87,7 @@ class Estimator:
             own = np.array([each.model.start(anchor_ecef_m) for each in passes])
         self.start = np.concatenate([np.zeros(3), own.ravel()])
         self._steps = np.concatenate([[_POSITION_STEP_M] * 3, np.tile(OWN_STEPS, len(passes))])
-        self._drifts = 3 + OWN_COUNT * np.arange(len(passes)) + Own.DRIFT_HZ_S
+        self._drifts = 3 + OWN_COUNT * np.arange(len(passes)) + Nuisance.DRIFT_HZ_S
         self._own_mean = np.concatenate([each.model.prior_mean for each in passes])
         self._own_root = block_diag(*[each.model.prior_root for each in passes])
 
@@ -136,7 +136,7 @@ class Estimator:
             rows = self._whitened(np.vstack([unknowns, unknowns + moves]), hypothesis)
             return rows[0], rows[1:] - rows[0]
 
-        # Gauss-Newton. The priors keep it regular, and a shorter step mends an overshoot.
+        # Gauss-Newton. The priors keep it regular, and a shorter step corrects an overshoot.
         unknowns, (residual, slopes), share = start, linearised(start), 1.0
         for _ in range(_MAX_EVALUATIONS):
             pull = slopes @ residual

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qdg.arrays import Flags, Floats, Integers
-from qdg.detection.pass_data import SHORTEST_HALF_SPAN_S, Sky, SkyPeaks, Table
+from qdg.detection.pass_data import SHORTEST_HALF_SPAN_S, Columns, PassData, PassPeaks
 from qdg.receiver import ReceiverStates
 
 MIN_LOOKS = 3
@@ -17,7 +17,7 @@ _OVERLAP_FACTOR = 1.2
 
 
 @dataclass(frozen=True, eq=False)
-class Readings(Table):
+class Readings(Columns):
     """Only the looks that saw the emitter."""
 
     look: Integers
@@ -50,8 +50,8 @@ class Calibration:
 
 
 @dataclass(frozen=True, eq=False)
-class Sighting:
-    sky: Sky
+class MeasurementSet:
+    sky: PassData
     readings: Readings
     carrier_hz: float
     """A first guess with Doppler, and the middle of the band without."""
@@ -64,10 +64,10 @@ class Sighting:
         time_s, half_span_s = self.readings.time_s, self.readings.half_span_s
         return self.sky.receiver.at(np.concatenate([time_s - half_span_s, time_s + half_span_s]))
 
-    def only(self, which: Flags) -> "Sighting":
+    def only(self, which: Flags) -> "MeasurementSet":
         return replace(self, readings=self.readings.rows(which))
 
-    def against(self, calibration: Calibration) -> "Sighting":
+    def against(self, calibration: Calibration) -> "MeasurementSet":
         """Measured against a reference in the looks that heard both, unless those are too few."""
         shared = np.isin(self.readings.look, calibration.readings.look)
         if np.count_nonzero(shared) < max(MIN_LOOKS, len(shared) / 2):
@@ -83,7 +83,7 @@ class Sighting:
         return replace(self, readings=own, calibration=replace(calibration, readings=then))
 
 
-def read_peaks(sky: Sky, peaks: SkyPeaks) -> Readings:
+def read_peaks(sky: PassData, peaks: PassPeaks) -> Readings:
     """Fit a straight line and a mean phase to these peaks in each look."""
     look, place, count = np.unique(peaks.look, return_inverse=True, return_counts=True)
 

@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from qdg.association import RULED_OUT, Source
-from qdg.estimation.fit import Side, fit_sides
+from qdg.association import RULED_OUT, Association
+from qdg.estimation.fit import PositionSolution, fit_sides
 from qdg.estimation.measurements import Calibration
 from qdg.geodesy import enu_axes
 from qdg.terrain import Terrain
@@ -21,16 +21,16 @@ _WORST_ANCHOR_SIGMA_M = 3e3
 _ANCHOR_MARGIN = 3.0
 
 
-def _can_anchor(source: Source) -> bool:
+def _can_anchor(source: Association) -> bool:
     side = source.sides[0]
     return side.probability > _SURE and np.trace(side.covariance_m2) < _WORST_ANCHOR_SIGMA_M**2
 
 
-def _scatter_hz(side: Side) -> float:
+def _scatter_hz(side: PositionSolution) -> float:
     return float(np.std(side.residuals()[0]))
 
 
-def _settled(source: Source, anchor: Side, terrain: Terrain) -> Source:
+def _settled(source: Association, anchor: PositionSolution, terrain: Terrain) -> Association:
     errors_m = np.diag([0, 0, anchor.height_sigma_m])
     errors_m[:2, :2] = _ANCHOR_MARGIN * np.linalg.cholesky(anchor.covariance_m2).T
     calibration = Calibration(
@@ -53,7 +53,7 @@ def _settled(source: Source, anchor: Side, terrain: Terrain) -> Source:
     return replace(source, sides=sorted(sides, key=lambda side: -side.probability))
 
 
-def settle_sides(sources: list[Source], terrain: Terrain) -> list[Source]:
+def settle_sides(sources: list[Association], terrain: Terrain) -> list[Association]:
     """Several passes or a reference have settled a side already, and a bearing has none."""
     passes: dict[int, list[int]] = {}
     for number, source in enumerate(sources):

@@ -5,8 +5,8 @@ from enum import IntEnum
 import numpy as np
 
 from qdg.arrays import Floats
-from qdg.detection.pass_data import Curve, Sky
-from qdg.estimation.measurements import Sighting
+from qdg.detection.pass_data import Curve, PassData
+from qdg.estimation.measurements import MeasurementSet
 from qdg.geodesy import EARTH_RATE_RAD_S, unit
 from qdg.receiver import LIGHT_M_S, ReceiverStates
 
@@ -14,7 +14,7 @@ _CARRIER_SIGMA_HZ = 1e5
 _SPIN_RAD_S = np.array([0, 0, EARTH_RATE_RAD_S])
 
 
-class Own(IntEnum):
+class Nuisance(IntEnum):
     """The unknowns that each pass adds to a fit. Six of the orbit follow: see `ORBIT`."""
 
     CARRIER_HZ = 0
@@ -77,7 +77,7 @@ class Geometry:
         )
 
 
-def doppler_curve(sky: Sky, emitter_ecef_m: Floats, carrier_hz: float) -> Curve:
+def doppler_curve(sky: PassData, emitter_ecef_m: Floats, carrier_hz: float) -> Curve:
     """The curve through every look, by the orbit as given."""
     before, after = np.split(carrier_hz * sky.span_states.doppler_ratio(emitter_ecef_m), 2)
     return Curve(carrier_hz + (before + after) / 2, (after - before) / (2 * sky.looks.half_span_s))
@@ -86,7 +86,7 @@ def doppler_curve(sky: Sky, emitter_ecef_m: Floats, carrier_hz: float) -> Curve:
 class PassModel:
     """One sighting's residuals and priors."""
 
-    def __init__(self, sighting: Sighting) -> None:
+    def __init__(self, sighting: MeasurementSet) -> None:
         self.sighting = sighting
         self.geometry = Geometry(sighting.span_states(), sighting.readings.half_span_s)
         self.prior_mean, self.prior_root = self._prior()
@@ -109,21 +109,21 @@ class PassModel:
             if calibration.orbit:
                 mean[ORBIT], covariance = calibration.orbit
                 root[ORBIT, ORBIT] = np.linalg.inv(np.linalg.cholesky(covariance))
-            root[Own.PHASE_OFFSET_RAD, Own.PHASE_OFFSET_RAD] = 1 / np.radians(0.5)
+            root[Nuisance.PHASE_OFFSET_RAD, Nuisance.PHASE_OFFSET_RAD] = 1 / np.radians(0.5)
         return mean, root
 
     def _drift_hz(self, own: Floats) -> Floats:
         time_s = self.sighting.readings.time_s
-        return np.outer(own[:, Own.DRIFT_HZ_S], time_s - time_s.mean())
+        return np.outer(own[:, Nuisance.DRIFT_HZ_S], time_s - time_s.mean())
 
     def residuals(self, emitter_ecef_m: Floats, own: Floats) -> tuple[Floats, Floats, Floats]:
         """Measured less predicted frequency, rate and phase, as (trials, readings)."""
         readings, first_hz = self.sighting.readings, self.sighting.carrier_hz
-        change_hz = own[:, Own.CARRIER_HZ]
+        change_hz = own[:, Nuisance.CARRIER_HZ]
         hz, rate, phase = self.geometry.predict(emitter_ecef_m, first_hz + change_hz, own[:, ORBIT])
         hz = (readings.hz - first_hz) - hz - change_hz[:, None] - self._drift_hz(own)
-        rate = readings.rate_hz_s - rate - own[:, Own.DRIFT_HZ_S, None]
-        phase = readings.phase_rad - phase - own[:, Own.PHASE_OFFSET_RAD, None]
+        rate = readings.rate_hz_s - rate - own[:, Nuisance.DRIFT_HZ_S, None]
+        phase = readings.phase_rad - phase - own[:, Nuisance.PHASE_OFFSET_RAD, None]
         if known := self.sighting.calibration:
             # What the reference's readings miss by is the receiver's doing, and so is common.
             place, carrier = known.position_ecef_m[None], np.array([known.carrier_hz])
@@ -144,16 +144,16 @@ class PassModel:
         return np.asarray(rows[1:] - rows[0])
 
     def start(self, emitter_ecef_m: Floats) -> Floats:
-        """Own unknowns that centre the residuals of an emitter at this place."""
+        """Nuisance unknowns that centre the residuals of an emitter at this place."""
         own = self.prior_mean.copy()
         hz, _, phase = self.residuals(emitter_ecef_m[None], own[None])
-        own[Own.CARRIER_HZ] = np.median(hz) if self.sighting.use_doppler else 0.0
-        own[Own.PHASE_OFFSET_RAD] = np.angle(np.exp(1j * phase).sum())
+        own[Nuisance.CARRIER_HZ] = np.median(hz) if self.sighting.use_doppler else 0.0
+        own[Nuisance.PHASE_OFFSET_RAD] = np.angle(np.exp(1j * phase).sum())
         return own
 
     def array_offset_rad(self, own: Floats) -> float:
         """Eq. (22). A calibrated fit holds only what the reference left over."""
-        offset_rad = own[Own.PHASE_OFFSET_RAD, None]
+        offset_rad = own[Nuisance.PHASE_OFFSET_RAD, None]
         if known := self.sighting.calibration:
             place, carrier = known.position_ecef_m[None], np.array([known.carrier_hz])
             turn_rad = (

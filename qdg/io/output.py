@@ -6,7 +6,7 @@ from pathlib import Path
 
 from qdg.errors import InputError, RunError
 
-_MEND = "choose another place, or add --force to overwrite"
+_REMEDY = "choose another place, or add --force to overwrite"
 
 
 def check_writable(path: Path, *, overwrite: bool) -> None:
@@ -16,7 +16,7 @@ def check_writable(path: Path, *, overwrite: bool) -> None:
     if path.exists() and not path.is_file():
         raise InputError(f"{path}: is not an ordinary file; name a file to write")
     if os.path.lexists(path) and not overwrite:
-        raise InputError(f"{path}: already exists; {_MEND}")
+        raise InputError(f"{path}: already exists; {_REMEDY}")
     _make_folder(path.parent)
 
 
@@ -42,7 +42,7 @@ def prepare_folder(path: Path, *, overwrite: bool) -> None:
     """Make the folder. One that holds files already needs `overwrite`, and keeps them."""
     _make_folder(path)
     if not overwrite and any(path.iterdir()):
-        raise InputError(f"{path}: is not empty; {_MEND}")
+        raise InputError(f"{path}: is not empty; {_REMEDY}")
 
 
 def _make_folder(path: Path) -> None:

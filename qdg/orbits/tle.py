@@ -46,7 +46,7 @@ _LOOSE = {
 
 
 def checked_line(line: str, which: int) -> str:
-    """Line 1 or 2 in its 69 columns. Pasted spaces are mended, and the checksum must agree."""
+    """Line 1 or 2 in its 69 columns. Pasted spaces are repaired, and the checksum must agree."""
     line = line.strip().upper()
     pattern, columns = _LOOSE[which]
     if not _LAYOUTS[which].fullmatch(line) and (

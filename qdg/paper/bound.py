@@ -23,8 +23,8 @@ from qdg.paper.frames import (
     frame_times_s,
 )
 from qdg.paper.grid import MapGrid
+from qdg.paper.known_emitter import KnownEmitter
 from qdg.paper.maps import check_in_band
-from qdg.paper.source import Source
 from qdg.passes import split_passes
 from qdg.problem import Observation
 
@@ -76,7 +76,7 @@ class Bound:
 
 
 def cramer_rao_bound(
-    observations: Sequence[Observation], source: Source, settings: BoundSettings
+    observations: Sequence[Observation], source: KnownEmitter, settings: BoundSettings
 ) -> Bound:
     """The bound at one place. Each pass has receiver errors of its own."""
     models = _models(observations, source.carrier_hz, settings)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from qdg.arrays import Complexes64, Floats
 from qdg.bins import KeptBins, Kind
 from qdg.errors import InputError
-from qdg.paper.source import Source
+from qdg.paper.known_emitter import KnownEmitter
 from qdg.problem import Observation
 
 
@@ -41,7 +41,7 @@ class Residuals:
     """Eq. (12), as the geometric mean of the antennas'."""
 
 
-def residuals(observation: Observation, source: Source) -> Residuals:
+def residuals(observation: Observation, source: KnownEmitter) -> Residuals:
     columns = [np.zeros((4, 0))]
     for bins in observation.acquisitions:
         predicted, power = source.predict(observation.receiver, bins.grid, bins.frame), bins.power
@@ -59,7 +59,7 @@ def residuals(observation: Observation, source: Source) -> Residuals:
     return Residuals(*np.concatenate(columns, axis=1))
 
 
-def calibrate_rad(observation: Observation, source: Source) -> float:
+def calibrate_rad(observation: Observation, source: KnownEmitter) -> float:
     """The array's phase offset, eq. (22): the residual phases' mean, weighted by SNR."""
     found = residuals(observation, source)
     total = np.nansum(found.snr * np.exp(1j * found.phase_rad))
@@ -84,7 +84,7 @@ def amplitude_ratio(values: Complexes64) -> Floats:
 
 
 def filtered(
-    observation: Observation, source: Source, how: Filter, offset_rad: float | None = None
+    observation: Observation, source: KnownEmitter, how: Filter, offset_rad: float | None = None
 ) -> Observation:
     """The bins after a mask or steering. With no offset given, the source calibrates the array.
 

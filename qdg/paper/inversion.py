@@ -13,7 +13,7 @@ from qdg.compression.pipeline import stft_grid
 from qdg.errors import InputError
 from qdg.jit import thread_count
 from qdg.paper.cancellation import Filter, amplitude_ratio, steer
-from qdg.paper.source import Prediction, Source
+from qdg.paper.known_emitter import KnownEmitter, Prediction
 from qdg.receiver import Receiver
 
 _MAX_SAMPLES = 2**27
@@ -22,7 +22,7 @@ _MAX_SAMPLES = 2**27
 def filter_samples(
     acquisition: Acquisition,
     receiver: Receiver,
-    source: Source,
+    source: KnownEmitter,
     how: Filter,
     *,
     offset_rad: float = 0.0,

@@ -9,7 +9,7 @@ from qdg.io.output import prepare_folder
 from qdg.problem import SearchSettings
 from qdg.receiver import PRETTY_BASELINE_M
 from sepp.api.compress import DEFAULT_SETTINGS
-from sepp.loading import Paths, Platform, Satellites, load_inputs
+from sepp.loading import Paths, PlatformOptions, Satellites, load_inputs
 from sepp.progress import progress
 from sepp_ground.geolocation import Located, choose_terrain, locate_observations
 from sepp_ground.report.results import noting_warnings, remove_results, write_results
@@ -41,7 +41,7 @@ def locate(
     ground = choose_terrain(height_m, terrain)
     if out is not None:
         prepare_folder(Path(out), overwrite=force)
-    platform = Platform(orbit, satellite, orbit_sigma_m, attitude, array_axis, baseline_m)
+    platform = PlatformOptions(orbit, satellite, orbit_sigma_m, attitude, array_axis, baseline_m)
     with noting_warnings() as warned:
         loaded = load_inputs(inputs, platform, options, compression, show_progress=show_progress)
         with progress("Searching") if show_progress else nullcontext():

@@ -33,7 +33,7 @@ Span = str | float
 class Rehearsal:
     """Values are text as in a script ("760kB"), or numbers in seconds, bytes, metres and hertz.
 
-    A slip raises `InputError` before anything is sent. A failure raises `RunError`.
+    An error raises `InputError` before anything is sent. A failure raises `RunError`.
     """
 
     def __init__(self, session: Session, parser: Parser) -> None:

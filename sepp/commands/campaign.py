@@ -9,7 +9,7 @@ from sepp import options as shared
 
 if TYPE_CHECKING:
     from qdg.io.iq.recording import RecordingOptions
-    from sepp.loading import Platform
+    from sepp.loading import PlatformOptions
 
 _USUAL_SEEDS = 10
 
@@ -17,7 +17,7 @@ _USUAL_SEEDS = 10
 @shared.option_groups(platform=shared.platform_options, options=shared.recording_options)
 def command(
     out: Annotated[Path, typer.Option(metavar="DIR", help="For the tables, plots and state.")],
-    platform: "Platform",
+    platform: "PlatformOptions",
     options: "RecordingOptions",
     scenario: Annotated[
         str | None, typer.Argument(help="A TOML file, or a built-in name. bleik unless given.")

@@ -15,12 +15,12 @@ def command(
     """Check scripts without running them."""
     from sepp.operations.scripts import check_script
 
-    setup, slips = Setup(scenario), []
+    setup, errors = Setup(scenario), []
     for path in scripts:
         try:
             steps = check_script(path, setup)
-            print(f"{printable(str(path))}: no slip in {len(steps)} steps")
+            print(f"{printable(str(path))}: no error in {len(steps)} steps")
         except InputError as error:
-            slips.append(str(error))
-    if slips:
-        raise InputError("\n".join(dict.fromkeys(slips)))
+            errors.append(str(error))
+    if errors:
+        raise InputError("\n".join(dict.fromkeys(errors)))

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from qdg.compression.pipeline import CompressionSettings
     from qdg.io.iq.recording import RecordingOptions
     from qdg.problem import SearchSettings
-    from sepp.loading import Platform
+    from sepp.loading import PlatformOptions
 
 _REGION, _REFERENCE = "LAT,LON,RADIUS", "LAT,LON,HEIGHT[,CARRIER]"
 
@@ -59,7 +59,7 @@ def _search_options(
 def command(
     inputs: shared.Inputs,
     search: "SearchSettings",
-    platform: "Platform",
+    platform: "PlatformOptions",
     options: "RecordingOptions",
     compression: "CompressionSettings",
     height: shared.Height = None,

@@ -8,7 +8,7 @@ import numpy as np
 
 from qdg.paper.bound import Bound, BoundSettings, cramer_rao_bound, precision_map
 from qdg.paper.grid import MapGrid, check_disc
-from qdg.paper.source import Source
+from qdg.paper.known_emitter import KnownEmitter
 from sepp.paper.outputs import VERSION, Folder, map_picture
 from sepp.paper.subject import Subject
 from sepp_ground.geolocation import format_place
@@ -18,7 +18,7 @@ _STEPS_A_RADIUS = 100
 
 @dataclass(frozen=True, eq=False)
 class Bounded:
-    source: Source
+    source: KnownEmitter
     settings: BoundSettings
     bound: Bound
 

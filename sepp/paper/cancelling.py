@@ -18,7 +18,7 @@ from qdg.io.orbit import navigation_csv
 from qdg.io.text.quantities import format_quantity
 from qdg.paper.cancellation import Filter, calibrate_rad, filtered, residuals
 from qdg.paper.inversion import filter_samples, samples_of
-from qdg.paper.source import Source
+from qdg.paper.known_emitter import KnownEmitter
 from qdg.problem import Observation
 from qdg.receiver import NavigationFix
 from sepp.paper.outputs import VERSION, Folder, bins_picture
@@ -37,7 +37,7 @@ _DONE = {
 
 @dataclass(frozen=True, eq=False)
 class Cancelled:
-    source: Source
+    source: KnownEmitter
     how: Filter
     before: Observation
     after: Observation

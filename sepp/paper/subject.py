@@ -13,11 +13,11 @@ from qdg.geodesy import distance_m
 from qdg.io.iq.discovery import Finder
 from qdg.io.iq.recording import DEFAULT_OPTIONS, Recording, RecordingOptions, open_recording
 from qdg.paper.grid import check_place
-from qdg.paper.source import Source
+from qdg.paper.known_emitter import KnownEmitter
 from qdg.problem import Observation, SearchSettings
 from qdg.terrain import Terrain
 from sepp.api.compress import DEFAULT_SETTINGS
-from sepp.loading import Paths, Platform, load_inputs
+from sepp.loading import Paths, PlatformOptions, load_inputs
 from sepp.progress import progress
 from sepp_ground.geolocation import choose_terrain, locate_observations
 from sepp_ground.packet_file import packet_files
@@ -29,7 +29,7 @@ _RADIO_HZ = 1e6, 1e11
 class Aimed:
     observations: list[Observation]
     terrain: Terrain
-    source: Source
+    source: KnownEmitter
 
     def only_observation(self, work: str) -> Observation:
         if len(self.observations) > 1:
@@ -48,7 +48,7 @@ class Subject:
     """As the receiver counts it. By default, that of the emitter nearest the place."""
     height_m: float | None = None
     terrain: Path | str | None = None
-    platform: Platform = field(default_factory=Platform)
+    platform: PlatformOptions = field(default_factory=PlatformOptions)
     options: RecordingOptions = DEFAULT_OPTIONS
     compression: CompressionSettings = DEFAULT_SETTINGS
     show_progress: bool = False
@@ -83,7 +83,7 @@ class Subject:
             raise InputError("the inputs hold no acquisition: give a product that has some")
         place, carrier_hz = self.place_deg, self.carrier_hz
         if place and carrier_hz:
-            source = Source(*place, float(terrain.height_m(*place)), carrier_hz)
+            source = KnownEmitter(*place, float(terrain.height_m(*place)), carrier_hz)
             return Aimed(observations, terrain, source)
         with self.busy("Searching"):
             search = SearchSettings(carrier_hz=carrier_hz)
@@ -91,11 +91,11 @@ class Subject:
         if not emitters:
             raise InputError("the search found no emitter to aim at: give both --at and --carrier")
         if place is None:
-            source = Source.of(emitters[0])
+            source = KnownEmitter.of(emitters[0])
         else:
             nearest = min(emitters, key=lambda e: distance_m(e.lat_deg, e.lon_deg, *place))
             moved = replace(nearest, lat_deg=place[0], lon_deg=place[1])
-            source = Source.of(replace(moved, height_m=float(terrain.height_m(*place))))
+            source = KnownEmitter.of(replace(moved, height_m=float(terrain.height_m(*place))))
         source = replace(source, carrier_hz=carrier_hz or source.carrier_hz)
         return Aimed(observations, terrain, source)
 

@@ -90,5 +90,5 @@ class Fault(Section):
 
 
 def parse_fault(table: Mapping[str, object]) -> Fault:
-    """A fault from its keys, whose values may be text. A slip raises `InputError`."""
+    """A fault from its keys, whose values may be text. An error raises `InputError`."""
     return validate(Fault, table)

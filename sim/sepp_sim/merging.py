@@ -7,7 +7,7 @@ from qdg.choices import suggestion
 from sepp_sim.sections import keys_foreign_to
 from sepp_sim.validation import BadKey, KeyPath
 
-Table = dict[str, Any]
+TomlTable = dict[str, Any]
 
 # Two ways of saying one thing: setting either drops the other.
 _RIVALS = (("start", "pass_near"), ("eirp_w", "cn0_dbhz"), ("tle", "orbit_file"))
@@ -15,7 +15,7 @@ _LISTS = ("emitters", "stations", "faults", "spurs")
 _MAX_DEPTH = 8
 
 
-def nested(dotted_key: str, value: object) -> Table:
+def nested(dotted_key: str, value: object) -> TomlTable:
     """`plan.count` and 3 as {"plan": {"count": 3}}."""
     first, *rest = dotted_key.split(".", _MAX_DEPTH)
     for part in reversed(rest):
@@ -23,7 +23,7 @@ def nested(dotted_key: str, value: object) -> Table:
     return {first: value}
 
 
-def merged(base: Table, changes: Mapping[str, object], path: KeyPath = ()) -> Table:
+def merged(base: TomlTable, changes: Mapping[str, object], path: KeyPath = ()) -> TomlTable:
     """Tables merge key by key, and None restores a default. A list replaces the base's list,
     whereas a table in its place changes the entries that it numbers or names."""
     if len(path) > _MAX_DEPTH:
@@ -62,7 +62,7 @@ def _word(value: object) -> str:
     return "-".join(str(value).lower().replace("_", " ").split())
 
 
-def _without_rivals(base: Table, changes: Table, path: KeyPath) -> Table:
+def _without_rivals(base: TomlTable, changes: TomlTable, path: KeyPath) -> TomlTable:
     dropped: set[str] = set()
     for rivals in _RIVALS:
         given = [key for key in rivals if changes.get(key) is not None]
@@ -82,8 +82,8 @@ def _with_entries_changed(base: object, changes: Mapping[str, object], path: Key
     for label, change in changes.items():
         if not isinstance(change, Mapping):
             key = ".".join(map(str, path))
-            mend = f"head each entry with [[{key}]], or change one as {key}.0.{label}"
-            raise BadKey((*path, label), f"{key} is a list; {mend}")
+            remedy = f"head each entry with [[{key}]], or change one as {key}.0.{label}"
+            raise BadKey((*path, label), f"{key} is a list; {remedy}")
         names = [str(e.get("name", "")).lower() if isinstance(e, dict) else "" for e in entries]
         if label.isdecimal() and len(label) < 9 and int(label) <= len(entries):
             index = int(label)

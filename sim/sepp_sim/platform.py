@@ -15,14 +15,14 @@ _VELOCITY_ERROR_TIME_S = 1.0
 
 
 @dataclass(frozen=True, eq=False)
-class Track:
+class Trajectory:
     """The true state at a series of times, each shaped (times, 3)."""
 
     position_ecef_m: Floats
     baseline_ecef: Floats
 
 
-class Platform:
+class SimulatedPlatform:
     def __init__(self, scenario: Scenario, orbit: Orbit) -> None:
         self._orbit = orbit
         self._errors = errors = scenario.navigation
@@ -33,13 +33,13 @@ class Platform:
         self._position_and_clock_error = Wander(random, errors.correlation_time_s, 4)
         self._velocity_error = Wander(random, _VELOCITY_ERROR_TIME_S, 3)
 
-    def track(self, start_us: int, offsets_s: Floats) -> Track:
+    def track(self, start_us: int, offsets_s: Floats) -> Trajectory:
         position_m, velocity_m_s = self._states(start_us, offsets_s)
         # The pointing is slow, so a few values a second describe it.
         knots_s = np.linspace(offsets_s[0], offsets_s[-1], 2 + int(2 * np.ptp(offsets_s)))
         angles_rad = self._pointing_rad * self._pointing.at(start_us, knots_s)
         yaw_rad, pitch_rad = (np.interp(offsets_s, knots_s, angle) for angle in angles_rad.T)
-        return Track(position_m, _turned(position_m, velocity_m_s, yaw_rad, pitch_rad))
+        return Trajectory(position_m, _turned(position_m, velocity_m_s, yaw_rad, pitch_rad))
 
     def fix(self, time_us: int) -> NavigationFix:
         errors = self._errors

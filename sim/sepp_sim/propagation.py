@@ -8,7 +8,7 @@ from qdg.arrays import Complexes, Floats
 from qdg.geodesy import MEAN_RADIUS_M, enu_axes, to_ecef_m, unit
 from qdg.receiver import LIGHT_M_S, Orbit
 from sepp_sim.passes import closest_approach_s
-from sepp_sim.platform import Track
+from sepp_sim.platform import Trajectory
 from sepp_sim.scenario import Scenario
 from sepp_sim.sections import Emitter
 
@@ -45,7 +45,7 @@ class RadioPath:
         self._orbit, self._middle_s = orbit, scenario.plan.middle_s
         self.eirp_w = emitter.eirp_w or 10 ** ((emitter.cn0_dbhz or 0) / 10) / self._closest_hz_w()
 
-    def arrival(self, track: Track, heard_hz: float) -> Arrival:
+    def arrival(self, track: Trajectory, heard_hz: float) -> Arrival:
         """The phases between the antennas are those at the frequency `heard_hz`."""
         line_m = track.position_ecef_m - self._site_m
         range_m = np.linalg.norm(line_m, axis=-1)

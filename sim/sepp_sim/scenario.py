@@ -16,7 +16,7 @@ from qdg.io.text.decoding import read_text
 from qdg.receiver import Orbit
 from sepp_sim.faults import Fault
 from sepp_sim.fields import Count, Name, Section, UtcMicroseconds
-from sepp_sim.merging import Table, merged, nested
+from sepp_sim.merging import TomlTable, merged, nested
 from sepp_sim.passes import nearest_pass_s
 from sepp_sim.sections import (
     GRAZ,
@@ -80,7 +80,7 @@ class Scenario(Section):
             changes[key] = parse_value(value.strip())
         return self.changed(changes)
 
-    def as_table(self) -> Table:
+    def as_table(self) -> TomlTable:
         """The keys and values, as plain data that JSON can hold."""
         return self.model_dump(mode="json", by_alias=True, exclude_none=True)
 
@@ -95,8 +95,8 @@ def load_scenario(name_or_path: str | Path) -> Scenario:
     if name in built_in_names() and not path.is_file():
         return _built_in(name)
     if not path.is_file():
-        mend = suggestion(name, built_in_names())
-        raise InputError(f"{path}: neither a scenario file nor a built-in scenario; {mend}")
+        remedy = suggestion(name, built_in_names())
+        raise InputError(f"{path}: neither a scenario file nor a built-in scenario; {remedy}")
     return _read(path)
 
 
@@ -119,8 +119,8 @@ def _read(path: Path) -> Scenario:
         if isinstance(satellite, dict) and isinstance(satellite.get("orbit_file"), str):
             satellite["orbit_file"] = str((path.parent / satellite["orbit_file"]).absolute())
         return _build(merged(base | {"name": path.stem[:80]}, table))
-    except BadKey as slip:
-        raise InputError(f"{path}:{line_of(text, slip.path)}: {slip}") from None
+    except BadKey as error:
+        raise InputError(f"{path}:{line_of(text, error.path)}: {error}") from None
 
 
 def _check_version(version: object) -> None:
@@ -131,16 +131,16 @@ def _check_version(version: object) -> None:
         raise BadKey(("version",), cause)
 
 
-def _base(name: object) -> Table:
+def _base(name: object) -> TomlTable:
     if name is None:
         return {}
     if str(name).lower() not in built_in_names():
-        mend = suggestion(str(name), built_in_names())
-        raise BadKey(("base",), f"{name!r} is not a built-in scenario; {mend}")
+        remedy = suggestion(str(name), built_in_names())
+        raise BadKey(("base",), f"{name!r} is not a built-in scenario; {remedy}")
     return _built_in(str(name).lower()).as_table()
 
 
-def _build(table: Table) -> Scenario:
+def _build(table: TomlTable) -> Scenario:
     """Validate, then check and settle what depends on more than one table."""
     scenario = validate(Scenario, table)
     plan = scenario.plan

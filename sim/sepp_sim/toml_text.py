@@ -6,29 +6,31 @@ from collections import Counter
 from pathlib import Path
 
 from qdg.errors import InputError
-from sepp_sim.merging import Table
+from sepp_sim.merging import TomlTable
 from sepp_sim.validation import KeyPath
 
 _HEADER = re.compile(r"\s*(\[\[?)([^\[\]=]+)\]\]?\s*(#.*)?$")
 _ASSIGNMENT = re.compile(r"""\s*([\w\-."' ]+)=""")
 _ERROR_PLACE = re.compile(r" \(at (?:line (\d+), column \d+|end of document)\)$")
-_MENDS = {
+_REMEDIES = {
     "Cannot overwrite": "each key may stand only once in its table",
     "Cannot declare": "each table may stand only once; a list's entries are headed [[so]]",
     "Unescaped": "write a path with / or in 'single quotes'",
 }
-_USUAL_MEND = 'write key = value, with a decimal point, and quote text and units, as in "9 s"'
+_USUAL_REMEDY = 'write key = value, with a decimal point, and quote text and units, as in "9 s"'
 
 
-def parse_toml(text: str, path: Path) -> Table:
+def parse_toml(text: str, path: Path) -> TomlTable:
     try:
         table = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         place = _ERROR_PLACE.search(str(error))
         line = place[1] if place and place[1] else max(1, len(text.splitlines()))
         cause = _ERROR_PLACE.sub("", str(error))
-        mend = next((m for start, m in _MENDS.items() if cause.startswith(start)), _USUAL_MEND)
-        raise InputError(f"{path}:{line}: not TOML ({cause}); {mend}") from None
+        remedy = next(
+            (m for start, m in _REMEDIES.items() if cause.startswith(start)), _USUAL_REMEDY
+        )
+        raise InputError(f"{path}:{line}: not TOML ({cause}); {remedy}") from None
     return {key.lower(): value for key, value in table.items()}
 
 

@@ -1,4 +1,4 @@
-"""Validation of tables, with errors that name the key and the mend."""
+"""Validation of tables, with errors that name the key and the remedy."""
 
 from collections.abc import Mapping
 from typing import Any, TypeVar, get_args
@@ -13,7 +13,7 @@ _Model = TypeVar("_Model", bound=BaseModel)
 
 
 class BadKey(InputError):
-    """A slip at one key. The reader of a file adds the line."""
+    """An error at one key. The reader of a file adds the line."""
 
     def __init__(self, path: KeyPath, cause: str) -> None:
         super().__init__(path, cause)
@@ -30,7 +30,7 @@ def validate(model: type[_Model], table: Mapping[str, object]) -> _Model:
         return model.model_validate(dict(table))
     except ValidationError as error:
         # A misspelt key also shows as a missing one, and the misspelling is the cause.
-        first = min(error.errors(), key=lambda slip: slip["type"] != "extra_forbidden")
+        first = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
         raise BadKey(first["loc"], _cause(model, first)) from None
 
 
@@ -49,36 +49,36 @@ def _table_model(annotation: object) -> type[BaseModel] | None:
     return None
 
 
-def _cause(root: type[BaseModel], slip: Mapping[str, Any]) -> str:
-    match slip["type"]:
+def _cause(root: type[BaseModel], error: Mapping[str, Any]) -> str:
+    match error["type"]:
         case "extra_forbidden":
-            return f"unknown key; {_mend_for_unknown(root, slip['loc'])}"
+            return f"unknown key; {_remedy_for_unknown(root, error['loc'])}"
         case "missing":
             return "this key is missing; add it"
         case "value_error":
-            return str(slip["ctx"]["error"])
+            return str(error["ctx"]["error"])
         case "literal_error":
-            choices = slip["ctx"]["expected"].replace(" or ", ", ").replace("'", "").split(", ")
-            return f"{slip['input']!r:.60} is unknown; {suggestion(str(slip['input']), choices)}"
+            choices = error["ctx"]["expected"].replace(" or ", ", ").replace("'", "").split(", ")
+            return f"{error['input']!r:.60} is unknown; {suggestion(str(error['input']), choices)}"
         case "model_type":
             return "this is a table; set the keys inside it"
         case "tuple_type":
-            return f"this is a list; head each entry with [[{'.'.join(map(str, slip['loc']))}]]"
+            return f"this is a list; head each entry with [[{'.'.join(map(str, error['loc']))}]]"
         case "too_long":
-            return f"too many entries; the limit is {slip['ctx']['max_length']}"
-    demand = slip["msg"].removeprefix("Input ").removeprefix("String ").split(", unable")[0]
-    return f"{demand}, not {slip['input']!r:.60}"
+            return f"too many entries; the limit is {error['ctx']['max_length']}"
+    demand = error["msg"].removeprefix("Input ").removeprefix("String ").split(", unable")[0]
+    return f"{demand}, not {error['input']!r:.60}"
 
 
-def _mend_for_unknown(root: type[BaseModel], path: KeyPath) -> str:
+def _remedy_for_unknown(root: type[BaseModel], path: KeyPath) -> str:
     model = root
     for part in path[:-1]:
         model = keys_of(model).get(str(part)) or model
     key = str(path[-1])
-    mend = suggestion(key, keys_of(model))
+    remedy = suggestion(key, keys_of(model))
     homes = [name for name, table in keys_of(root).items() if table and key in keys_of(table)]
     if key in keys_of(root):
         return "it belongs at the top, above the first table"
-    if len(homes) == 1 or (homes and not mend.endswith("?")):
+    if len(homes) == 1 or (homes and not remedy.endswith("?")):
         return f"it belongs in {' or '.join(homes)}"
-    return mend
+    return remedy

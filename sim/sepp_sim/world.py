@@ -12,7 +12,7 @@ from qdg.receiver import NavigationFix, Vector
 from sepp_sim.blocks import Blocks, Signal
 from sepp_sim.front_end import Passband, internal_signals, receive
 from sepp_sim.passes import Pass, find_passes
-from sepp_sim.platform import Platform
+from sepp_sim.platform import SimulatedPlatform
 from sepp_sim.propagation import RadioPath
 from sepp_sim.randomness import Wander, generator, stream_key
 from sepp_sim.scenario import MAX_CAPTURE_SAMPLES, Scenario
@@ -43,7 +43,7 @@ class World:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         self.orbit = scenario.satellite.orbit(scenario.plan.start_us)
-        self._platform = Platform(scenario, self.orbit)
+        self._platform = SimulatedPlatform(scenario, self.orbit)
         random = generator(scenario.seed, "oscillator")
         self._wander = Wander(random, scenario.oscillator.wander_time_s)
 

@@ -250,7 +250,7 @@ def test_kills_lose_nothing_that_was_acknowledged(tmp_path):
 
 def test_the_payload_ends_when_its_parent_is_killed():
     program = (
-        "import time; from sepp.launch import launch_payload\n"
+        "import time; from sepp.emulator.launch import launch_payload\n"
         "with launch_payload() as p: print(p.process.pid, flush=True); time.sleep(600)"
     )
     with subprocess.Popen([sys.executable, "-c", program], stdout=subprocess.PIPE) as parent:

@@ -96,7 +96,7 @@ def test_what_operators_type(command, name, text, value):
         ("SCHEDULE", {"time": 0, "command": bytes(1490)}, "over the limit"),
     ],
 )
-def test_a_slip_is_explained(name, arguments, message):
+def test_an_error_is_explained(name, arguments, message):
     with pytest.raises(InputError, match=message):
         encode_command(name, arguments)
 

@@ -110,7 +110,7 @@ def test_a_masked_cross_product_has_no_emitter_and_no_samples(
 
 
 @pytest.mark.parametrize(
-    ("arguments", "mend"),
+    ("arguments", "remedy"),
     [
         (["map", "--direct"], "give a recording"),
         (["map", "--direct", "--span", "1kHz"], "drop --direct"),
@@ -129,6 +129,6 @@ def test_a_masked_cross_product_has_no_emitter_and_no_samples(
     ],
     ids=str,
 )
-def test_bad_options_say_what_to_do(inputs, run_sepp, arguments, mend):
+def test_bad_options_say_what_to_do(inputs, run_sepp, arguments, remedy):
     result = run_sepp(arguments[0], inputs / "cross", *AIM, *arguments[1:])
-    assert (result.code, result.out) == (2, "") and mend in result.err
+    assert (result.code, result.out) == (2, "") and remedy in result.err

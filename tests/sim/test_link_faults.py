@@ -83,7 +83,7 @@ def test_faults_come_and_go_in_a_run():
         ({"kind": "reboot", "duration_s": 5}, "takes start, but no duration_s"),
     ],
 )
-def test_a_slip_is_named(table, message):
+def test_an_error_is_named(table, message):
     with pytest.raises(InputError) as caught:
         parse_fault(table)
     assert message in str(caught.value)

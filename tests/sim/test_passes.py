@@ -75,7 +75,7 @@ def test_the_command_takes_an_orbit_a_window_and_places(run_sepp, outside_data):
         (["--min-elevation", "91"], "--min-elevation"),
     ],
 )
-def test_the_command_refuses_slips(run_sepp, arguments, message):
+def test_the_command_refuses_errors(run_sepp, arguments, message):
     result = run_sepp("passes", *arguments)
     assert result.code == 2
     assert message in result.err

@@ -86,7 +86,7 @@ def test_a_doubtful_scenario_draws_a_warning(run_sepp, tmp_path, assignment, mes
         (["--seed", "-1"], "--seed: seed"),
     ],
 )
-def test_a_slip_is_refused_before_anything_is_written(run_sepp, tmp_path, arguments, message):
+def test_an_error_is_refused_before_anything_is_written(run_sepp, tmp_path, arguments, message):
     result = run_sepp("simulate", "bleik", *arguments, "--out", tmp_path / "out")
     assert (result.code, list(tmp_path.iterdir())) == (2, [])
     assert message in result.err

@@ -178,7 +178,7 @@ def test_another_satellite_comes_from_a_file_beside_the_scenario(load_text, tmp_
     ],
     ids=lambda value: str(value)[:24],
 )
-def test_a_slip_names_the_file_the_line_and_the_mend(load_text, text, line, message):
+def test_an_error_names_the_file_the_line_and_the_remedy(load_text, text, line, message):
     with pytest.raises(InputError) as caught:
         load_text(BASE + text)
     assert f"mine.toml:{line}: " in str(caught.value)

@@ -20,7 +20,7 @@ _CELLS_A_RADIUS = 80
 _MOST_BINS_AN_ACQUISITION = 24
 _MOST_CARRIERS = 2**20
 _DOPPLER_RATIO_PER_M = 5e-11
-"""Over the steepest change of Doppler along the ground, so that no arc slips between cells."""
+"""Over the steepest change of Doppler along the ground, so that no arc falls between cells."""
 _MOST_DOPPLER_RATIO = 3e-5
 
 

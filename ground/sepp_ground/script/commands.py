@@ -35,8 +35,10 @@ def parse_send(text: str, at: Moment | None = None, until: Stage = Stage.OVER) -
     layout, arguments = command_layout(name), dict(phrase.arguments)
     if bare:
         if len(layout.fields) != 1 or layout.fields.keys() & arguments:
-            mend = "write each argument as name=value" if layout.fields else "it takes no arguments"
-            raise InputError(f"{layout.name} cannot use {' '.join(bare)!r}: {mend}")
+            remedy = (
+                "write each argument as name=value" if layout.fields else "it takes no arguments"
+            )
+            raise InputError(f"{layout.name} cannot use {' '.join(bare)!r}: {remedy}")
         arguments[next(iter(layout.fields))] = " ".join(bare)
     return build_send(layout, arguments, at, until, expected)
 

@@ -1,4 +1,4 @@
-"""Lines to statements. A script is checked whole, so that a slip costs no half-flown pass."""
+"""Lines to statements. A script is checked whole, so that an error costs no half-flown pass."""
 
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -11,7 +11,7 @@ from qdg.errors import InputError
 from sepp_ground.quantities import Measure
 from sepp_ground.script import options
 from sepp_ground.script.commands import field_value, parse_send
-from sepp_ground.script.source import Expander, Line, Slip
+from sepp_ground.script.source import Expander, Line, ScriptError
 from sepp_ground.script.statements import (
     COMPARISONS,
     Check,
@@ -34,11 +34,11 @@ KEYWORDS = (
     *("at", "start", "wait", "next", "inject", "resend", "locate", "check", "show", "note"),
     *("let", "include"),
 )
-MAX_SLIPS_SHOWN = 20
+MAX_ERRORS_SHOWN = 20
 
 _ON_THE_GROUND = ("wait", "next", "locate", "check", "show", "note")
 # Words of other script languages, for which the nearest spelling would mislead.
-_MENDS = {
+_REMEDIES = {
     "expect": "it goes after the command, like: ACQUIRE count=0 expect rejection",
     **dict.fromkeys(("in", "after"), "write it like: at now+10s PING"),
     **dict.fromkeys(("sleep", "delay", "pause"), "write it like: wait 10s"),
@@ -78,20 +78,20 @@ class Parser:
         self._has_pass = self._has_fix = False
 
     def parse(self, path: Path, text: str, first_number: int = 1) -> list[Step]:
-        """Raises one `InputError` that lists every slip as file:line."""
-        steps, slips = [], []
+        """Raises one `InputError` that lists every error as file:line."""
+        steps, errors = [], []
         for line in self.expander.expand(path, text, first_number):
-            if isinstance(line, Slip):
-                slips.append(line)
+            if isinstance(line, ScriptError):
+                errors.append(line)
             else:
                 try:
                     steps.append(Step(line, self.admit(self._statement(line))))
                 except InputError as error:
-                    slips.append(Slip(line, str(error)))
-            if len(slips) > MAX_SLIPS_SHOWN:
+                    errors.append(ScriptError(line, str(error)))
+            if len(errors) > MAX_ERRORS_SHOWN:
                 break
-        if slips:
-            raise InputError(_listed(slips))
+        if errors:
+            raise InputError(_listed(errors))
         return steps
 
     def admit(self, statement: _Kind) -> _Kind:
@@ -133,7 +133,7 @@ class Parser:
             case "wait":
                 return _wait(rest)
             case "next":
-                # A slip in this line should not be told again at each use of the pass.
+                # An error in this line should not be told again at each use of the pass.
                 self._has_pass = True
                 return options.build_next_pass(_arguments(rest, "pass", "next pass lat=… lon=…"))
             case "inject":
@@ -152,7 +152,7 @@ class Parser:
                 return Note(unquoted(rest))
         if word.upper() not in COMMANDS:
             hint = suggestion(word, [*COMMANDS, *(k for k in KEYWORDS if k != "resend")])
-            raise InputError(f"there is no command {word[:80]!r}: {_mend_for(word) or hint}")
+            raise InputError(f"there is no command {word[:80]!r}: {_remedy_for(word) or hint}")
         return parse_send(line.text)
 
     def _time_tagged(self, text: str) -> Statement:
@@ -221,12 +221,12 @@ def _wait(text: str) -> Statement:
     return options.build_wait_for(phrase.words[0], phrase.arguments)
 
 
-def _mend_for(word: str) -> str | None:
+def _remedy_for(word: str) -> str | None:
     if "=" in word:
         return "set a parameter with SET, and a variable with let"
-    return _MENDS.get(word.lower())
+    return _REMEDIES.get(word.lower())
 
 
-def _listed(slips: Sequence[Slip]) -> str:
-    lines = [str(slip) for slip in slips[:MAX_SLIPS_SHOWN]]
-    return "\n".join(lines + ["and there are more"] * (len(slips) > MAX_SLIPS_SHOWN))
+def _listed(errors: Sequence[ScriptError]) -> str:
+    lines = [str(error) for error in errors[:MAX_ERRORS_SHOWN]]
+    return "\n".join(lines + ["and there are more"] * (len(errors) > MAX_ERRORS_SHOWN))

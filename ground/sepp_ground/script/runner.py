@@ -39,8 +39,8 @@ def run_script(session: Session, steps: Sequence[Step]) -> list[Outcome]:
         return outcomes
     sender = late[0].origin
     assert isinstance(sender, Step)
-    mend = "" if late[0].expected else ". If that is meant, add `expect …` to the line"
-    failure = printable(f"{sender.line.place}: {late[0].complaint}{mend}")
+    remedy = "" if late[0].expected else ". If that is meant, add `expect …` to the line"
+    failure = printable(f"{sender.line.place}: {late[0].complaint}{remedy}")
     return [replace(each, failure=failure) if each.step is sender else each for each in outcomes]
 
 

@@ -32,8 +32,8 @@ class Line:
 
 
 @dataclass(frozen=True)
-class Slip:
-    """A line that cannot run, with the cause and the mend."""
+class ScriptError:
+    """A line that cannot run, with the cause and the remedy."""
 
     line: Line
     message: str
@@ -49,13 +49,13 @@ class Expander:
         self.variables: dict[str, str] = {}
         self._line_count = 0
 
-    def expand(self, path: Path, text: str, first_number: int = 1) -> Iterator[Line | Slip]:
+    def expand(self, path: Path, text: str, first_number: int = 1) -> Iterator[Line | ScriptError]:
         """The lines that hold a statement. `path` names the text, and includes start from it."""
         return self._expand(path, text, first_number, (path.resolve(),))
 
     def _expand(
         self, path: Path, text: str, first_number: int, open_files: tuple[Path, ...]
-    ) -> Iterator[Line | Slip]:
+    ) -> Iterator[Line | ScriptError]:
         for number, typed in enumerate(text.split("\n"), first_number):
             self._line_count += 1
             if self._line_count > MAX_LINES:
@@ -67,7 +67,7 @@ class Expander:
                 line = Line(path, number, self._plain(typed))
                 included = self._included(line, open_files)
             except InputError as error:
-                yield Slip(Line(path, number, typed), str(error))
+                yield ScriptError(Line(path, number, typed), str(error))
                 continue
             if included:
                 yield from self._expand(*included, 1, (*open_files, included[0].resolve()))
@@ -93,8 +93,8 @@ class Expander:
             if not name:
                 raise InputError("write a variable as $NAME or ${NAME}, and a dollar sign as $$")
             if name not in self.variables:
-                mend = f"define it first: let {name} = VALUE"
-                hint = suggestion(name, self.variables) if self.variables else mend
+                remedy = f"define it first: let {name} = VALUE"
+                hint = suggestion(name, self.variables) if self.variables else remedy
                 raise InputError(f"there is no variable {name}: {hint}")
             return self.variables[name]
 

@@ -1,4 +1,4 @@
-"""Tests a radio with the payload's own driver, and says how to mend what fails."""
+"""Tests a radio with the payload's own driver, and says how to fix what fails."""
 
 from collections.abc import Iterator
 from contextlib import closing

@@ -29,7 +29,7 @@ def checked_uri(text: str) -> str:
 
 def _address(host: str) -> ipaddress.IPv4Address:
     try:
-        # A resolver would read the slip 192.168.2 as 192.168.0.2.
+        # A resolver would read the typing error 192.168.2 as 192.168.0.2.
         is_numeric = re.fullmatch(r"[0-9.]+", host)
         return ipaddress.IPv4Address(host if is_numeric else socket.gethostbyname(host))
     except (OSError, ValueError):

@@ -137,8 +137,8 @@ class Database:
                 yield
             except sqlite3.DatabaseError as error:
                 full = isinstance(error, sqlite3.OperationalError)
-                mend = "free some of the host's disk" if full else "start on another folder"
-                raise StorageError(f"{FILE_NAME} failed ({error}): {mend}") from None
+                remedy = "free some of the host's disk" if full else "start on another folder"
+                raise StorageError(f"{FILE_NAME} failed ({error}): {remedy}") from None
 
     def _prepare(self, path: str) -> None:
         run = self._connection.execute

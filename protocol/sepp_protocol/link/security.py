@@ -9,7 +9,7 @@ import zmq.auth
 
 from qdg.errors import InputError
 
-_MEND = "`sepp payload --keys FOLDER` makes keys in a new folder"
+_REMEDY = "`sepp payload --keys FOLDER` makes keys in a new folder"
 _URL = re.compile(r"tcp://(\[[0-9a-fA-F:]+\]|[A-Za-z0-9._-]+):([0-9]{1,5})")
 
 
@@ -53,7 +53,7 @@ def _key_pair(folder: Path, end: str) -> tuple[bytes, bytes]:
     path = folder / f"{end}.key_secret"
     public, secret = _load(path)
     if secret is None:
-        raise InputError(f"{path} holds no secret key: {_MEND}")
+        raise InputError(f"{path} holds no secret key: {_REMEDY}")
     return public, secret
 
 
@@ -64,4 +64,4 @@ def _load(path: Path) -> tuple[bytes, bytes | None]:
             return public, secret
     except (OSError, ValueError):
         pass
-    raise InputError(f"{path} is missing or is not a key: {_MEND}")
+    raise InputError(f"{path} is missing or is not a key: {_REMEDY}")

@@ -7,13 +7,13 @@ import numpy as np
 from qdg.arrays import Floats
 from qdg.detection.aoa.scan import Beam
 from qdg.detection.classification.wideband import describe_spread
-from qdg.detection.detection import Finding
+from qdg.detection.detection import Detection
 from qdg.detection.diagnostics import PhaseSense, phase_scatter_rad, phase_sense
 from qdg.detection.doppler.tracking import robust_sigma
-from qdg.detection.pass_data import Sky
+from qdg.detection.pass_data import PassData
 from qdg.emitter import Waveform
 from qdg.estimation.fit import Fit, quick_fit
-from qdg.estimation.measurements import Sighting
+from qdg.estimation.measurements import MeasurementSet
 from qdg.estimation.model import doppler_curve
 
 _LEAST_LOOKS = 5
@@ -24,7 +24,7 @@ _MOST_STRAY_SHARE = 0.2
 _WORST_FOLDED_HZ = 150.0
 
 
-def _bearing_fit(sighting: Sighting, start_ecef_m: Floats) -> Fit | None:
+def _bearing_fit(sighting: MeasurementSet, start_ecef_m: Floats) -> Fit | None:
     fit = quick_fit(sighting, start_ecef_m)
     # A few looks may have locked on to another emitter.
     for _ in range(int(_MOST_STRAY_SHARE * len(sighting.readings.look))):
@@ -42,7 +42,7 @@ def _bearing_fit(sighting: Sighting, start_ecef_m: Floats) -> Fit | None:
     return fit if moves and right else None
 
 
-def is_patchy(finding: Finding) -> bool:
+def is_patchy(finding: Detection) -> bool:
     """Whether loud lines, placed by phase alone, were sharp in few of the looks that see them."""
     sighting = finding.sighting
     if sighting.use_doppler or finding.waveform is Waveform.NOISE:
@@ -51,13 +51,13 @@ def is_patchy(finding: Finding) -> bool:
     return bool(sharp < 0.6 * np.count_nonzero(sighting.sky.sees(finding.rough_ecef_m)))
 
 
-def beam_finding(sky: Sky, beam: Beam, place_ecef_m: Floats) -> Finding | None:
+def beam_finding(sky: PassData, beam: Beam, place_ecef_m: Floats) -> Detection | None:
     """By Doppler if its channels stay put, and otherwise by phase. One antenna has only Doppler."""
     if not beam.members.any() or beam.purity < _LEAST_PURITY:
         return None
     carrier_hz, sighting = float(np.median(sky.peaks.hz[beam.members])), None
     if len(beam.readings.look) >= _LEAST_LOOKS:
-        by_phase = Sighting(sky, beam.readings, carrier_hz, use_doppler=False, use_phase=True)
+        by_phase = MeasurementSet(sky, beam.readings, carrier_hz, use_doppler=False, use_phase=True)
         if not (fit := _bearing_fit(by_phase, place_ecef_m)):
             return None
         sighting, place_ecef_m = fit.models[0].sighting, fit.position_ecef_m
@@ -68,7 +68,7 @@ def beam_finding(sky: Sky, beam: Beam, place_ecef_m: Floats) -> Finding | None:
     if blurred and spread.waveform is not Waveform.NOISE:
         return None
     if spread.folded and len(spread.folded.look) >= _LEAST_LOOKS:
-        folded = Sighting(sky, spread.folded, carrier_hz)
+        folded = MeasurementSet(sky, spread.folded, carrier_hz)
         fit = quick_fit(folded, place_ecef_m)
         if robust_sigma(fit.residuals()[0]) < _WORST_FOLDED_HZ:
             place_ecef_m = fit.position_ecef_m
@@ -76,4 +76,4 @@ def beam_finding(sky: Sky, beam: Beam, place_ecef_m: Floats) -> Finding | None:
             sighting = replace(folded, use_phase=sense is PhaseSense.RIGHT)
     if sighting is None:
         return None
-    return Finding(sighting, place_ecef_m, spread.waveform, spread.band_hz, carrier_hz)
+    return Detection(sighting, place_ecef_m, spread.waveform, spread.band_hz, carrier_hz)

@@ -10,7 +10,7 @@ import numpy as np
 from qdg.arrays import Complexes, Flags, Floats, Integers
 from qdg.detection.classification.lines import STRONG_POWER, agreeing
 from qdg.detection.footprint import footprint
-from qdg.detection.pass_data import LOWEST_ELEVATION_DEG, Sky
+from qdg.detection.pass_data import LOWEST_ELEVATION_DEG, PassData
 from qdg.estimation.measurements import Readings, read_peaks
 from qdg.geodesy import MEAN_RADIUS_M
 
@@ -35,13 +35,13 @@ class Beam:
     """The members' share of the peaks in their slices. A mere crowd of lines has little."""
 
 
-def _slices(sky: Sky, hz: Floats) -> Integers:
+def _slices(sky: PassData, hz: Floats) -> Integers:
     low_hz, high_hz = sky.band_hz
     share = (hz - low_hz) / (high_hz - low_hz)
     return np.asarray(np.clip((share * _SLICE_COUNT).astype(np.int64), 0, _SLICE_COUNT - 1))
 
 
-def _sums(sky: Sky, slices: Integers) -> tuple[Complexes, Floats]:
+def _sums(sky: PassData, slices: Integers) -> tuple[Complexes, Floats]:
     """The free peaks' phasors and their variance in noise, shaped (slices, looks).
 
     A tracklet's peaks share one phase, so together they count as one.
@@ -56,7 +56,7 @@ def _sums(sky: Sky, slices: Integers) -> tuple[Complexes, Floats]:
 
 
 class BearingSearch:
-    def __init__(self, sky: Sky) -> None:
+    def __init__(self, sky: PassData) -> None:
         self._sky = sky
         self._cells_m = footprint(sky.states.position_ecef_m, _CELL_M).centres_ecef_m()
         phase_rad = sky.states.phase_difference_rad(self._cells_m, sum(sky.band_hz) / 2)
@@ -86,7 +86,7 @@ class BearingSearch:
         return self._cells_m[cell], np.angle(sigmas[band] + expected)
 
 
-def _occupied(sky: Sky, slices: Integers, phase_rad: Floats) -> Flags:
+def _occupied(sky: PassData, slices: Integers, phase_rad: Floats) -> Flags:
     """The slices that follow a history of phase. With one antenna, the loudest ones."""
     if not sky.peaks.phasor.any():
         loud = sky.free & (sky.peaks.power > sky.peaks.power[sky.free].max() / 100)
@@ -102,7 +102,7 @@ def _occupied(sky: Sky, slices: Integers, phase_rad: Floats) -> Flags:
     return np.asarray(occupied)
 
 
-def gather_beam(sky: Sky, phase_rad: Floats, place_ecef_m: Floats) -> Beam:
+def gather_beam(sky: PassData, phase_rad: Floats, place_ecef_m: Floats) -> Beam:
     """Every slice of the band that follows this history, and the peaks there that do."""
     stretch = 1 + sky.states.doppler_ratio(place_ecef_m)[sky.peaks.look]
     slices = _slices(sky, sky.peaks.hz / stretch)

@@ -7,7 +7,7 @@ import numpy as np
 from qdg.arrays import Flags, Floats
 from qdg.detection.doppler.hough import RATE_ALLOWANCE_HZ_S
 from qdg.detection.doppler.tracking import Line
-from qdg.detection.pass_data import Curve, Sky
+from qdg.detection.pass_data import Curve, PassData
 from qdg.emitter import Waveform
 from qdg.estimation.model import wrapped
 
@@ -27,19 +27,19 @@ class Company:
     """All that the emitter explains."""
 
 
-def agreeing(sky: Sky, phase_rad: Floats) -> Flags:
+def agreeing(sky: PassData, phase_rad: Floats) -> Flags:
     """The free peaks whose phase is each look's, within their noise. All, with one antenna."""
     turn_rad = wrapped(np.angle(sky.peaks.phasor) - phase_rad[sky.peaks.look])
     close = np.abs(turn_rad) < np.radians(8) + 3.5 / np.sqrt(sky.peaks.power)
     return np.asarray(sky.free & (close | (sky.peaks.phasor == 0)))
 
 
-def offsets_at_source_hz(sky: Sky, curve: Curve, carrier_hz: float) -> Floats:
+def offsets_at_source_hz(sky: PassData, curve: Curve, carrier_hz: float) -> Floats:
     """How far from the curve's carrier each peak was sent, had it come from the same place."""
     return (sky.peaks.hz / curve.at(sky.peaks.look, sky.peaks.delay_s) - 1) * carrier_hz
 
 
-def _comb_offsets_hz(sky: Sky, kin: Flags, offset_hz: Floats, least_looks: float) -> Floats:
+def _comb_offsets_hz(sky: PassData, kin: Flags, offset_hz: Floats, least_looks: float) -> Floats:
     """Offsets at which the kin pile up through the pass, in a line as narrow as a bin."""
     bin_hz = sky.looks.bin_hz.max()
     order = np.argsort(offset_hz[kin])
@@ -57,14 +57,14 @@ def _comb_offsets_hz(sky: Sky, kin: Flags, offset_hz: Floats, least_looks: float
     return np.array(found)
 
 
-def _is_steady(sky: Sky, line: Line) -> bool:
+def _is_steady(sky: PassData, line: Line) -> bool:
     """A sweep feeds each line evenly. A hopper visits it now and then."""
     look, level_db = sky.peaks.look[line.members], 10 * np.log10(sky.peaks.power[line.members])
     mean_db = sky.total(line.members, level_db)[look] / sky.total(line.members)[look]
     return bool(np.std(level_db - mean_db) < _STEADY_WITHIN_DB)
 
 
-def keep_company(sky: Sky, line: Line) -> Company | None:
+def keep_company(sky: PassData, line: Line) -> Company | None:
     """None when the line is one of a crowd that does not keep its pace, and so proves nothing."""
     readings, look = line.sighting.readings, sky.peaks.look
     heard = np.isin(look, readings.look)

@@ -7,7 +7,7 @@ import numpy as np
 from qdg.arrays import Flags, Floats, Integers
 from qdg.detection.classification.lines import STRONG_POWER, offsets_at_source_hz
 from qdg.detection.doppler.tracking import robust_sigma
-from qdg.detection.pass_data import Curve, Sky
+from qdg.detection.pass_data import Curve, PassData
 from qdg.emitter import Waveform
 from qdg.estimation.measurements import Readings, read_peaks
 
@@ -49,7 +49,7 @@ def _mean(group: Integers, values: Floats, weight: Floats) -> Floats:
     return np.bincount(group, weight * values)[group] / np.bincount(group, weight)[group]
 
 
-def _fold(sky: Sky, loud: Integers, offset_hz: Floats, carrier_hz: float) -> Readings | None:
+def _fold(sky: PassData, loud: Integers, offset_hz: Floats, carrier_hz: float) -> Readings | None:
     peaks = sky.peaks.rows(loud)
     channel = _clusters(np.zeros(len(loud), np.int64), offset_hz)
     visits = np.bincount(np.unique(channel * sky.look_count + peaks.look) // sky.look_count)
@@ -69,7 +69,7 @@ def _fold(sky: Sky, loud: Integers, offset_hz: Floats, carrier_hz: float) -> Rea
     return read_peaks(sky, replace(peaks, hz=hz, sigma_hz=sigma_hz).rows(near))
 
 
-def _restless_kind(sky: Sky, loud: Integers, offset_hz: Floats, width_hz: float) -> Waveform:
+def _restless_kind(sky: PassData, loud: Integers, offset_hz: Floats, width_hz: float) -> Waveform:
     """Within a look, noise fills its band, a sweep feeds each line evenly, and a hopper neither."""
     peaks = sky.peaks.rows(loud)
     line = _clusters(peaks.look, offset_hz)
@@ -87,7 +87,7 @@ def _restless_kind(sky: Sky, loud: Integers, offset_hz: Floats, width_hz: float)
     return Waveform.DRIFTING_CHIRP if steady else Waveform.HOPPING
 
 
-def describe_spread(sky: Sky, members: Flags, curve: Curve, carrier_hz: float) -> Spread:
+def describe_spread(sky: PassData, members: Flags, curve: Curve, carrier_hz: float) -> Spread:
     offset_hz = offsets_at_source_hz(sky, curve, carrier_hz)
     chosen = np.flatnonzero(members)
     power = sky.peaks.power[chosen]

@@ -12,7 +12,7 @@ import numpy as np
 from qdg.arrays import Flags, Floats, Integers
 from qdg.compression.ranking import rank_within
 from qdg.detection.footprint import Cells
-from qdg.detection.pass_data import LOWEST_ELEVATION_DEG, Sky
+from qdg.detection.pass_data import LOWEST_ELEVATION_DEG, PassData
 from qdg.geodesy import MEAN_RADIUS_M
 from qdg.jit import kernel, map_threads, thread_count
 from qdg.receiver import LIGHT_M_S
@@ -116,14 +116,14 @@ def tally(
     return best
 
 
-def motion_of(sky: Sky) -> Motion:
+def motion_of(sky: PassData) -> Motion:
     before, after = np.split(sky.span_states.velocity_ecef_m_s, 2)
     acceleration = (after - before) / (2 * sky.looks.half_span_s[:, None])
     parts = sky.states.position_ecef_m, sky.states.velocity_ecef_m_s, acceleration
     return Motion(*map(np.ascontiguousarray, parts))
 
 
-def voters_of(sky: Sky, eligible: Flags, most_a_look: int) -> Voters:
+def voters_of(sky: PassData, eligible: Flags, most_a_look: int) -> Voters:
     """The likeliest eligible tracklets of each look. Doppler never rises, so none that do."""
     slack_hz_s = RATE_ALLOWANCE_HZ_S + 3 * sky.tracklets.rate_sigma_hz_s
     chosen = np.flatnonzero(eligible & (sky.tracklets.rate_hz_s < slack_hz_s))
@@ -145,7 +145,7 @@ def _tally_on_all_cores(cells: Cells, windows_hz: Floats, motion: Motion, voters
     )
 
 
-def vote(sky: Sky, cells: Cells, band_hz: tuple[float, float], voters: Voters) -> Candidate:
+def vote(sky: PassData, cells: Cells, band_hz: tuple[float, float], voters: Voters) -> Candidate:
     """The place, to a few kilometres, and the carrier on which most tracklets agree."""
     motion = motion_of(sky)
     windows_hz = np.tile(band_hz, (len(cells), 1))

@@ -11,7 +11,7 @@ from qdg.arrays import Floats
 from qdg.compression.tracklets import LINE_TOLERANCE_BINS
 from qdg.detection.doppler.hough import WANDER_ALLOWANCE_HZ
 from qdg.detection.doppler.tracking import Line
-from qdg.detection.pass_data import Sky
+from qdg.detection.pass_data import PassData
 from qdg.estimation.measurements import MIN_LOOKS
 
 # Two places a kilometre apart draw curves that the gate can just tell apart.
@@ -24,7 +24,7 @@ _DOPPLER_SPAN_HZ = 60e3
 _RATE_MATCH_CHANCE = 0.1
 
 
-def _crowding(sky: Sky, line: Line) -> Floats:
+def _crowding(sky: PassData, line: Line) -> Floats:
     """For each look, the share of nearby bins that hold other peaks about as strong."""
     readings = line.sighting.readings
     power = np.interp(np.arange(sky.look_count), readings.look, readings.power)
@@ -38,7 +38,7 @@ def _crowding(sky: Sky, line: Line) -> Floats:
     return np.asarray(np.max(densities, axis=0))
 
 
-def _look_log_odds(sky: Sky, line: Line) -> Floats:
+def _look_log_odds(sky: PassData, line: Line) -> Floats:
     """For each look: a line that shows in an unknown share of the frames, against noise."""
     look = sky.peaks.look[line.members]
     ceiling = -np.log(_CROWD_MARGIN * _crowding(sky, line)[look] + 1e-300)
@@ -55,7 +55,7 @@ def _pass_log_odds(look_log_odds: Floats) -> float:
     return float(logsumexp(each.sum(axis=1)) - np.log(len(share)))
 
 
-def is_significant(sky: Sky, line: Line, area_m2: float, band_hz: float, rate: float) -> bool:
+def is_significant(sky: PassData, line: Line, area_m2: float, band_hz: float, rate: float) -> bool:
     """The line must beat noise, and also a chance alignment of other signals' tracklets."""
     seen = sky.sees(line.fit.position_ecef_m)
     if np.count_nonzero(seen[line.sighting.readings.look]) < MIN_LOOKS:

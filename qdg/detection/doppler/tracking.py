@@ -7,9 +7,9 @@ import numpy as np
 from qdg.arrays import Flags, Floats, Integers
 from qdg.compression.tracklets import LINE_TOLERANCE_BINS
 from qdg.detection.doppler.hough import RATE_ALLOWANCE_HZ_S, WANDER_ALLOWANCE_HZ, Candidate
-from qdg.detection.pass_data import Curve, Sky
+from qdg.detection.pass_data import Curve, PassData
 from qdg.estimation.fit import Fit, mirrored, quick_fit
-from qdg.estimation.measurements import MIN_LOOKS, Readings, Sighting, read_peaks
+from qdg.estimation.measurements import MIN_LOOKS, MeasurementSet, Readings, read_peaks
 from qdg.estimation.model import doppler_curve
 
 _FIRST_GATE_HZ = 300.0
@@ -29,7 +29,7 @@ class Line:
     gate_hz: float
 
     @property
-    def sighting(self) -> Sighting:
+    def sighting(self) -> MeasurementSet:
         return self.fit.models[0].sighting
 
     @property
@@ -44,7 +44,7 @@ class Line:
         return np.asarray(np.interp(looks, readings.look, np.unwrap(readings.phase_rad)))
 
 
-def _measured_curve(sky: Sky, fitted: Curve, readings: Readings) -> Curve:
+def _measured_curve(sky: PassData, fitted: Curve, readings: Readings) -> Curve:
     hz, rate_hz_s = fitted.hz.copy(), fitted.rate_hz_s.copy()
     sure = readings.rate_sigma_hz_s < 3
     rate_hz_s[readings.look[sure]] = readings.rate_hz_s[sure]
@@ -54,7 +54,7 @@ def _measured_curve(sky: Sky, fitted: Curve, readings: Readings) -> Curve:
 
 
 def _match_tracklets(
-    sky: Sky, curve: Curve, eligible: Flags, gate_hz: float, gate_hz_s: float
+    sky: PassData, curve: Curve, eligible: Flags, gate_hz: float, gate_hz_s: float
 ) -> Integers:
     """The peaks of each look's best eligible tracklet near the curve."""
     tracklets = sky.tracklets
@@ -68,7 +68,7 @@ def _match_tracklets(
     return np.flatnonzero(sky.free & np.isin(sky.peaks.tracklet, best))
 
 
-def _lock(sky: Sky, curve: Curve, look: int, gate_hz: float) -> Integers:
+def _lock(sky: PassData, curve: Curve, look: int, gate_hz: float) -> Integers:
     """The free peaks of one look that run best beside the curve, within the gate."""
     tolerance_hz = LINE_TOLERANCE_BINS * sky.looks.bin_hz[look]
     reach_hz = gate_hz + tolerance_hz + 2 * abs(curve.rate_hz_s[look]) * sky.looks.half_span_s[look]
@@ -96,7 +96,7 @@ def _scatter_hz(fit: Fit) -> float:
     return robust_sigma(fit.residuals()[0])
 
 
-def _fit_without_outliers(sighting: Sighting, start_ecef_m: Floats) -> Fit:
+def _fit_without_outliers(sighting: MeasurementSet, start_ecef_m: Floats) -> Fit:
     fit = quick_fit(sighting, start_ecef_m)
     if _scatter_hz(fit) > _STEADY_HZ:
         # The vote is too coarse to tell the sides apart.
@@ -115,7 +115,7 @@ def _fit_without_outliers(sighting: Sighting, start_ecef_m: Floats) -> Fit:
     return fit
 
 
-def _continuations(sky: Sky, fit: Fit, curve: Curve, unseen: Flags) -> Integers:
+def _continuations(sky: PassData, fit: Fit, curve: Curve, unseen: Flags) -> Integers:
     """Strong tracklets that carry a line on beyond the gate, as an unsteady emitter's do.
 
     Without them, part of its track could fit a wrong place tightly.
@@ -131,7 +131,7 @@ def _continuations(sky: Sky, fit: Fit, curve: Curve, unseen: Flags) -> Integers:
     return _match_tracklets(sky, curve, eligible, _UNSTEADY_GATE_HZ, 4 * RATE_ALLOWANCE_HZ_S)
 
 
-def _first_members(sky: Sky, candidate: Candidate) -> Integers:
+def _first_members(sky: PassData, candidate: Candidate) -> Integers:
     curve = doppler_curve(sky, candidate.position_ecef_m, candidate.carrier_hz)
     eligible = sky.free_tracklets() & sky.sees(candidate.position_ecef_m)[sky.tracklets.look]
     # A stray peak in so wide a gate would bend the fit, so lone peaks wait if they can.
@@ -142,7 +142,7 @@ def _first_members(sky: Sky, candidate: Candidate) -> Integers:
     return members
 
 
-def follow(sky: Sky, candidate: Candidate) -> tuple[Line | None, Integers]:
+def follow(sky: PassData, candidate: Candidate) -> tuple[Line | None, Integers]:
     """The candidate's line if it holds for enough looks, and the peaks that first spoke for it."""
     first = members = _first_members(sky, candidate)
     position_m, gate_hz = candidate.position_ecef_m, _FIRST_GATE_HZ
@@ -150,7 +150,7 @@ def follow(sky: Sky, candidate: Candidate) -> tuple[Line | None, Integers]:
         readings = read_peaks(sky, sky.peaks.rows(members))
         if len(readings.look) < MIN_LOOKS:
             return None, first
-        fit = _fit_without_outliers(Sighting(sky, readings, candidate.carrier_hz), position_m)
+        fit = _fit_without_outliers(MeasurementSet(sky, readings, candidate.carrier_hz), position_m)
         position_m = fit.position_ecef_m
         curve = doppler_curve(sky, position_m, fit.carrier_hz())
         if round_ == _ROUNDS:

@@ -8,7 +8,7 @@ from typing import cast
 import numpy as np
 
 from qdg.errors import InputError, warn
-from qdg.io.iq.samples import Samples, SampleStream, SampleType, Source
+from qdg.io.iq.samples import ByteSource, Samples, SampleStream, SampleType
 
 SAMPLE_RATE_RANGE_HZ = (1e3, 1e9)
 CENTER_RANGE_HZ = (1e6, 1e11)
@@ -94,7 +94,7 @@ class Capture:
         return self.start_us + round(self.duration_s * 1e6)
 
     @property
-    def source(self) -> Source:
+    def source(self) -> ByteSource:
         return self.streams[0].source
 
     def read(self) -> Samples:
@@ -102,7 +102,7 @@ class Capture:
         return parts[0] if len(parts) == 1 else cast(Samples, np.concatenate(parts, axis=1))
 
 
-def whole_instants(source: Source, byte_count: int, instant_bytes: int) -> int:
+def whole_instants(source: ByteSource, byte_count: int, instant_bytes: int) -> int:
     """How many instants fit in some bytes, with a warning if the last one is cut off."""
     count, spare = divmod(max(byte_count, 0), instant_bytes)
     if spare:

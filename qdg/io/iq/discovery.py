@@ -8,7 +8,7 @@ from pathlib import Path
 from qdg.errors import InputError, warn
 from qdg.io.iq import ion, raw, sigmf_reader
 from qdg.io.iq.capture import MAX_ACQUISITIONS, Capture, RecordingOptions
-from qdg.io.iq.samples import SampleType, Source
+from qdg.io.iq.samples import ByteSource, SampleType
 from qdg.io.iq.sigmf_reader import ARCHIVES, COLLECTION, DATA, META
 
 MAX_FOLDER_DEPTH = 2
@@ -89,7 +89,7 @@ class Finder:
         """Whether a file is part of a recording, or a folder holds one at its top level."""
         if path.is_dir():
             return bool(self._recording_files(path, 0))
-        Source.of(path := _completed(path))
+        ByteSource.of(path := _completed(path))
         if self._options.sample_format or self._announces_itself(path):
             return True
         described = self._folder(path.parent).description_of(path)
@@ -99,7 +99,7 @@ class Finder:
         """In the order of the paths, and of the names within a folder."""
         for path in paths:
             if not path.is_dir():
-                Source.of(path := _completed(path))
+                ByteSource.of(path := _completed(path))
                 yield from self._read(path)
                 continue
             if not (files := self._recording_files(path, MAX_FOLDER_DEPTH)):
@@ -140,7 +140,7 @@ class Finder:
             return
         name, folder = path.name.lower(), self._folder(path.parent)
         if name.endswith(COLLECTION):
-            for member in sigmf_reader.collection_members(Source.of(path)):
+            for member in sigmf_reader.collection_members(ByteSource.of(path)):
                 # An unpacked archive keeps each recording in a folder of its own.
                 nested = path.parent / member.removesuffix(META) / member
                 yield from self._read(nested if nested.is_file() else path.parent / member)

@@ -20,7 +20,7 @@ SUFFIXES = (".xml", ".sdrx")
 
 _HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 _KINDS = {"tc": "i", "int8": "i", "int16": "i", "ob": "u", "fp": "f"}
-_MEND = "convert the samples to cs16, cs8, cu8 or cf32"
+_REMEDY = "convert the samples to cs16, cs8, cu8 or cf32"
 
 
 @dataclass(frozen=True)
@@ -111,7 +111,7 @@ class _Sidecar:
         # A chunk holds whole lumps, or a lump fills whole chunks.
         smaller, larger = sorted([chunk_bytes, lump_bytes])
         if not smaller or larger % smaller or body_bytes % lump_bytes:
-            raise InputError(f"its chunks of {chunk_bytes} bytes hold padding: {_MEND}")
+            raise InputError(f"its chunks of {chunk_bytes} bytes hold padding: {_REMEDY}")
         base_hz = _hertz(self.follow(lane, "system"), "freqbase")
         timestamp, url = _text(file, "timestamp"), _text(file, "url")
         return IonFile(
@@ -145,9 +145,11 @@ def _sample_type(chunk: Element, stream: Element) -> SampleType:
     bits, encoding = packed_bits / 2 or used_bits, _text(stream, "encoding").lower() or "tc"
     kind = _KINDS.get(encoding)
     if kind is None or bits not in ((32, 64) if kind == "f" else (8, 16, 32)):
-        raise InputError(f"{bits:g}-bit values encoded as {encoding[:20]!r} are not read: {_MEND}")
+        raise InputError(
+            f"{bits:g}-bit values encoded as {encoding[:20]!r} are not read: {_REMEDY}"
+        )
     if kind == "u" and 0 < used_bits < bits and _text(stream, "alignment").lower() != "left":
-        raise InputError(f"offset binary that leaves high bits unused is not read: {_MEND}")
+        raise InputError(f"offset binary that leaves high bits unused is not read: {_REMEDY}")
     size, big = int(bits) // 8, _text(chunk, "endian").lower() == "big"
     if _count(chunk, "sizeword", size) != size and not big:
         raise InputError(

@@ -11,7 +11,7 @@ from qdg.arrays import Integers
 from qdg.errors import InputError, warn
 from qdg.io.iq.capture import Capture, RecordingOptions, TimeSource, whole_instants
 from qdg.io.iq.ion import IonFile
-from qdg.io.iq.samples import SampleStream, SampleType, Source
+from qdg.io.iq.samples import ByteSource, SampleStream, SampleType
 from qdg.io.text.decoding import blame
 from qdg.utc import parse_utc_us
 
@@ -40,7 +40,7 @@ class _Name:
 
 
 def read_raw(path: Path, options: RecordingOptions) -> Capture:
-    source = Source.of(path)
+    source = ByteSource.of(path)
     with blame(path):
         if path.suffix.lower() == ".tlm":
             raise InputError("is a packet file, but I/Q samples are needed: name the recording")
@@ -75,7 +75,7 @@ def read_raw(path: Path, options: RecordingOptions) -> Capture:
 
 def read_described(path: Path, sidecar: IonFile, options: RecordingOptions) -> Capture:
     """The sidecar holds what the radio read back, so its tuning counts before the name's."""
-    source = Source.of(path)
+    source = ByteSource.of(path)
     with blame(path):
         name = _Name.of(path)
         _check_agreement(name, sidecar)
@@ -133,7 +133,7 @@ def _start(name: _Name, sidecar: IonFile, options: RecordingOptions) -> tuple[in
     return name.start_us, abs(late_us) / 1e6
 
 
-def _runs(source: Source, sidecar: IonFile) -> Integers:
+def _runs(source: ByteSource, sidecar: IonFile) -> Integers:
     instant_bytes = sidecar.channel_count * sidecar.sample_type.byte_count
     first = sidecar.offset_bytes + sidecar.header_bytes
     gap_bytes = sidecar.header_bytes + sidecar.footer_bytes

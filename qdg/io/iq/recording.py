@@ -15,7 +15,7 @@ from qdg.acquisition import Acquisition
 from qdg.errors import InputError, warn
 from qdg.io.iq.capture import MAX_ACQUISITIONS, Capture, RecordingOptions
 from qdg.io.iq.discovery import Finder
-from qdg.io.iq.samples import Source
+from qdg.io.iq.samples import ByteSource
 from qdg.io.orbit import navigation_csv
 from qdg.utc import format_utc
 
@@ -139,7 +139,7 @@ def _date(captures: list[Capture], options: RecordingOptions) -> list[Capture]:
     return [replace(capture, start_us=capture.start_us + shift_us) for capture in captures]
 
 
-def _turns(captures: list[Capture]) -> dict[Source, int]:
+def _turns(captures: list[Capture]) -> dict[ByteSource, int]:
     """Each file's place in time. Two names that differ only in the antenna share one."""
     takes = {c.source: _ANTENNA_MARK.sub("", str(c.source)) for c in captures}
     counts = Counter(takes.values())

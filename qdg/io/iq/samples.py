@@ -92,15 +92,15 @@ class Archive:
         self._streams: dict[str, IO[bytes]] = {}
         weakref.finalize(self, self._file.close)
 
-    def sources(self) -> Iterator["Source"]:
+    def sources(self) -> Iterator["ByteSource"]:
         if isinstance(self._file, zipfile.ZipFile):
             for item in self._file.infolist():
-                yield Source(self._path, item.file_size, item.filename, self)
+                yield ByteSource(self._path, item.file_size, item.filename, self)
             return
         for member in self._file:
             if member.isreg():
                 self._members[member.name] = member
-                yield Source(self._path, member.size, member.name, self)
+                yield ByteSource(self._path, member.size, member.name, self)
         # The check of gzip or xz lies at the very end, past the tar's padding.
         cast(IO[bytes], self._file.fileobj).read(_TAR_PADDING_BYTES)
 
@@ -118,7 +118,7 @@ class Archive:
 
 
 @dataclass(frozen=True)
-class Source:
+class ByteSource:
     """A file, or one member of an archive. Nothing is ever unpacked to disk."""
 
     path: Path
@@ -127,7 +127,7 @@ class Source:
     archive: Archive | None = field(default=None, compare=False)
 
     @classmethod
-    def of(cls, path: Path) -> "Source":
+    def of(cls, path: Path) -> "ByteSource":
         if not path.is_file():
             cause = "is not an ordinary file" if path.exists() else "no such file"
             raise InputError(f"{path}: {cause}; check the path")
@@ -153,7 +153,7 @@ class Source:
 class SampleStream:
     """Interleaved channels that are unbroken in time, though headers may part them in the file."""
 
-    source: Source
+    source: ByteSource
     sample_type: SampleType
     channel_count: int
     runs: Integers

@@ -17,7 +17,7 @@ from qdg.io.iq.capture import (
     RecordingOptions,
     whole_instants,
 )
-from qdg.io.iq.samples import ARCHIVE_ERRORS, Archive, SampleStream, SampleType, Source
+from qdg.io.iq.samples import ARCHIVE_ERRORS, Archive, ByteSource, SampleStream, SampleType
 from qdg.io.iq.sigmf_writer import TIMING_SIGMA_KEY
 from qdg.io.text.decoding import blame, decode_text, printable
 from qdg.io.text.documents import parse_json
@@ -31,10 +31,12 @@ _NEWEST_MAJOR_VERSION = 1
 
 
 def read_pair(path: Path, options: RecordingOptions) -> list[Capture]:
-    return parse_metadata(Source.of(path), lambda name: Source.of(path.parent / name), options)
+    return parse_metadata(
+        ByteSource.of(path), lambda name: ByteSource.of(path.parent / name), options
+    )
 
 
-def collection_members(source: Source) -> list[str]:
+def collection_members(source: ByteSource) -> list[str]:
     """The metadata files that a collection names, in its order."""
     document = _document(source)
     with blame(source):
@@ -56,8 +58,8 @@ def read_archive(path: Path, options: RecordingOptions) -> list[Capture]:
         order = {name: rank for rank, name in enumerate(collection_members(members[collection]))}
         names.sort(key=lambda name: order.get(name.name, len(order)))
 
-    def beside(metadata: PurePosixPath) -> Callable[[str], Source]:
-        def find(name: str) -> Source:
+    def beside(metadata: PurePosixPath) -> Callable[[str], ByteSource]:
+        def find(name: str) -> ByteSource:
             if metadata.parent / name not in members:
                 raise InputError(f"the archive lacks {name!r}: pack it again")
             return members[metadata.parent / name]
@@ -68,7 +70,7 @@ def read_archive(path: Path, options: RecordingOptions) -> list[Capture]:
 
 
 def parse_metadata(
-    source: Source, find: Callable[[str], Source], options: RecordingOptions
+    source: ByteSource, find: Callable[[str], ByteSource], options: RecordingOptions
 ) -> list[Capture]:
     """The captures of one recording. `find` gives the file of a name beside the metadata."""
     document = _document(source)
@@ -87,7 +89,7 @@ def parse_metadata(
     return captures
 
 
-def _verify(data: Source, checksum: str) -> None:
+def _verify(data: ByteSource, checksum: str) -> None:
     """A mismatch only warns: a cut-off or damaged file may still give a fix."""
     if data.archive and data.path.suffix.lower() != ".sigmf":
         return  # Compression brings a check of its own.
@@ -120,7 +122,10 @@ class _Stretch:
 
 
 def _captures(
-    header: dict[str, Any], segments: list[dict[str, Any]], data: Source, options: RecordingOptions
+    header: dict[str, Any],
+    segments: list[dict[str, Any]],
+    data: ByteSource,
+    options: RecordingOptions,
 ) -> list[Capture]:
     sample_type, channel_count = _layout(header)
     rate_hz = options.rate_hz(_number(header, "core:sample_rate"))
@@ -188,7 +193,7 @@ def _first_index(segment: dict[str, Any]) -> int:
 
 
 def _runs(
-    header: dict[str, Any], segments: list[dict[str, Any]], data: Source, instant_bytes: int
+    header: dict[str, Any], segments: list[dict[str, Any]], data: ByteSource, instant_bytes: int
 ) -> list[tuple[int, int]]:
     """The byte offset and the length of each segment, as far as the file reaches."""
     indices = [_first_index(segment) for segment in segments]
@@ -233,7 +238,7 @@ def _starts_us(segments: list[dict[str, Any]], rate_hz: float) -> tuple[list[int
     return starts_us, bool(stated)
 
 
-def _members(path: Path) -> list[Source]:
+def _members(path: Path) -> list[ByteSource]:
     members, total_bytes = [], 0
     try:
         for member in Archive(path).sources():
@@ -252,7 +257,7 @@ def _members(path: Path) -> list[Source]:
     )
 
 
-def _document(source: Source) -> dict[str, Any]:
+def _document(source: ByteSource) -> dict[str, Any]:
     if source.byte_count > MAX_METADATA_BYTES:
         raise InputError(f"{source}: larger than the limit of {MAX_METADATA_BYTES:,} bytes")
     with source.open() as file:

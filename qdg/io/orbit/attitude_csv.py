@@ -80,7 +80,7 @@ def parse_attitude(text: str) -> AttitudeLog:
         raise InputError("no row holds a quaternion: give a log with some")
     quaternions = np.clip(table.numbers(columns), -2, 2)
     if len(bad := np.flatnonzero(np.abs(np.linalg.norm(quaternions, axis=1) - 1) > 0.02)):
-        raise table.refusal(bad[0], "the quaternion's length is not 1: mend or delete the row")
+        raise table.refusal(bad[0], "the quaternion's length is not 1: fix or delete the row")
     times_us, first = np.unique(table.times_us(), return_index=True)
     return AttitudeLog(times_us / 1e6, unit(quaternions[first]))
 

@@ -55,7 +55,7 @@ def parse_kvn(text: str) -> list[OrbitEntry]:
             if len(cells) not in (7, 10):
                 raise InputError(
                     f"line {number}: a state needs a time and six numbers, not {len(cells)} "
-                    "values: mend or delete it"
+                    "values: fix or delete it"
                 )
             segments[-1].rows.append((f"line {number}", cells[:7]))
     return _entries(segments)

@@ -26,7 +26,7 @@ _DECIMETRE_M = 0.1
 
 
 @dataclass
-class Track:
+class Sp3Records:
     """The records of one satellite, by the reading of the file's clock."""
 
     scale: str
@@ -54,11 +54,11 @@ class Track:
         return vectors
 
 
-def parse_tracks(text: str) -> dict[str, Track]:
+def parse_tracks(text: str) -> dict[str, Sp3Records]:
     """Each satellite's track, by its id in the file."""
     declared = re.search(r"^ *%c +\S+ +\S+ +(\S{3})", text, re.IGNORECASE | re.MULTILINE)
     scale = declared[1].upper() if declared and declared[1].lower() != "ccc" else "GPS"
-    tracks: dict[str, Track] = {}
+    tracks: dict[str, Sp3Records] = {}
     reading_s = None
     for number, line in enumerate(text.upper().split("\n"), 1):
         line = line.strip()
@@ -67,7 +67,7 @@ def parse_tracks(text: str) -> dict[str, Track]:
                 reading_s = _reading_s(line)
         elif reading_s is not None and (record := _RECORD.match(line)):
             identity = (record[2][0].strip() or "G") + record[2][1:].replace(" ", "0")
-            track = tracks.setdefault(identity, Track(scale))
+            track = tracks.setdefault(identity, Sp3Records(scale))
             track.records.setdefault(record[1], {})[reading_s] = number, record[3]
     if not tracks:
         raise InputError("the SP3 file holds no positions: copy it again")
@@ -79,11 +79,11 @@ def parse_sp3(text: str) -> list[OrbitEntry]:
     return [OrbitEntry(identity, (), partial(_build, track)) for identity, track in tracks]
 
 
-def _build(track: Track) -> Orbit:
+def _build(track: Sp3Records) -> Orbit:
     return ephemeris_orbit([track.arc()], SIGMA_M)
 
 
 def _reading_s(line: str) -> float:
     if not (epoch := _EPOCH.fullmatch(line)):
-        raise InputError("not an epoch such as '*  2025  9 12 11 36  0.00000000': mend it")
+        raise InputError("not an epoch such as '*  2025  9 12 11 36  0.00000000': fix it")
     return parse_utc_us("{}-{}-{} {:0>2}:{:0>2}:{:0>2}{}".format(*epoch.groups(""))) / 1e6

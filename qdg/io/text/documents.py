@@ -24,7 +24,7 @@ def parse_json(text: str) -> Any:
     try:
         return json.loads(text)
     except json.JSONDecodeError as error:
-        raise InputError(f"line {error.lineno}: broken JSON ({error.msg}): mend it") from None
+        raise InputError(f"line {error.lineno}: broken JSON ({error.msg}): fix it") from None
     except ValueError:
         raise InputError("its JSON holds a number with too many digits") from None
 
@@ -39,7 +39,7 @@ def parse_xml(text: str) -> Element:
         root = ElementTree.fromstring(text)
     except ElementTree.ParseError as error:
         raise InputError(
-            f"line {error.position[0]}: broken XML ({ErrorString(error.code)}): mend it"
+            f"line {error.position[0]}: broken XML ({ErrorString(error.code)}): fix it"
         ) from None
     level = [root]
     for _ in range(MAX_NESTING):

@@ -139,7 +139,7 @@ def _table_below(headings: list[str], lines: list[str], first: int, delimiter: s
             continue
         if len(cells) < width or any(cells[len(headings) :]):
             raise InputError(
-                f"line {number}: {len(cells)} cells under {width} headings: mend or delete it"
+                f"line {number}: {len(cells)} cells under {width} headings: fix or delete it"
             )
         table.rows.append(cells + [""] * (len(headings) - len(cells)))
         table.line_numbers.append(number)

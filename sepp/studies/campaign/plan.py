@@ -13,7 +13,7 @@ from qdg.errors import InputError
 from qdg.io.iq.discovery import Finder
 from qdg.io.iq.recording import RecordingOptions
 from qdg.io.text.decoding import blame
-from sepp.loading import Platform
+from sepp.loading import PlatformOptions
 from sepp.studies.campaign.sweeps import (
     BUDGET,
     MAX_RUNS,
@@ -49,7 +49,7 @@ class Simulated:
 @dataclass(frozen=True)
 class Recorded:
     path: Path
-    platform: Platform
+    platform: PlatformOptions
     options: RecordingOptions
 
     @cached_property
@@ -122,7 +122,7 @@ def recorded_runs(
     folder: Path,
     out: Path,
     sweeps: Sweeps,
-    platform: Platform,
+    platform: PlatformOptions,
     options: RecordingOptions,
     height_m: float | None,
 ) -> list[Run]:
@@ -173,7 +173,7 @@ def _describe(settings: Point) -> str:
     return " ".join(f"{key}={text}" for key, text in settings.items())
 
 
-def _orbits(platform: Platform) -> Sequence[Path]:
+def _orbits(platform: PlatformOptions) -> Sequence[Path]:
     given = platform.orbit or ()
     return [Path(path) for path in ([given] if isinstance(given, Path | str) else given)]
 

@@ -17,7 +17,7 @@ VERSION = 1
 FILE_NAME = "state.jsonl"
 
 _MAX_BYTES = 2**30
-_MEND = "choose another --out, or add --force to start afresh"
+_REMEDY = "choose another --out, or add --force to start afresh"
 
 
 class _Header(BaseModel):
@@ -36,7 +36,7 @@ def read_state(path: Path) -> tuple[str, dict[str, Result]]:
     try:
         header = _Header.model_validate_json(first)
     except ValidationError:
-        raise InputError(f"{path}, line 1: is no campaign's state; {_MEND}") from None
+        raise InputError(f"{path}, line 1: is no campaign's state; {_REMEDY}") from None
     if header.version > VERSION:
         raise InputError(
             f"{path}: has version {header.version}, and this release reads up to {VERSION}: "
@@ -49,8 +49,8 @@ def read_state(path: Path) -> tuple[str, dict[str, Result]]:
         try:
             line = _Line.model_validate_json(text)
         except ValidationError:
-            mend = "delete that line, and its run will be made again"
-            raise InputError(f"{path}, line {number}: is damaged; {mend}") from None
+            remedy = "delete that line, and its run will be made again"
+            raise InputError(f"{path}, line {number}: is damaged; {remedy}") from None
         saved[line.key] = line.result
     return header.release, saved
 
@@ -66,11 +66,12 @@ class State:
             earlier, self.results = read_state(self._path)
             if self.results and earlier != release:
                 raise InputError(
-                    f"{folder}: holds runs by sepp-qdg {earlier}, not {release}; {_MEND}"
+                    f"{folder}: holds runs by sepp-qdg {earlier}, not {release}; {_REMEDY}"
                 )
             if foreign := self.results.keys() - keys:
                 raise InputError(
-                    f"{folder}: holds {len(foreign):,} runs with other settings or inputs; {_MEND}"
+                    f"{folder}: holds {len(foreign):,} runs with other settings or inputs; "
+                    f"{_REMEDY}"
                 )
         header = json.dumps({"version": VERSION, "release": release})
         write_atomically(self._path, f"{header}\n{_lines(self.results)}", overwrite=True)

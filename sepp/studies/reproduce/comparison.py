@@ -11,7 +11,7 @@ from qdg.compression.selection import noise_keep_chance, threshold
 from qdg.geodesy import distance_m
 from qdg.paper.maps import SnrMap
 from sepp.studies.reproduce.experiment import Experiment, from_centre_m
-from sepp.studies.reproduce.table import CHOSEN, PAPER_ALL_BINS_MB, PAPER_MB, RATES, Table
+from sepp.studies.reproduce.table import CHOSEN, PAPER_ALL_BINS_MB, PAPER_MB, RATES, SizeTable
 from sepp_ground.report.evidence import PAPER_BYTES_A_BIN
 from sepp_ground.report.wording import axes_of, length
 from sepp_sim.world import TrueEmitter
@@ -146,7 +146,7 @@ def compare_figures(done: Experiment, measured: dict[str, Any]) -> list[Comparis
     ]
 
 
-def explain_table(table: Table) -> list[str]:
+def explain_table(table: SizeTable) -> list[str]:
     chosen, loose = table.cells[CHOSEN], PAPER_MB[16][0][0]
     noise_share = noise_keep_chance(threshold(RATES[0], Kind.CROSS), Kind.CROSS)
     paper_share = loose / PAPER_BYTES_A_BIN / (PAPER_ALL_BINS_MB / 16)

@@ -12,8 +12,8 @@ from qdg.orbits.logged import receiver_from_bins
 from qdg.paper.bound import Bound, BoundSettings, cramer_rao_bound, precision_map
 from qdg.paper.cancellation import Filter, Residuals, calibrate_rad, filtered, residuals
 from qdg.paper.grid import MapGrid
+from qdg.paper.known_emitter import KnownEmitter
 from qdg.paper.maps import MapSettings, SnrMap, snr_map
-from qdg.paper.source import Source
 from qdg.problem import Observation
 from sepp.studies.reproduce.table import as_cross
 from sepp_sim.world import TrueEmitter
@@ -44,7 +44,7 @@ def run_experiment(pairs: Sequence[KeptBins], jammer: TrueEmitter, coarseness: i
     """`coarseness` multiplies the step of every grid."""
     pair = Observation(pairs, receiver_from_bins(pairs))
     cross = replace(pair, acquisitions=[*map(as_cross, pairs)])
-    nominal = Source(jammer.lat_deg, jammer.lon_deg, jammer.height_m, jammer.carrier_hz)
+    nominal = KnownEmitter(jammer.lat_deg, jammer.lon_deg, jammer.height_m, jammer.carrier_hz)
     nearby = residuals(cross, replace(nominal, bandwidth_hz=2 * _OSCILLATOR_REACH_HZ))
     offset_hz = float(np.median(nearby.frequency_hz))
     source = replace(nominal, carrier_hz=jammer.carrier_hz + offset_hz)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 from sepp.studies.reproduce.comparison import Comparison, explain_table
-from sepp.studies.reproduce.table import DEPTHS, PAPER_NOISE_DBFS, PAPER_RAW_MB, RATES, Table
+from sepp.studies.reproduce.table import DEPTHS, PAPER_NOISE_DBFS, PAPER_RAW_MB, RATES, SizeTable
 from sepp.studies.scoring import Outcome
 from sepp_ground.report.atlas import CREDIT
 from sepp_ground.report.markup import Html, image, section, table, tag
@@ -24,7 +24,7 @@ _PAPER = (
 
 
 def reproduction_html(
-    measured: Table,
+    measured: SizeTable,
     comparisons: Sequence[Comparison],
     pictures: Mapping[int, bytes],
     blind: Sequence[Outcome],
@@ -74,7 +74,7 @@ def blind_row(outcome: Outcome) -> tuple[str, str]:
     )
 
 
-def _size_rows(measured: Table) -> Iterator[list[str]]:
+def _size_rows(measured: SizeTable) -> Iterator[list[str]]:
     def triple(sizes_mb: Sequence[float]) -> Html:
         usual, low, high = (f"{size:.{1 if size >= 100 else 2}f}" for size in sizes_mb)
         return tag("span", usual, " ", tag("span.detail", f"({low}, {high})"))
@@ -86,7 +86,7 @@ def _size_rows(measured: Table) -> Iterator[list[str]]:
         yield ["", "ours, as packets", *(f"{cell.packet_bytes / 1e6:.3f}" for cell in cells)]
 
 
-def _depth_table(measured: Table) -> Html:
+def _depth_table(measured: SizeTable) -> Html:
     headings = ("Bits", "Paper's I/Q", "Our I/Q", "Paper's noise", "Our loss of SNR")
     rows = (
         (

@@ -19,7 +19,7 @@ from sepp.studies.reproduce.comparison import (
 from sepp.studies.reproduce.experiment import run_experiment
 from sepp.studies.reproduce.figures import draw_figures
 from sepp.studies.reproduce.page import NARROW_NOTE, blind_row, reproduction_html
-from sepp.studies.reproduce.table import DEPTHS, RATES, Cell, Table, measure_table
+from sepp.studies.reproduce.table import DEPTHS, RATES, Cell, SizeTable, measure_table
 from sepp.studies.scoring import Outcome, score
 from sepp_ground.geolocation import locate_observations
 from sepp_ground.report.exports import csv_text
@@ -35,7 +35,7 @@ _NARROW_RATE_HZ, _NARROW_COARSENESS = 156_250, 2
 @dataclass(frozen=True, eq=False)
 class Reproduction:
     narrow: bool
-    table: Table
+    table: SizeTable
     measured: dict[str, Any]
     comparisons: Sequence[Comparison]
     blind: Sequence[Outcome]

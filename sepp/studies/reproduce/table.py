@@ -56,7 +56,7 @@ class Cell:
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class SizeTable:
     cells: dict[tuple[int, float], Cell]
     raw_mb: dict[int, float]
     snr_loss_db: dict[int, float]
@@ -71,7 +71,7 @@ def as_cross(bins: KeptBins) -> KeptBins:
     return replace(bins, kind=Kind.CROSS, values=bins.cross[:, None])
 
 
-def measure_table(world: World, advance: Callable[[], None]) -> Table:
+def measure_table(world: World, advance: Callable[[], None]) -> SizeTable:
     """Each acquisition is transformed once for each depth, at the lowest threshold of all."""
     counts: Counter[tuple[int, float, float]] = Counter()
     packet_bytes: Counter[tuple[int, float]] = Counter()
@@ -104,7 +104,7 @@ def measure_table(world: World, advance: Callable[[], None]) -> Table:
     packet_bytes.update(
         {entry: _packed_bytes(acquisitions) for entry, acquisitions in kept.items()}
     )
-    return Table(
+    return SizeTable(
         {
             (depth, rate): Cell(
                 depth,

@@ -87,7 +87,7 @@ def test_unequal_lengths_and_tunings(locate, reference, exact_orbit, tmp_path):
 
 @pytest.mark.parametrize("packed", [False, True], ids=["recording", "packets"])
 @pytest.mark.parametrize(("switch", "axis"), [("--swap-iq", 2), ("--swap-antennas", 1)])
-def test_swapped_wiring_is_named_and_its_switch_mends_it(
+def test_swapped_wiring_is_named_and_its_switch_remedies_it(
     run_sepp, locate, reference, exact_orbit, tmp_path, switch, axis, packed
 ):
     given = rewritten(reference, tmp_path, lambda name, samples: {name: np.flip(samples, axis)})

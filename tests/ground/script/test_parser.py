@@ -12,7 +12,7 @@ from sepp.operations.setup import Setup
 from sepp.operations.vocabulary import truth_measures
 from sepp_ground.quantities import GROUND_MEASURES
 from sepp_ground.script.options import LOCATE
-from sepp_ground.script.parser import KEYWORDS, MAX_SLIPS_SHOWN
+from sepp_ground.script.parser import KEYWORDS, MAX_ERRORS_SHOWN
 from sepp_ground.script.statements import Inject, NextPass, Send, WaitForContact, WaitUntil
 from sepp_ground.time_expressions import Moment
 from sepp_ground.verification import Expectation, Stage
@@ -76,7 +76,7 @@ def test_other_spellings_mean_the_same(parse, plain, spelt):
 
 
 @pytest.mark.parametrize(
-    ("line", "mend"),
+    ("line", "remedy"),
     [
         ("AQUIRE count=2", "did you mean ACQUIRE?"),
         ("ACQUIRE cuont=2", "did you mean count?"),
@@ -126,21 +126,21 @@ def test_other_spellings_mean_the_same(parse, plain, spelt):
         ("check uptime", "write a quantity, a comparison and a value"),
     ],
 )
-def test_a_slip_gives_its_place_and_the_mend(parse, line, mend):
-    with pytest.raises(InputError, match=r"^plan\.sepp:3: .*" + re.escape(mend)):
+def test_an_error_gives_its_place_and_the_remedy(parse, line, remedy):
+    with pytest.raises(InputError, match=r"^plan\.sepp:3: .*" + re.escape(remedy)):
         parse(f"PING\n\n{line}\nPING")
 
 
-def test_every_slip_is_told_at_once_up_to_a_limit(parse):
+def test_every_error_is_told_at_once_up_to_a_limit(parse):
     with pytest.raises(InputError) as refusal:
         parse("PNIG\nlocate heigth=1\ncheck miss < 1km\nwait")
     assert re.findall(r"plan.sepp:(\d+):", str(refusal.value)) == ["1", "2", "4"]
     with pytest.raises(InputError) as refusal:
         parse("PNIG\n" * 1000)
-    assert len(str(refusal.value).splitlines()) == MAX_SLIPS_SHOWN + 1
+    assert len(str(refusal.value).splitlines()) == MAX_ERRORS_SHOWN + 1
 
 
-def test_a_slip_cannot_drive_the_terminal(parse):
+def test_an_error_cannot_drive_the_terminal(parse):
     with pytest.raises(InputError) as refusal:
         parse("include \x1b[2J\nlet \x1b[2J\nwait for X\x1b[2J")
     assert "\x1b" not in str(refusal.value)
@@ -175,12 +175,12 @@ WORDS = st.sampled_from([*KEYWORDS, *COMMANDS, *ARGUMENTS, *FRAGMENTS.split()])
 
 @settings(max_examples=300)
 @given(st.lists(st.lists(WORDS | st.text(max_size=5), max_size=6).map(" ".join), max_size=3))
-def test_any_text_gives_statements_or_a_located_slip(parse, lines):
+def test_any_text_gives_statements_or_a_located_error(parse, lines):
     text = "\n".join(lines)
     try:
         assert len(parse(text)) <= text.count("\n") + 1
-    except InputError as slips:
-        assert all(re.match(r"plan\.sepp:\d+: \S", slip) for slip in str(slips).split("\n"))
+    except InputError as errors:
+        assert all(re.match(r"plan\.sepp:\d+: \S", error) for error in str(errors).split("\n"))
 
 
 def test_the_manual_lists_every_keyword_and_named_quantity():
@@ -191,7 +191,7 @@ def test_the_manual_lists_every_keyword_and_named_quantity():
 
 
 @pytest.mark.parametrize(
-    ("text", "mend"),
+    ("text", "remedy"),
     [
         ("wait until contact", "choose from contact.start, contact.end"),
         ("after 10s PING", "at now+10s PING"),
@@ -200,10 +200,10 @@ def test_the_manual_lists_every_keyword_and_named_quantity():
         ("inject reboot at=+10s", "at TIME inject"),
     ],
 )
-def test_another_languages_habit_gets_the_right_mend(parse, text, mend):
-    with pytest.raises(InputError) as slip:
+def test_another_languages_habit_gets_the_right_remedy(parse, text, remedy):
+    with pytest.raises(InputError) as error:
         parse(text)
-    assert mend in str(slip.value)
+    assert remedy in str(error.value)
 
 
 def test_an_expectation_may_be_spelt_as_the_log_does(parse):

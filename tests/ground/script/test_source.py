@@ -14,14 +14,14 @@ def test_variables_pass_into_includes_and_out_again(parse, tmp_path):
     assert (inner.values, outer.values) == ({"count": 4}, {"count": 40, "period": 5})
 
 
-def test_a_slip_in_an_include_names_that_file(parse, tmp_path):
+def test_an_error_in_an_include_names_that_file(parse, tmp_path):
     (tmp_path / "part.sepp").write_text("PING\nPNIG")
     with pytest.raises(InputError, match=r"part\.sepp:2: there is no command"):
         parse("include part.sepp", tmp_path / "plan.sepp")
 
 
 @pytest.mark.parametrize(
-    ("script", "mend"),
+    ("script", "remedy"),
     [
         ("let period = 9s\nwait $peroid", ":2: .*did you mean period"),
         ("wait $gap", ":1: .*let gap = VALUE"),
@@ -32,8 +32,8 @@ def test_a_slip_in_an_include_names_that_file(parse, tmp_path):
         ("let a = xxxxxxxxxx\n" + "let a = $a$a$a\n" * 40, ":6: the line is longer than"),
     ],
 )
-def test_slips_in_variables_and_includes(parse, script, mend):
-    with pytest.raises(InputError, match=mend):
+def test_errors_in_variables_and_includes(parse, script, remedy):
+    with pytest.raises(InputError, match=remedy):
         parse(script)
 
 

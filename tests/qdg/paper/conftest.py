@@ -6,14 +6,14 @@ from qdg.bins import Kind
 from qdg.compression.pipeline import CompressionSettings, compress
 from qdg.geodesy import displaced, distance_m
 from qdg.paper.grid import MapGrid
-from qdg.paper.source import Source
+from qdg.paper.known_emitter import KnownEmitter
 from qdg.problem import Observation
 from qdg.receiver import OrbitSigma, Receiver
 from qdg.terrain import KnownHeight
 from sepp_sim.scenario import load_scenario
 from sepp_sim.world import World
 
-BLEIK = Source(69.2852899, 16.0013001, 40, 1176.45e6 + 8110)
+BLEIK = KnownEmitter(69.2852899, 16.0013001, 40, 1176.45e6 + 8110)
 PAPERS_ORBIT_SIGMA = OrbitSigma(along_m=3.4, cross_m=2.5, radial_m=7.5, velocity_m_s=0.05)
 
 

@@ -7,7 +7,7 @@ import pytest
 
 from qdg.detection.doppler import hough as voting
 from qdg.detection.footprint import footprint
-from qdg.detection.pass_data import Sky
+from qdg.detection.pass_data import PassData
 from qdg.ellipse import CHI_SQUARE_95, Ellipse
 from qdg.estimation.credible import mixture_core
 from qdg.estimation.least_squares import Posterior
@@ -42,7 +42,7 @@ def plain_score(cell_m, reach_m, window_hz, motion, voters):
 
 
 def test_the_vote_kernel_agrees_with_numpy(observed):
-    sky = Sky(observed)
+    sky = PassData(observed)
     cells_m = footprint(sky.states.position_ecef_m, 400e3).centres_ecef_m()
     motion, voters = voting.motion_of(sky), voting.voters_of(sky, sky.free_tracklets(), 96)
     windows_hz = sky.looks.center_hz[0] + np.tile([-15e3, 60e3], (len(cells_m), 1))

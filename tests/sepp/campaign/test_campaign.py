@@ -184,13 +184,13 @@ def test_a_folder_of_passes_is_reprocessed_around_a_bad_one(run_sepp, tmp_path):
     assert "is empty" in wednesday["error"]
     assert "compressed already" in run_sepp(*command, "--set", "bit_depth=2").err
     shutil.copy(passes / "tuesday.tlm", passes / "wednesday.tlm")
-    mended = run_sepp(*command)
-    assert mended.code == 0
-    assert "2 of them from before" in mended.out
+    repaired = run_sepp(*command)
+    assert repaired.code == 0
+    assert "2 of them from before" in repaired.out
 
 
 @pytest.mark.parametrize(
-    ("arguments", "mend"),
+    ("arguments", "remedy"),
     [
         (["--sweep", "budget"], "write it like budget=1kB"),
         (["--sweep", "budgte=1,2"], "did you mean budget?"),
@@ -212,10 +212,10 @@ def test_a_folder_of_passes_is_reprocessed_around_a_bad_one(run_sepp, tmp_path):
         (["--passes", ".", "--set", "plan.count=3"], "cannot change a recorded pass"),
     ],
 )
-def test_slips_are_refused_before_any_work(run_sepp, tmp_path, arguments, mend):
+def test_errors_are_refused_before_any_work(run_sepp, tmp_path, arguments, remedy):
     refused = run_sepp("campaign", *arguments, "--out", tmp_path / "out")
     assert refused.code == 2
-    assert mend in refused.err
+    assert remedy in refused.err
     assert not (tmp_path / "out").exists()
 
 

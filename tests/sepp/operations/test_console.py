@@ -44,7 +44,7 @@ def test_completion(parser, typed, offered):
     assert [completion.text for completion in completions] == offered
 
 
-def test_from_a_pipe_it_goes_on_after_a_slip(run_sepp, payload_url, monkeypatch):
+def test_from_a_pipe_it_goes_on_after_an_error(run_sepp, payload_url, monkeypatch):
     typed = "let n = 0\nPNIG\nhelp acquire\nhelp wait\nPING\r\ncheck PONG.count > $n\nquit\nSAFE\n"
     monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(typed.encode("utf-8-sig"))))
     result = run_sepp("console", "--connect", payload_url, "--contacts", "science")

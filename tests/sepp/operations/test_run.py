@@ -59,7 +59,7 @@ def test_a_time_tagged_failure_fails_the_line_that_sent_it(run_sepp, script, pay
 
 
 @pytest.mark.parametrize("command", ["run", "check"])
-def test_a_slip_gives_exit_2_before_anything_starts(run_sepp, script, tmp_path, command):
+def test_an_error_gives_exit_2_before_anything_starts(run_sepp, script, tmp_path, command):
     path = script("PING\nAQUIRE")
     result = run_sepp(command, path, *(["--out", tmp_path / "out"] * (command == "run")))
     assert (result.code, result.out) == (2, "")
@@ -68,7 +68,7 @@ def test_a_slip_gives_exit_2_before_anything_starts(run_sepp, script, tmp_path, 
 
 
 @pytest.mark.parametrize(
-    ("text", "options", "mend"),
+    ("text", "options", "remedy"),
     [
         ("# nothing", [], "nothing to run"),
         ("locate\ncheck miss < 1km", ["--recording", "r"], ":2: a recording's truth is not known"),
@@ -80,10 +80,10 @@ def test_a_slip_gives_exit_2_before_anything_starts(run_sepp, script, tmp_path, 
         ("PING", ["--bench", "digital"], "--bench needs a radio"),
     ],
 )
-def test_bad_requests(run_sepp, script, text, options, mend):
+def test_bad_requests(run_sepp, script, text, options, remedy):
     result = run_sepp("run", script(text), *options)
     assert result.code == 2
-    assert mend in result.err
+    assert remedy in result.err
 
 
 def test_radio_and_recording_options_reach_the_payload():

@@ -38,7 +38,7 @@ def test_rejections_fail_unless_they_are_expected(ground):
     assert [entry.ok for entry in entries(ground, Topic.COMMAND)] == [0, 1, 1, 0, 0]
 
 
-def test_a_slip_sends_nothing(ground):
+def test_an_error_sends_nothing(ground):
     with pytest.raises(InputError, match=r"<script>:2: .*did you mean PING"):
         ground.run("PING\nPNIG")
     with pytest.raises(InputError, match="count cannot be 0"):

@@ -19,7 +19,7 @@ CW_BANDWIDTH_HZ = 300.0
 
 
 @dataclass(frozen=True)
-class Source:
+class KnownEmitter:
     lat_deg: float
     lon_deg: float
     height_m: float
