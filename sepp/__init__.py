@@ -6,10 +6,9 @@ These names are the whole public API. Each is imported on first use, so the comm
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from qdg.errors import InputError, RunError, SeppWarning
-
 if TYPE_CHECKING:
     from qdg.compression.pipeline import CompressionSettings
+    from qdg.errors import InputError, RunError, SeppWarning
     from qdg.io.iq.recording import RecordingOptions
     from qdg.problem import Reference, Region, SearchSettings
     from sepp import paper
@@ -38,6 +37,9 @@ __all__ = [
 ]
 
 _HOMES = {
+    "InputError": "qdg.errors",
+    "RunError": "qdg.errors",
+    "SeppWarning": "qdg.errors",
     "CompressionSettings": "qdg.compression.pipeline",
     "RecordingOptions": "qdg.io.iq.recording",
     "Reference": "qdg.problem",

@@ -82,7 +82,7 @@ def _pass_on(said: str) -> None:
 
 def _command_line(options: Sequence[str]) -> list[str]:
     paced = any(option.partition("=")[0] in ("--speed", "--tcp-port") for option in options)
-    # -P keeps the user's folder, which may hold a `sim` or a `payload`, off the import path.
+    # -P keeps the user's folder, which may hold a `numpy.py` or the like, off the import path.
     start = [sys.executable, "-P", "-m", "sepp", "payload", "--child", "--port", "0"]
     return [*start, *([] if paced else ["--lockstep"]), *options]
 
