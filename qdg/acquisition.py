@@ -20,6 +20,7 @@ class Acquisition:
     samples: NDArray[np.int16] | NDArray[np.float32]
     timing_sigma_s: float = 0.0
     """Uncertainty of `start_us`, for radios without timestamps."""
+    simulated: bool = False
 
     @property
     def channel_count(self) -> int:

@@ -72,6 +72,7 @@ class KeptBins:
     """The platform's state at about this time, where known."""
     baseline_ecef: Vector | None = None
     """Unit vector from antenna 0 to antenna 1 at the start, where known."""
+    simulated: bool = False
 
     def __len__(self) -> int:
         return len(self.frame)

@@ -1,6 +1,6 @@
 """What the search reports of each emitter."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from enum import StrEnum
 from typing import Any
 
@@ -14,6 +14,10 @@ class Waveform(StrEnum):
     DRIFTING_CHIRP = "drifting_chirp"
     HOPPING = "hopping"
     NOISE = "noise"
+    BPSK = "bpsk"
+    QPSK = "qpsk"
+    SWEEP = "sweep"
+    DME = "dme"
 
 
 class Method(StrEnum):
@@ -31,6 +35,39 @@ class Mirror:
     lon_deg: float
     probability: float
     ellipse95: Ellipse
+    ellipse95_steady: Ellipse | None = None
+
+
+@dataclass(frozen=True)
+class PassRecord:
+    """What one pass that had the site in sight heard of an emitter. Times are ISO 8601."""
+
+    pass_index: int
+    start: str
+    end: str
+    """The span in which it was heard, or else the span in which the site was in sight."""
+    snr_db: float | None
+    """None if the pass heard nothing."""
+    waveform: Waveform | None
+    carrier_hz: float | None
+
+    @property
+    def heard(self) -> bool:
+        return self.snr_db is not None
+
+
+@dataclass(frozen=True)
+class Unplaced:
+    """A signal that was heard and not placed. Times are ISO 8601."""
+
+    pass_index: int
+    low_hz: float
+    high_hz: float
+    first_heard: str
+    last_heard: str
+    snr_db: float
+    """Power over noise in one STFT bin, at its strongest."""
+    reason: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +99,7 @@ class Emitter:
     snr_db: float
     """Power over noise in one STFT bin, in the strongest look."""
     ellipse95: Ellipse
+    """Assumes nothing good of either oscillator, unless its class was given."""
     mirror: Mirror | None
     """None when the other side of the track is ruled out."""
     waveform: Waveform
@@ -71,11 +109,22 @@ class Emitter:
     phase_offset_deg: float | None
     """The array's offset, eq. (22), or None where phases were not used."""
     tracks: tuple[Track, ...] = field(default=(), compare=False, repr=False)
+    ellipse95_steady: Ellipse | None = None
+    """If both oscillators are TCXOs or better. None where a report does not carry it."""
+    drift_hz_s: float | None = None
+    """Of the carrier against the receiver, in the strongest pass. None if none was detected."""
+    first_heard: str | None = None
+    last_heard: str | None = None
+    """ISO 8601."""
+    passes: tuple[PassRecord, ...] = field(default=(), repr=False)
+    """Every pass that had the site in sight and the carrier in its band."""
 
     def as_json(self) -> dict[str, Any]:
         """Every field but the tracks, as plain values."""
-        plain = {name: value for name, value in vars(self).items() if name != "tracks"}
-        plain["ellipse95"] = asdict(self.ellipse95)
-        plain["mirror"] = asdict(self.mirror) if self.mirror else None
-        plain["waveform"], plain["method"] = str(self.waveform), str(self.method)
-        return plain
+        plain = asdict(replace(self, tracks=()), dict_factory=_plain)
+        del plain["tracks"]
+        return plain | {"passes": list(plain["passes"])}
+
+
+def _plain(items: list[tuple[str, Any]]) -> dict[str, Any]:
+    return {name: str(value) if isinstance(value, StrEnum) else value for name, value in items}

@@ -1,13 +1,18 @@
 """Splits acquisitions into passes: runs over which one carrier and one orbit error hold."""
 
+import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 from qdg.bins import KeptBins
+from qdg.errors import warn
 from qdg.problem import Observation
 
 _LONGEST_GAP_S = 600.0
 # Longer than any pass of a low orbit over one place.
 _LONGEST_PASS_S = 1200.0
+# No radio's start jitters this much: such a timing sigma is the clock's, and a pass shares it.
+_CLOCK_DOUBT_S = 0.25
 
 
 def _continues(run: list[KeptBins], bins: KeptBins) -> bool:
@@ -28,3 +33,18 @@ def split_passes(observation: Observation) -> Iterator[Observation]:
         else:
             runs.append([bins])
     return (Observation(run, observation.receiver) for run in runs)
+
+
+def with_clock_doubt(one_pass: Observation) -> Observation:
+    """The pass with a doubtful clock restated as what it looks like: an error along the track."""
+    acquisitions, receiver = one_pass.acquisitions, one_pass.receiver
+    doubt_s = max(bins.timing_sigma_s for bins in acquisitions)
+    if doubt_s < _CLOCK_DOUBT_S:
+        return one_pass
+    warn(f"the acquisitions' times are in doubt by {doubt_s:.3g} s, which widens the ellipse")
+    middle_s = acquisitions[len(acquisitions) // 2].grid.start_us / 1e6
+    speed_m_s = math.hypot(*receiver.at(middle_s).velocity_ecef_m_s[0])
+    sigma = receiver.sigma(middle_s)
+    sigma = replace(sigma, along_m=math.hypot(sigma.along_m, doubt_s * speed_m_s))
+    steady = [replace(bins, timing_sigma_s=0.0) for bins in acquisitions]
+    return Observation(steady, replace(receiver, orbit_sigma=sigma))

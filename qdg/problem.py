@@ -2,13 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from enum import StrEnum
 
 from qdg.arrays import Flags
 from qdg.bins import KeptBins
-from qdg.emitter import Emitter
+from qdg.choices import choice
+from qdg.emitter import Emitter, Unplaced
 from qdg.errors import InputError
 from qdg.receiver import Receiver
 
+MAX_EMITTER_SPEED_M_S = 400.0
+MAX_ATTITUDE_SIGMA_DEG = 30.0
 _CARRIER_RANGE_HZ = (1e6, 1e11)
 
 
@@ -37,8 +41,8 @@ class Region:
     radius_m: float
 
     def __post_init__(self) -> None:
-        _check_place("--region", self.lat_deg, self.lon_deg)
-        _check("the radius of --region, in metres,", self.radius_m, 1, 2.1e7)
+        _check_place("`region`", self.lat_deg, self.lon_deg)
+        _check("the radius of `region`, in metres,", self.radius_m, 1, 2.1e7)
 
 
 @dataclass(frozen=True)
@@ -51,9 +55,18 @@ class Reference:
     carrier_hz: float | None = None
 
     def __post_init__(self) -> None:
-        _check_place("--reference", self.lat_deg, self.lon_deg)
-        _check("the height of --reference, in metres,", self.height_m, -1e3, 1e5)
-        _check("the carrier of --reference, in hertz,", self.carrier_hz, *_CARRIER_RANGE_HZ)
+        _check_place("`reference`", self.lat_deg, self.lon_deg)
+        _check("the height of `reference`, in metres,", self.height_m, -1e3, 1e5)
+        _check("the carrier of `reference`, in hertz,", self.carrier_hz, *_CARRIER_RANGE_HZ)
+
+
+class OscillatorClass(StrEnum):
+    """A bound on an oscillator's slow part, which one pass cannot see."""
+
+    UNKNOWN = "unknown"
+    CRYSTAL = "crystal"
+    TCXO = "tcxo"
+    OCXO = "ocxo"
 
 
 @dataclass(frozen=True)
@@ -67,11 +80,23 @@ class SearchSettings:
     max_emitters: int = 32
     """An effort limit: the search stops by itself when nothing significant is left."""
     reference: Reference | None = None
+    emitter_oscillator: OscillatorClass = OscillatorClass.UNKNOWN
+    receiver_oscillator: OscillatorClass = OscillatorClass.UNKNOWN
+    emitter_speed_m_s: float = 0.0
+    """The most that an emitter may move."""
+    attitude_sigma_deg: float | None = None
+    """The error of the array's direction, in place of the receiver's own figure."""
 
     def __post_init__(self) -> None:
-        _check("--false-alarm-rate", self.false_alarm_rate, 1e-30, 0.5)
-        _check("--max-emitters", self.max_emitters, 1, 1000)
-        _check("--carrier, in hertz,", self.carrier_hz, *_CARRIER_RANGE_HZ)
+        for name in ("emitter_oscillator", "receiver_oscillator"):
+            object.__setattr__(
+                self, name, choice(f"`{name}`", getattr(self, name), OscillatorClass)
+            )
+        _check("`emitter_speed`, in m/s,", self.emitter_speed_m_s, 0, MAX_EMITTER_SPEED_M_S)
+        _check("`attitude_sigma`, in degrees,", self.attitude_sigma_deg, 0, MAX_ATTITUDE_SIGMA_DEG)
+        _check("`false_alarm_rate`", self.false_alarm_rate, 1e-30, 0.5)
+        _check("`max_emitters`", self.max_emitters, 1, 1000)
+        _check("`carrier`, in hertz,", self.carrier_hz, *_CARRIER_RANGE_HZ)
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,3 +118,25 @@ class Solution:
     rounds: Sequence[Cancellation]
     operation_count: int
     """A rough count of the arithmetic done, for estimates of on-board time."""
+    unplaced: Sequence[Unplaced] = ()
+    decisions: Sequence[str] = ()
+    """Why each detection was merged with another, kept apart or rejected."""
+    settings: SearchSettings = SearchSettings()
+
+    @property
+    def simulated(self) -> bool:
+        return any(bins.simulated for each in self.passes for bins in each.acquisitions)
+
+    @property
+    def assumptions(self) -> str:
+        """One line on what every ellipse takes for granted."""
+        settings = self.settings
+        speed_m_s, attitude_deg = settings.emitter_speed_m_s, settings.attitude_sigma_deg
+        if attitude_deg is None:
+            attitude_deg = max((p.receiver.attitude_sigma_deg for p in self.passes), default=1.0)
+        motion = f"move at up to {speed_m_s:g} m/s" if speed_m_s else "stand still"
+        return (
+            f"Assumes that emitters {motion}, and an attitude good to {attitude_deg:g}°. "
+            f"Oscillators: emitter {settings.emitter_oscillator}, "
+            f"receiver {settings.receiver_oscillator}."
+        )

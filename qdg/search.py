@@ -1,7 +1,9 @@
 """The blind search, from observations to emitters. Payload and ground both call `locate`."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +21,7 @@ from qdg.estimation.measurements import MIN_LOOKS
 from qdg.estimation.mirror import settle_sides
 from qdg.geodesy import distance_m
 from qdg.jit import serial_blas
-from qdg.passes import split_passes
+from qdg.passes import split_passes, with_clock_doubt
 from qdg.problem import Cancellation, Observation, SearchSettings, Solution
 from qdg.swaps import swap_antennas, swap_iq
 from qdg.terrain import Terrain
@@ -38,7 +40,7 @@ def _explain_nothing_found(observation: Observation, look_count: int, heard_line
     if crossed.take_bearing() and crossed.findings:
         warn(
             "a signal's phase difference runs the wrong way, as if the antennas were swapped, "
-            "so it was not placed: try --swap-antennas"
+            "so it was not placed: try `swap_antennas`"
         )
     elif heard_lines:
         cause = "check the orbit, the times and the tuning"
@@ -52,7 +54,7 @@ def _search(observation: Observation, settings: SearchSettings) -> PassSearch:
     if doppler_rises(sky) and _rewired(observation, swap_iq).next_line():
         raise InputError(
             "the strongest signal's Doppler runs the wrong way, so I and Q are swapped "
-            "or the spectrum is inverted: run again with --swap-iq"
+            "or the spectrum is inverted: run again with `swap_iq`"
         )
     loud = sky.free_tracklets() & sky.tracklets.solid & (sky.tracklets.power > _LOUD_POWER)
     search = PassSearch(sky, settings)
@@ -96,13 +98,19 @@ def locate(
     observations: Sequence[Observation],
     terrain: Terrain,
     settings: SearchSettings = SearchSettings(),
+    map_passes: Callable[
+        [Callable[[Observation], Any], Sequence[Observation]], Iterable[Any]
+    ] = map,
 ) -> Solution:
-    """Every significant emitter, given no position, carrier, offset, calibration or count."""
-    passes = [each for observation in observations for each in split_passes(observation)]
+    """Every significant emitter, given no position, carrier, offset, calibration or count.
+
+    `map_passes` applies a function to each pass, in order. It may show progress, or use a cluster.
+    """
+    passes = [with_clock_doubt(each) for whole in observations for each in split_passes(whole)]
     if settings.carrier_hz is not None:
         _check_carrier(passes, settings.carrier_hz)
     with serial_blas():
-        searches = [_search(each, settings) for each in passes]
+        searches = list(map_passes(partial(_search, settings=settings), passes))
         findings = [search.findings for search in searches]
         if settings.reference:
             findings = [calibrate(each, settings.reference) for each in findings]
@@ -124,4 +132,6 @@ def locate(
         search.operation_count + _OPERATIONS_A_FINAL_FIT * len(search.findings)
         for search in searches
     )
-    return Solution([emitter for emitter, _ in reported], passes, rounds, operations)
+    return Solution(
+        [emitter for emitter, _ in reported], passes, rounds, operations, settings=settings
+    )

@@ -3,9 +3,11 @@
 import importlib
 import logging
 import pkgutil
+import re
 import sys
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from importlib.metadata import version
 from typing import Annotated
 
@@ -41,8 +43,20 @@ def _build_app(wanted: str | None) -> typer.Typer:
     return app
 
 
-def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
-    print(f"warning: {message}", file=sys.stderr)
+def _in_option_words(app: typer.Typer, message: object) -> str:
+    """The method names a setting as `swap_iq`. A command that has such an option says --swap-iq."""
+    commands = getattr(typer.main.get_command(app), "commands", {}).values()
+    options = {name for command in commands for each in command.params for name in each.opts}
+
+    def spelled(setting: re.Match[str]) -> str:
+        option = f"--{setting[1].replace('_', '-')}"
+        return option if option in options else setting[0]
+
+    return re.sub(r"`([a-z_]+)`", spelled, str(message))
+
+
+def _show_warning(app: typer.Typer, message: Warning | str, *_: object, **__: object) -> None:
+    print(f"warning: {_in_option_words(app, message)}", file=sys.stderr)
 
 
 def run(arguments: Sequence[str]) -> int:
@@ -50,7 +64,7 @@ def run(arguments: Sequence[str]) -> int:
     app = _build_app(arguments[0] if arguments else None)
     with warnings.catch_warnings():
         warnings.simplefilter("default", SeppWarning)
-        warnings.showwarning = _show_warning
+        warnings.showwarning = partial(_show_warning, app)
         try:
             app(list(arguments), prog_name="sepp")
         except SystemExit as done:
@@ -58,7 +72,7 @@ def run(arguments: Sequence[str]) -> int:
         except KeyboardInterrupt:
             return _INTERRUPTED
         except (InputError, RunError) as error:
-            print(f"error: {error}", file=sys.stderr)
+            print(f"error: {_in_option_words(app, error)}", file=sys.stderr)
             return 2 if isinstance(error, InputError) else 1
         except OSError as error:
             place = f"{error.filename}: " if error.filename else ""

@@ -22,8 +22,6 @@ from qdg.receiver import PRETTY_BASELINE_M, Orbit, OrbitSigma, Receiver
 _LONGEST_GAP_S = 600.0
 _SAME_SATELLITE_M = 2000.0
 _WORRYING_ORBIT_ERROR_M = 3000.0
-# No radio's start jitters this much: such a timing sigma is the clock's, and a pass shares it.
-_CLOCK_DOUBT_S = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +71,7 @@ def observe(batches: Sequence[Batch], options: ReceiverOptions) -> list[Observat
             runs.append(piece)
     kept = _without_repeats(runs)
     observations = [
-        _with_clock_doubt(acquisitions, _receiver(run, options))
+        Observation(acquisitions, _receiver(run, options))
         for run, acquisitions in zip(runs, kept, strict=True)
         if acquisitions
     ]
@@ -180,20 +178,6 @@ def _receiver(run: _Run, options: ReceiverOptions) -> Receiver:
     if options.orbit_sigma_m is not None:
         receiver = replace(receiver, orbit_sigma=OrbitSigma.isotropic(options.orbit_sigma_m))
     return replace(receiver, baseline_m=options.baseline_m)
-
-
-def _with_clock_doubt(acquisitions: list[KeptBins], receiver: Receiver) -> Observation:
-    """A wrong clock looks like an orbit that is wrong along track."""
-    doubt_s = max(bins.timing_sigma_s for bins in acquisitions)
-    if doubt_s < _CLOCK_DOUBT_S:
-        return Observation(acquisitions, receiver)
-    warn(f"the acquisitions' times are in doubt by {doubt_s:.0f} s, which widens the ellipse")
-    middle_s = _start_s(acquisitions[len(acquisitions) // 2])
-    speed_m_s = math.hypot(*receiver.at(middle_s).velocity_ecef_m_s[0])
-    sigma = receiver.sigma(middle_s)
-    sigma = replace(sigma, along_m=math.hypot(sigma.along_m, doubt_s * speed_m_s))
-    steady = [replace(bins, timing_sigma_s=0.0) for bins in acquisitions]
-    return Observation(steady, replace(receiver, orbit_sigma=sigma))
 
 
 def _warn_of_old_elements(runs: Sequence[_Run]) -> None:

@@ -186,4 +186,4 @@ def _in_script_words() -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(str(error).replace("--orbit FILE", "orbit=FILE to `locate`")) from None
+        raise InputError(str(error).replace("`orbit` FILE", "orbit=FILE to `locate`")) from None

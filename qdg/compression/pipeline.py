@@ -98,6 +98,7 @@ def compress(
     kept = map_threads(keep, blocks)
     joined = replace(
         kept[0],
+        simulated=acquisition.simulated,
         frame=np.concatenate([bins.frame for bins in kept]),
         index=np.concatenate([bins.index for bins in kept]),
         values=np.concatenate([bins.values for bins in kept]),

@@ -159,12 +159,12 @@ class PassSearch:
         if sense is PhaseSense.REVERSED:
             warn(
                 "the phase difference runs the wrong way, as if the antennas were swapped: "
-                "the fix uses Doppler alone; try --swap-antennas"
+                "the fix uses Doppler alone; try `swap_antennas`"
             )
         elif sense is PhaseSense.UNRELATED and not self.findings:
             warn(
                 "the phase difference does not follow the array's length and attitude: "
-                "the fix uses Doppler alone; check --baseline and --attitude"
+                "the fix uses Doppler alone; check `baseline` and `attitude`"
             )
         return replace(sighting, use_phase=sense is PhaseSense.RIGHT)
 

@@ -93,7 +93,7 @@ def filtered(
     if how.steers and any(bins.kind is not Kind.PAIR for bins in observation.acquisitions):
         raise InputError(
             f"steering a {how} needs both antennas' own bins: give a recording of two channels, "
-            "or a product made with --kind pair"
+            "or a product made with `kind` pair"
         )
     if offset_rad is None:
         offset_rad = calibrate_rad(observation, source) if how.steers else 0.0

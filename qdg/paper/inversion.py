@@ -70,7 +70,7 @@ def samples_of(bins: KeptBins) -> Acquisition:
     if bins.kind is Kind.CROSS:
         raise InputError(
             "a cross product has lost each antenna's own phase, so it cannot give samples: "
-            "compress with --kind pair or --kind single"
+            "compress with `kind` pair or single"
         )
     if not 0 < (grid.frame_count - 1) * grid.hop <= _MAX_SAMPLES:
         raise InputError(f"inversion needs two frames, and gives at most {_MAX_SAMPLES:,} samples")

@@ -135,7 +135,7 @@ def _correlation(
     if not two_antennas and Kind.CROSS in kinds:
         raise InputError(
             "a cross product has lost each antenna's own phase, which eq. (19) needs: "
-            "compress with --kind pair or --kind single"
+            "compress with `kind` pair or single"
         )
     step_hz = max(bins.grid.bin_hz for bins in acquisitions)
     trial_count = 2 * round(settings.span_hz / 2 / step_hz) + 1

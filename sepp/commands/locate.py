@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from sepp.loading import PlatformOptions
 
 _REGION, _REFERENCE = "LAT,LON,RADIUS", "LAT,LON,HEIGHT[,CARRIER]"
+_CLASSES = "unknown, crystal, tcxo or ocxo"
 
 
 def _search_options(
@@ -32,8 +33,21 @@ def _search_options(
         float, typer.Option(metavar="P", help="The chance of an emitter in one pass of noise.")
     ] = 1e-3,
     max_emitters: Annotated[int, typer.Option(metavar="N", help="Stop after this many.")] = 32,
+    emitter_oscillator: Annotated[
+        str, typer.Option(metavar="CLASS", help=f"Each emitter's: {_CLASSES}.")
+    ] = "unknown",
+    receiver_oscillator: Annotated[
+        str, typer.Option(metavar="CLASS", help=f"The receiver's: {_CLASSES}.")
+    ] = "unknown",
+    emitter_speed: Annotated[
+        str, typer.Option(metavar="M_S", help="The most that an emitter may move, such as 15kn.")
+    ] = "0",
+    attitude_sigma: Annotated[
+        str | None, typer.Option(metavar="DEG", help="The attitude's error (1σ), in place of 1°.")
+    ] = None,
 ) -> "SearchSettings":
-    from qdg.problem import Reference, Region, SearchSettings
+    from qdg.choices import choice
+    from qdg.problem import OscillatorClass, Reference, Region, SearchSettings
 
     area = known = None
     if region is not None:
@@ -47,6 +61,10 @@ def _search_options(
         region=area,
         max_emitters=max_emitters,
         reference=known,
+        emitter_oscillator=choice("--emitter-oscillator", emitter_oscillator, OscillatorClass),
+        receiver_oscillator=choice("--receiver-oscillator", receiver_oscillator, OscillatorClass),
+        emitter_speed_m_s=shared.quantity("--emitter-speed", emitter_speed, "m/s") or 0.0,
+        attitude_sigma_deg=shared.quantity("--attitude-sigma", attitude_sigma, "deg"),
     )
 
 

@@ -69,7 +69,7 @@ class World:
         samples = receive(
             self.scenario, blocks, signals, radio.gain_db if gain_db is None else gain_db
         )
-        return Acquisition(blocks.start_us, rate_hz, center_hz, samples)
+        return Acquisition(blocks.start_us, rate_hz, center_hz, samples, simulated=True)
 
     def fix(self, time_us: int) -> NavigationFix:
         """The navigation receiver's solution, with its errors."""

@@ -14,6 +14,7 @@ from sepp_ground.script.commands import field_value
 from sepp_ground.script.statements import Locate, NextPass, ResendMissing, WaitFor, WaitForContact
 from sepp_ground.session import LocateOptions
 from sepp_ground.time_expressions import parse_span_us
+from sepp_protocol.database.parameters import SEARCH_PARAMETERS
 from sepp_protocol.fields import Field, Type
 from sepp_protocol.layout import Layout
 from sepp_protocol.mission import TELEMETRY
@@ -40,6 +41,7 @@ LOCATE = _options(
     _LON,
     Field("radius", Type.F64, "Look only this far from lat and lon.", "m", 1, 5e6),
     Field("max_emitters", Type.U8, "Stop after this many.", "", 1, 32),
+    *SEARCH_PARAMETERS,
 )
 NEXT_PASS = _options(
     "next pass", _LAT, _LON, Field("above", Type.F64, "The least peak.", "deg", 0, 90, 0.0)
@@ -78,6 +80,10 @@ def build_locate(arguments: Mapping[str, object], folder: Path) -> Locate:
         carrier_hz=given.get("carrier"),
         region=Region(*region) if region else None,
         max_emitters=given.get("max_emitters", SearchSettings.max_emitters),
+        emitter_oscillator=given.get("emitter_oscillator", SearchSettings.emitter_oscillator),
+        receiver_oscillator=given.get("receiver_oscillator", SearchSettings.receiver_oscillator),
+        emitter_speed_m_s=given.get("emitter_speed", 0.0),
+        attitude_sigma_deg=given.get("attitude_sigma"),
     )
     return Locate(
         LocateOptions(

@@ -78,7 +78,14 @@ class GeolocationService:
             _tle_orbit(*lines) if lines else None,
             OrbitSigma.isotropic(orbit_sigma) if orbit_sigma else None,
             None if height == TERRAIN_HEIGHT_M else KnownHeight(height),
-            SearchSettings(region=region, max_emitters=max_emitters),
+            SearchSettings(
+                region=region,
+                max_emitters=max_emitters,
+                emitter_oscillator=board.parameters["emitter_oscillator"],
+                receiver_oscillator=board.parameters["receiver_oscillator"],
+                emitter_speed_m_s=board.parameters["emitter_speed"],
+                attitude_sigma_deg=board.parameters["attitude_sigma"],
+            ),
             quick_look == "yes",
         )
         return Activity(self._searching(request), "processing", reads=request.product.number)

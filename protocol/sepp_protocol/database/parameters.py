@@ -1,5 +1,6 @@
 """The on-board parameters of service 20. New ones go at the end: the position is the id."""
 
+from qdg.problem import MAX_ATTITUDE_SIGMA_DEG, MAX_EMITTER_SPEED_M_S, OscillatorClass
 from sepp_protocol.fields import Field, Type, choice
 
 # fmt: off
@@ -10,6 +11,16 @@ RADIO_PARAMETERS = (
     Field("gain", Type.F64, "The radio's receive gain.", "dB", -10, 100),
 )
 """They start as the I/Q source has them, and hold what it reads back."""
+
+SEARCH_PARAMETERS = (
+    *(choice(f"{whose}_oscillator", f"A bound on the slow drift of the {whose}'s oscillator.",
+             " ".join(OscillatorClass), "unknown") for whose in ("emitter", "receiver")),
+    Field("emitter_speed", Type.F64, "The most that an emitter may move.",
+          "m/s", 0, MAX_EMITTER_SPEED_M_S, 0.0),
+    Field("attitude_sigma", Type.F64, "The error of the array's direction.",
+          "deg", 0, MAX_ATTITUDE_SIGMA_DEG, 1.0),
+)
+"""What GEOLOCATE assumes. A script's `locate` takes the same names."""
 
 PARAMETERS = (
     *RADIO_PARAMETERS,
@@ -36,5 +47,6 @@ PARAMETERS = (
     choice("storage_policy",
            "When storage is full: fail, or delete the oldest products that were sent, or any.",
            "refuse delete_sent delete_oldest", "refuse"),
+    *SEARCH_PARAMETERS,
 )
 # fmt: on

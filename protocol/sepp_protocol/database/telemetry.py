@@ -174,5 +174,26 @@ REPORTS = (
         Field("cells", Type.BYTES,
               "Quarter decibels below the peak, in rows from the south-west. 255 is off the map."),
     )),
+    Layout("FIX_DETAIL", 131, 12, "More of the emitter that the FIX before it gave.", (
+        _PRODUCT,
+        Field("emitter", Type.U8, "Rank by strength, from 0."),
+        _f64("steady_semi_major_m", "Of the 95% ellipse if both oscillators are steady.", "m"),
+        _f64("steady_semi_minor_m", "Of that ellipse.", "m"),
+        _f64("steady_azimuth_deg", "Of its major axis, clockwise from north.", "deg"),
+        _f64("drift_hz_s", "Of the carrier, in Hz/s, or 0 if none was detected."),
+        Field("first_heard", Type.TIME, "The first look that heard it."),
+        Field("last_heard", Type.TIME, "The last one."),
+        choice("waveform", "Its kind. FIX has only the nearest of the first five.",
+               "cw chirp drifting_chirp hopping noise bpsk qpsk sweep dme"),
+    )),
+    Layout("UNPLACED", 131, 13, "A signal that was heard on board, and not placed.", (
+        _PRODUCT,
+        _f64("low_hz", "The lower edge of its band.", "Hz"),
+        _f64("high_hz", "The upper edge.", "Hz"),
+        Field("first_heard", Type.TIME, "The first look that heard it."),
+        Field("last_heard", Type.TIME, "The last one."),
+        _f64("snr_db", "In one bin, at its strongest.", "dB"),
+        _REASON,
+    )),
 )
 # fmt: on

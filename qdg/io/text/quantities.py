@@ -44,6 +44,9 @@ _FACTORS = {
         ("1", "m metre metres meter meters"),
         ("1e3", "km"),
     ),
+    "m/s": _spellings(
+        ("1", "m/s"), (repr(1 / 3.6), "km/h kph"), (repr(1852 / 3600), "kn kt knots")
+    ),
     "bit/s": _spellings(
         ("1", "bit/s bps"),
         ("1e3", "k kbit/s kbps"),
@@ -60,6 +63,7 @@ _PRINTED = {
     "Hz": ("Hz", "kHz", "MHz", "GHz"),
     "B": ("B", "kB", "MB", "GB"),
     "m": ("m", "km"),
+    "m/s": ("m/s",),
     "bit/s": ("bit/s", "kbit/s", "Mbit/s"),
     "dB": ("dB",),
     "deg": ("deg",),

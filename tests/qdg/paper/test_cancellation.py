@@ -97,9 +97,9 @@ def test_kept_bins_invert_to_the_jammers_own_samples(steady):
 
 
 def test_a_cross_product_can_be_neither_steered_nor_inverted(steady):
-    with pytest.raises(InputError, match="--kind pair"):
+    with pytest.raises(InputError, match="`kind` pair"):
         filtered(steady.cross, BLEIK, Filter.NULL)
-    with pytest.raises(InputError, match="--kind pair"):
+    with pytest.raises(InputError, match="`kind` pair"):
         samples_of(steady.cross.acquisitions[0])
 
 

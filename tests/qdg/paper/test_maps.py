@@ -144,7 +144,7 @@ def test_the_papers_grid_has_its_125_000_cells_and_holds_at_the_pole():
 
 def test_what_cannot_be_mapped_is_refused(steady):
     grid = grid_near_bleik(1000, 500)
-    with pytest.raises(InputError, match="--kind pair"):
+    with pytest.raises(InputError, match="`kind` pair"):
         snr_map([steady.cross], grid, replace(KNOWN, single_antenna=True))
     with pytest.raises(InputError, match=r"give one from 1176\.37"):
         snr_map([steady.cross], grid, MapSettings(1575.42e6))

@@ -137,20 +137,20 @@ def test_no_bins_and_no_acquisitions_give_no_emitter(observed):
 
 
 def test_swapped_i_and_q_are_named(observed):
-    with pytest.raises(InputError, match="--swap-iq"):
+    with pytest.raises(InputError, match="`swap_iq`"):
         locate([observation([swap_iq(bins) for bins in observed.acquisitions])], BLEIK_HEIGHT)
 
 
 def test_swapped_antennas_are_named_and_do_not_bend_the_fix(scenario, observed):
     crossed = observation([swap_antennas(bins) for bins in observed.acquisitions])
-    with pytest.warns(SeppWarning, match="--swap-antennas"):
+    with pytest.warns(SeppWarning, match="`swap_antennas`"):
         outcome = only(solve(scenario, [crossed]))
     assert outcome.miss_m < 250 and outcome.fix.phase_offset_deg is None
 
 
 def test_a_wrong_baseline_is_named(scenario, observed):
     wrong = replace(observed, receiver=replace(observed.receiver, baseline_m=0.3))
-    with pytest.warns(SeppWarning, match="--baseline"):
+    with pytest.warns(SeppWarning, match="`baseline`"):
         assert only(solve(scenario, [wrong])).miss_m < 250
 
 

@@ -99,7 +99,7 @@ def test_a_hopper_is_one_emitter_to_one_antenna_too():
 def test_swapped_antennas_are_named_when_they_hide_a_signal():
     observed = observe(bleik(1, waveform="noise", bandwidth_hz=70e3), 10_000)
     crossed = skies.observation([swap_antennas(bins) for bins in observed.acquisitions])
-    with pytest.warns(SeppWarning, match="--swap-antennas"):
+    with pytest.warns(SeppWarning, match="`swap_antennas`"):
         assert not locate([crossed], LOWLAND).emitters
 
 
