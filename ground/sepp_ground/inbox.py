@@ -2,9 +2,12 @@
 
 from collections import Counter, OrderedDict, defaultdict, deque
 from collections.abc import Hashable, Mapping
+from itertools import chain, groupby
+from operator import attrgetter
 
 from qdg.errors import InputError
 from sepp_ground.deliveries import Deliveries
+from sepp_ground.gaps import Gaps
 from sepp_protocol.fields import Value
 from sepp_protocol.link.client import Arrival
 from sepp_protocol.mission import EVENTS, Report, decode_telemetry
@@ -12,20 +15,23 @@ from sepp_protocol.mission import EVENTS, Report, decode_telemetry
 MAX_UNCLAIMED = 10_000
 """For each kind of report. Past it, the oldest can no longer end a wait."""
 _REMEMBERED_PACKETS = 50_000
-_STORED = (*EVENTS, "FIX", "HOUSEKEEPING")
+MAX_HISTORY = 100_000
+"""Of housekeeping reports, and of changes of mode. Past it, the oldest go."""
+_OF_A_SEARCH = ("FIX", "FIX_DETAIL", "UNPLACED", "GEOLOCATED")
+_STORED = (*EVENTS, *_OF_A_SEARCH, "HOUSEKEEPING")
 
 # These tell the present state, so an old one must not end a wait.
 _PERISHABLE = ("HOUSEKEEPING", "CONTACT_STARTED", "CONTACT_ENDED")
 _FRESH_US = 1_000_000
 _OUTDATED_BY_ACTION = ("BOOTED", "MODE_CHANGED")
 _CUC_TICK_US = 16
+_MADE = attrgetter("time_us")
 
 
 class Inbox:
-    def __init__(self) -> None:
+    def __init__(self, start_us: int = 0) -> None:
         self.deliveries = Deliveries()
-        self.onboard_fixes: list[Report] = []
-        """Of the latest search on board, strongest first."""
+        self.gaps = Gaps(start_us)
         self.counts: Counter[str] = Counter()
         self.latest: dict[str, Report] = {}
         self.damaged_count = 0
@@ -34,12 +40,42 @@ class Inbox:
         )
         self._action_us = 0
         self._recent: OrderedDict[Hashable, None] = OrderedDict()
+        self._search: list[Report] = []
+        self._history: dict[str, deque[Report]] = {
+            name: deque(maxlen=MAX_HISTORY) for name in ("HOUSEKEEPING", "MODE_CHANGED")
+        }
+
+    @property
+    def onboard_fixes(self) -> list[Report]:
+        """The FIX reports of the latest search on board, strongest first."""
+        return [fix for _, fix in sorted(self._by_rank("FIX").items())]
+
+    @property
+    def onboard_details(self) -> dict[int, Report]:
+        """Its FIX_DETAIL reports, by the emitter's rank. The link may have lost any."""
+        return self._by_rank("FIX_DETAIL")
+
+    @property
+    def onboard_unplaced(self) -> list[Report]:
+        return [report for report in self._search if report.name == "UNPLACED"]
+
+    @property
+    def housekeeping(self) -> list[Report]:
+        """Oldest first, whatever the order of arrival."""
+        return sorted(self._history["HOUSEKEEPING"], key=_MADE)
+
+    @property
+    def modes(self) -> list[tuple[int, str]]:
+        """The time of each change of mode that the ground knows of, and the new mode."""
+        told = sorted(chain(*self._history.values()), key=_MADE)
+        runs = groupby(told, key=lambda report: report.values["mode"])
+        return [(next(reports).time_us, mode) for mode, reports in runs]
 
     @property
     def latest_mode(self) -> Report | None:
         """The newest report that tells the payload's mode."""
         told = filter(None, map(self.latest.get, ("MODE_CHANGED", "HOUSEKEEPING")))
-        return max(told, key=lambda report: report.time_us, default=None)
+        return max(told, key=_MADE, default=None)
 
     def take(self, arrival: Arrival) -> Report | None:
         """File a packet. Returns None for a damaged one, or for the link's copy of an earlier."""
@@ -51,13 +87,18 @@ class Inbox:
         except InputError:
             self.damaged_count += 1
             return None
+        self.gaps.take(report.header.sequence_count, arrival.time_us)
         # The packet store sends old reports again, under new counts. They are no news.
-        if report.name in _STORED and not self._is_new((report.time_us, report.header.data)):
+        content = report.name, report.time_us, report.header.data
+        if report.name in _STORED and not self._is_new(content):
             return report
         self.counts[report.name] += 1
         self._unclaimed[report.name].append((arrival.time_us, report))
         if report.time_us >= self.latest.get(report.name, report).time_us:
             self.latest[report.name] = report
+        if report.name in self._history:
+            self._history[report.name].append(report)
+        if report.name in _OF_A_SEARCH:
             self._follow_search(report)
         return report
 
@@ -87,10 +128,10 @@ class Inbox:
 
     def _follow_search(self, report: Report) -> None:
         """The reports of one search share their time, so an older fix cannot linger."""
-        if report.name in ("FIX", "GEOLOCATED"):
-            by_rank = {
-                fix.values["emitter"]: fix
-                for fix in (*self.onboard_fixes, report)
-                if fix.name == "FIX" and fix.time_us == report.time_us
-            }
-            self.onboard_fixes = [by_rank[rank] for rank in sorted(by_rank)]
+        if not self._search or report.time_us > self._search[0].time_us:
+            self._search = [report]
+        elif report.time_us == self._search[0].time_us:
+            self._search.append(report)
+
+    def _by_rank(self, name: str) -> dict[int, Report]:
+        return {report.values["emitter"]: report for report in self._search if report.name == name}

@@ -22,7 +22,7 @@ _BURST_US = 2_000
 class Station:
     def __init__(self, link: GroundLink, archive: Archive, journal: Journal) -> None:
         self.link, self.archive, self.journal = link, archive, journal
-        self.inbox = Inbox()
+        self.inbox = Inbox(link.status.now_us)
         self.verifier = Verifier(journal)
         self._contact_end_us = 0
         self._on_timeline: set[Entry] = set()

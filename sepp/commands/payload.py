@@ -109,7 +109,10 @@ def command(
     from sepp_sim.scenario import Scenario, load_scenario
 
     # A parent sends one line, with a scenario or empty, and then holds the pipe open.
-    if given := sys.stdin.readline().strip() if child else "":
+    line = sys.stdin.readline() if child else "\n"
+    if not line:
+        return
+    if given := line.strip():
         world = Scenario.model_validate_json(given, by_alias=True, by_name=True)
     else:
         world = load_scenario(scenario or "bleik")

@@ -1,15 +1,14 @@
-"""Start a payload process, and make sure that it ends with us."""
+"""Start a payload process, and make sure that it ends with us. Light to import."""
 
 import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from typing import IO
 
 from qdg.errors import InputError, RunError, warn
-from qdg.jit import announce_if_cold
 
 _STOP_TIMEOUT_S = 10.0
 
@@ -23,31 +22,51 @@ class Launched:
     process: "subprocess.Popen[str]"
 
 
-@contextmanager
-def launch_payload(*options: object, scenario_json: str | None = None) -> Iterator[Launched]:
-    """Run `sepp payload --lockstep` on a free loopback port, with further `options`.
+class PayloadProcess:
+    """`sepp payload --lockstep` on a free loopback port, with further `options`.
 
-    `--speed` or `--tcp-port` among them makes it paced. `--scenario`, `--recording`, `--pluto`,
-    `--contacts` and `--storage` are the usual others. `scenario_json` is the `model_dump_json()`
-    of a scenario that exists only in memory. A refusal to start is raised as the process's own
-    `InputError` or `RunError`.
+    `--speed` or `--tcp-port` among them makes it paced. The process loads its code at once, and
+    touches no radio, storage or port before `serve`. So make it early.
     """
-    announce_if_cold("the payload's")
-    with tempfile.TemporaryFile("a+", errors="replace") as errors:
-        process = subprocess.Popen(
+
+    def __init__(self, *options: object) -> None:
+        self._errors = tempfile.TemporaryFile("a+", errors="replace")  # noqa: SIM115
+        self._is_serving = False
+        self._process = subprocess.Popen(
             _command_line([str(option) for option in options]),
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            stderr=errors,
+            stderr=self._errors,
             text=True,
             # Ctrl-C must reach only us, so that we can still finish the archive and the report.
             start_new_session=True,
         )
-        try:
-            yield _await_start(process, errors, scenario_json or "")
-        finally:
-            _stop(process)
-            _pass_on(_take(errors))
+
+    def serve(self, scenario_json: str | None = None) -> Launched:
+        """`scenario_json` is the `model_dump_json()` of a scenario, in place of `--scenario`.
+
+        A refusal to start is raised as the process's own `InputError` or `RunError`.
+        """
+        from qdg.jit import announce_if_cold
+
+        announce_if_cold("the payload's")
+        self._is_serving = True
+        return _await_start(self._process, self._errors, scenario_json or "")
+
+    def close(self) -> None:
+        if self._errors.closed:
+            return
+        with self._errors:
+            _stop(self._process, _STOP_TIMEOUT_S if self._is_serving else 0)
+            if self._is_serving:
+                _pass_on(_take(self._errors))
+
+
+@contextmanager
+def launch_payload(*options: object, scenario_json: str | None = None) -> Iterator[Launched]:
+    """A `PayloadProcess` that serves for the length of a `with` block."""
+    with closing(PayloadProcess(*options)) as process:
+        yield process.serve(scenario_json)
 
 
 def _await_start(process: "subprocess.Popen[str]", errors: IO[str], scenario: str) -> Launched:
@@ -87,13 +106,13 @@ def _command_line(options: Sequence[str]) -> list[str]:
     return [*start, *([] if paced else ["--lockstep"]), *options]
 
 
-def _stop(process: "subprocess.Popen[str]") -> None:
+def _stop(process: "subprocess.Popen[str]", patience_s: float) -> None:
     """A child ends when its standard input does, which also happens if we are killed."""
     assert process.stdin and process.stdout
     with suppress(BrokenPipeError):
         process.stdin.close()
     try:
-        process.wait(_STOP_TIMEOUT_S)
+        process.wait(patience_s)
     except subprocess.TimeoutExpired:
         pass
     finally:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from qdg.io.output import prepare_folder
-from sepp.emulator.launch import launch_payload
+from sepp.emulator.launch import PayloadProcess
 from sepp.operations.bars import Bars
 from sepp.operations.results import ARCHIVE_NAME, LOG_NAME, remove_earlier_run, save_results
 from sepp.operations.setup import Setup
@@ -37,12 +37,15 @@ def echo_to_stderr(entry: Entry) -> None:
 
 
 @contextmanager
-def open_session(setup: Setup, output: Output) -> Iterator[Session]:
+def open_session(
+    setup: Setup, output: Output, process: PayloadProcess | None = None
+) -> Iterator[Session]:
+    """`process` is `setup.payload_process()`, if the caller has started that already."""
     if output.folder:
         prepare_folder(output.folder, overwrite=output.overwrite)
     with ExitStack() as stack:
         warned, report = stack.enter_context(noting_warnings()), output.report
-        link = _link(setup, stack)
+        link = _link(setup, process, stack)
         # Only now, so that a payload that will not start costs no earlier results.
         if output.folder and output.overwrite:
             remove_earlier_run(output.folder)
@@ -75,11 +78,13 @@ def open_session(setup: Setup, output: Output) -> Iterator[Session]:
                     save_results(output.folder, session, setup, report=report, warned=warned)
 
 
-def _link(setup: Setup, stack: ExitStack) -> GroundLink:
+def _link(setup: Setup, process: PayloadProcess | None, stack: ExitStack) -> GroundLink:
+    process = process or stack.enter_context(setup.payload_process())
     scenario_json = setup.world.scenario.model_dump_json()
-    if setup.connect is None:
-        launch = launch_payload(*setup.payload_arguments(), scenario_json=scenario_json)
-        return stack.enter_context(GroundLink(stack.enter_context(launch).url))
+    if process:
+        stack.callback(process.close)
+        return stack.enter_context(GroundLink(process.serve(scenario_json).url))
+    assert setup.connect
     link = stack.enter_context(GroundLink(setup.connect, keys=setup.keys))
     if setup.contacts:
         link.set_contact_rule(ContactRule(setup.contacts))

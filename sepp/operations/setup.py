@@ -1,5 +1,6 @@
 """What a session flies against, and the options that say so. Light to import."""
 
+from contextlib import AbstractContextManager, closing, nullcontext
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -10,6 +11,7 @@ import typer
 from qdg.errors import InputError
 from qdg.io.text.decoding import blame
 from qdg.utc import format_utc
+from sepp.emulator.launch import PayloadProcess
 from sepp.emulator.pluto import (
     Bench,
     PlutoOptions,
@@ -74,6 +76,10 @@ class Setup:
         """Whether the signals are known to be the scenario's, or the user has said so."""
         outside = self.connect or self.recording or (self.pluto and not self.pluto.bench)
         return self.scenario is not None or not outside
+
+    def payload_process(self) -> AbstractContextManager[PayloadProcess | None]:
+        """None with `connect`. Enter it before importing the ground, so that both load at once."""
+        return nullcontext() if self.connect else closing(PayloadProcess(*self.payload_arguments()))
 
     def payload_arguments(self) -> list[str]:
         passed_on = {name: getattr(self, name) for name in _PASSED_ON}

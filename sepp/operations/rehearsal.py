@@ -1,0 +1,107 @@
+"""The operations of a script, for Python."""
+
+from collections.abc import Mapping
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from typing import Any
+
+from qdg.errors import RunError
+from qdg.io.text.decoding import read_text
+from sepp_ground.geolocation import Located
+from sepp_ground.script.commands import build_send, parse_expectation
+from sepp_ground.script.options import build_locate, build_next_pass, build_resend, build_wait_for
+from sepp_ground.script.parser import Parser
+from sepp_ground.script.runner import run_steps
+from sepp_ground.script.statements import Show, Statement, WaitUntil
+from sepp_ground.session import Session
+from sepp_ground.time_expressions import Moment, parse_moment, parse_span_us
+from sepp_ground.timeline import Entry
+from sepp_ground.verification import Stage
+from sepp_protocol.mission import Report, command_layout
+
+Time = str | datetime
+Span = str | float
+
+
+class Rehearsal:
+    """Values are text as in a script ("760kB"), or numbers in seconds, bytes, metres and hertz.
+
+    An error raises `InputError` before anything is sent. A failure raises `RunError`.
+    """
+
+    def __init__(self, session: Session, parser: Parser) -> None:
+        self._session, self._parser = session, parser
+
+    @property
+    def now(self) -> datetime:
+        return datetime(1970, 1, 1, tzinfo=UTC) + timedelta(microseconds=self._session.now_us)
+
+    @property
+    def timeline(self) -> list[Entry]:
+        return self._session.journal.timeline
+
+    @property
+    def archive(self) -> Path:
+        """The packet file, which grows as packets arrive."""
+        return self._session.station.archive.path
+
+    def command(
+        self,
+        name: str,
+        /,
+        *,
+        at: Time | None = None,
+        wait: bool = True,
+        expect: str | None = None,
+        **arguments: object,
+    ) -> None:
+        """Send a telecommand, and wait for its completion, or without `wait` for its start."""
+        moment = None if at is None else _moment(at)
+        until = Stage.OVER if wait else Stage.STARTED
+        expected = parse_expectation(expect) if expect else None
+        self._do(build_send(command_layout(name), arguments, moment, until, expected))
+
+    def wait(self, span: Span) -> None:
+        self._do(WaitUntil(Moment("now", parse_span_us(span))))
+
+    def wait_until(self, time: Time) -> None:
+        self._do(WaitUntil(_moment(time)))
+
+    def wait_for(self, name: str, /, **arguments: object) -> Mapping[str, Any]:
+        """Wait for "contact", or for a report with the given values, and return all its values."""
+        report = self._do(build_wait_for(name, arguments))
+        return report.values if isinstance(report, Report) else {}
+
+    def next_pass(self, lat: float | str, lon: float | str, above: float | str = 0) -> None:
+        self._do(build_next_pass({"lat": lat, "lon": lon, "above": above}))
+
+    def inject(self, kind: str, /, *, at: Time | None = None, **arguments: object) -> None:
+        self._do(self._parser.fault(kind, arguments, None if at is None else _moment(at)))
+
+    def resend_missing(self, **arguments: object) -> None:
+        self._do(build_resend(arguments))
+
+    def locate(self, **arguments: object) -> Located:
+        self._do(build_locate(arguments, Path()))
+        return self._session.located
+
+    def read(self, quantity: str) -> Any:
+        """The present value of anything that a script can check."""
+        return self._do(Show(self._parser.measure(quantity)))
+
+    def run(self, script: Path | str) -> None:
+        """Run a script: a `Path` is a file, and a `str` is the lines themselves."""
+        source = (script, read_text(script)) if isinstance(script, Path) else (_TEXT, script)
+        for outcome in run_steps(self._session, self._parser.parse(*source)):
+            if outcome.failure:
+                raise RunError(outcome.failure)
+
+    def _do(self, statement: Statement) -> object:
+        return self._parser.admit(statement).run(self._session)
+
+
+_TEXT = Path("<script>")
+
+
+def _moment(time: Time) -> Moment:
+    return parse_moment(time.isoformat() if isinstance(time, datetime) else time)
