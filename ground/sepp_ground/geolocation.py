@@ -1,21 +1,27 @@
 """From products to fixes, and the fixes as JSON and as text."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from qdg.emitter import Emitter, Method
+from qdg.emitter import Emitter
 from qdg.errors import InputError, warn
 from qdg.io.terrain.model import TiledTerrain, default_terrain, read_terrain
-from qdg.io.text.quantities import format_quantity
 from qdg.problem import Observation, SearchSettings, Solution
 from qdg.receiver import PRETTY_BASELINE_M, Orbit
 from qdg.terrain import KnownHeight, Terrain
+from sepp_ground import summary
 from sepp_ground.assembly import Product
 from sepp_ground.observations import Batch, ReceiverOptions, observe
+from sepp_ground.surface import surface_of
+from sepp_ground.wording import SIMULATED, counted, emitter_name
+from sepp_ground.wording import format_place as format_place
 
 FIXES_VERSION = 1
+
+PassMapper = Callable[[Callable[[Observation], Any], Sequence[Observation]], Iterable[Any]]
+"""Like `map`: it applies the search to each pass, and gives the results in order."""
 
 _HEIGHT_RANGE_M = (-1000.0, 100_000.0)
 
@@ -26,6 +32,10 @@ class Located:
     downlink_bytes: int
     """Of the science packets that were used. Recordings add nothing."""
     terrain: Terrain
+    product_bytes: Mapping[int, int] = field(default_factory=dict)
+    """Those bytes by product, where a session located products."""
+    other_settings: Mapping[int, SearchSettings] = field(default_factory=dict)
+    """By emitter, where a session's catalogue joins searches with different settings."""
 
     @property
     def emitters(self) -> Sequence[Emitter]:
@@ -36,25 +46,65 @@ class Located:
     def acquisition_count(self) -> int:
         return sum(len(one_pass.acquisitions) for one_pass in self.solution.passes)
 
+    @property
+    def assumptions(self) -> str:
+        """One line on what the ellipses take for granted."""
+        usual = self.solution.assumptions
+        others = (
+            f"{emitter_name(index, self.emitters[index])}: {line}"
+            for index, settings in sorted(self.other_settings.items())
+            if (line := replace(self.solution, settings=settings).assumptions) != usual
+        )
+        return " ".join([usual, *others])
+
+    @property
+    def headline(self) -> str:
+        passes, unplaced = len(self.solution.passes), self.solution.unplaced
+        return (
+            f"{summary.findings(self.emitters, unplaced)}{',' * bool(unplaced)} "
+            f"in {counted(self.acquisition_count, 'acquisition')}"
+            + (f" of {passes:,} passes" if passes > 1 else "")
+            + (f", from {self.downlink_bytes:,} bytes" if self.downlink_bytes else "")
+        )
+
+    def held_still(self, emitter_index: int) -> bool:
+        """Whether the fit took this emitter to be at rest."""
+        return not self.other_settings.get(emitter_index, self.solution.settings).emitter_speed_m_s
+
     def as_json(self) -> dict[str, Any]:
         return {
             "version": FIXES_VERSION,
+            "simulated": self.solution.simulated,
             "downlink_bytes": self.downlink_bytes,
             "passes": len(self.solution.passes),
             "acquisitions": self.acquisition_count,
-            "emitters": [emitter.as_json() for emitter in self.emitters],
+            "assumptions": self.assumptions,
+            "emitters": [_emitter_json(emitter) for emitter in self.emitters],
+            "unplaced": [asdict(signal) for signal in self.solution.unplaced],
+            "decisions": list(self.solution.decisions),
         }
 
     def summary(self) -> str:
-        passes = len(self.solution.passes)
-        headline = (
-            f"{_counted(len(self.emitters), 'emitter') if self.emitters else 'No emitter'} found "
-            f"in {_counted(self.acquisition_count, 'acquisition')}"
-            + (f" of {passes} passes" if passes > 1 else "")
-            + (f", from {self.downlink_bytes:,} bytes" if self.downlink_bytes else "")
-        )
-        described = (_describe(number, e) for number, e in enumerate(self.emitters, 1))
-        return "\n\n".join([headline, *described])
+        solution = self.solution
+        paragraphs = [self.headline + f"\nSIMULATED. {SIMULATED}" * solution.simulated]
+        paragraphs += [
+            summary.describe(
+                emitter_name(index, self.emitters[index]),
+                self.emitters[index],
+                held_still=self.held_still(index),
+                by_pass=len(solution.passes) > 1,
+            )
+            for index in summary.listing_order(self.emitters)
+        ]
+        if solution.unplaced:
+            paragraphs.append(summary.describe_unplaced("Heard but not placed", solution.unplaced))
+        return "\n\n".join([*paragraphs, self.assumptions])
+
+
+def unlocated_json(downlink_bytes: int) -> dict[str, Any]:
+    """In place of `Located.as_json`, when the ground made no search."""
+    nothing: dict[str, Any] = {"assumptions": None, "emitters": [], "unplaced": [], "decisions": []}
+    return {"version": FIXES_VERSION, "downlink_bytes": downlink_bytes, **nothing}
 
 
 def locate_products(
@@ -66,12 +116,15 @@ def locate_products(
     terrain: Terrain | Path | str | None = None,
     baseline_m: float = PRETTY_BASELINE_M,
     settings: SearchSettings = SearchSettings(),
+    map_passes: PassMapper = map,
 ) -> Located:
     """With no orbit, the navigation data in the products serves."""
     ground = choose_terrain(height_m, terrain)
     batches = [Batch(f"product {p.product_id}", p.acquisitions, orbit) for p in products]
     observations = observe(batches, ReceiverOptions(orbit_sigma_m, baseline_m))
-    return locate_observations(observations, ground, settings, sum(p.byte_count for p in products))
+    byte_count = sum(product.byte_count for product in products)
+    located = locate_observations(observations, ground, settings, byte_count, map_passes)
+    return replace(located, product_bytes={p.product_id: p.byte_count for p in products})
 
 
 def locate_observations(
@@ -79,11 +132,12 @@ def locate_observations(
     terrain: Terrain,
     settings: SearchSettings,
     downlink_bytes: int,
+    map_passes: PassMapper = map,
 ) -> Located:
     # The search compiles and loads its kernels, which readers of a result can do without.
     from qdg.search import locate
 
-    solution = locate(observations, terrain, settings)
+    solution = locate(observations, terrain, settings, map_passes)
     for emitter in solution.emitters:
         place = emitter.lat_deg, emitter.lon_deg
         if isinstance(terrain, TiledTerrain) and not terrain.covers(*place):
@@ -107,39 +161,8 @@ def choose_terrain(height_m: float | None, terrain: Terrain | Path | str | None)
     return KnownHeight(height_m)
 
 
-def format_place(lat_deg: float, lon_deg: float) -> str:
-    north, east = "SN"[int(lat_deg >= 0)], "WE"[int(lon_deg >= 0)]
-    return f"{abs(lat_deg):.5f}° {north}  {abs(lon_deg):.5f}° {east}"
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def _length(metres: float) -> str:
-    return f"{metres:.0f} m" if metres < 9999.5 else f"{metres / 1e3:,.0f} km"
-
-
-def _describe(number: int, emitter: Emitter) -> str:
-    ellipse, mirror = emitter.ellipse95, emitter.mirror
-    signal = [
-        "CW" if emitter.waveform == "cw" else emitter.waveform.replace("_", " "),
-        f"{emitter.carrier_hz / 1e6:.6f} MHz",
-        f"SNR {emitter.snr_db:.1f} dB",
-    ]
-    if emitter.waveform != "cw":
-        signal.insert(2, f"{format_quantity(float(f'{emitter.bandwidth_hz:.3g}'), 'Hz')} wide")
-    if emitter.method is Method.PHASE:
-        signal.append("located by phase difference alone")
-    rows = {
-        "position": format_place(emitter.lat_deg, emitter.lon_deg),
-        "height": f"{emitter.height_m:.0f} ± {emitter.height_sigma_m:.0f} m above the ellipsoid",
-        "95% ellipse": f"semi-axes {_length(ellipse.semi_major_m)} × "
-        f"{_length(ellipse.semi_minor_m)}, azimuth {ellipse.azimuth_deg:.0f}°",
-        "signal": ", ".join(signal),
-        "mirror": "ruled out",
-    }
-    if mirror:
-        place = format_place(mirror.lat_deg, mirror.lon_deg)
-        rows["mirror"] = f"{place}, probability {mirror.probability:.2g}"
-    return "\n".join([f"Emitter {number}", *(f"  {name:<13}{text}" for name, text in rows.items())])
+def _emitter_json(emitter: Emitter) -> dict[str, Any]:
+    plain = emitter.as_json() | {"surface": str(surface_of(emitter))}
+    if emitter.mirror:
+        plain["mirror"]["surface"] = str(surface_of(emitter, emitter.mirror))
+    return plain

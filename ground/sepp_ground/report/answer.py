@@ -8,8 +8,8 @@ from sepp_ground.report.content import Content, Truth
 from sepp_ground.report.drawing import colour
 from sepp_ground.report.markup import Html, image, section, table, tag
 from sepp_ground.report.pictures import Pictures
-from sepp_ground.report.wording import axes_of, length, percent, position, rounded
 from sepp_ground.timeline import Topic
+from sepp_ground.wording import axes_of, length, percent, position, rounded
 
 _DOUBTFUL_MIRROR = 0.05
 _METHODS = {Method.DOPPLER: "its Doppler curve", Method.PHASE: "phase difference alone: coarse"}

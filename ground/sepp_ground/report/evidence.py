@@ -8,7 +8,7 @@ from sepp_ground.report.answer import badge
 from sepp_ground.report.content import Content, starts_s
 from sepp_ground.report.markup import Html, image, section, tag
 from sepp_ground.report.pictures import Pictures
-from sepp_ground.report.wording import percent, period, rounded
+from sepp_ground.wording import percent, period, rounded
 
 PAPER_BYTES_A_BIN = 12
 _BYTES_A_SAMPLE = 4

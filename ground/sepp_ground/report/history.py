@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from qdg.utc import DAY_US, format_utc
 from sepp_ground.report.markup import Html, section, table, tag
-from sepp_ground.report.wording import period
 from sepp_ground.timeline import Entry, Topic
+from sepp_ground.wording import period
 
 _LANES = {
     Topic.COMMAND: "Commands",

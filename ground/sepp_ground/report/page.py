@@ -9,8 +9,8 @@ from sepp_ground.report.atlas import CREDIT
 from sepp_ground.report.content import Content, starts_s
 from sepp_ground.report.markup import Html, tag
 from sepp_ground.report.pictures import Pictures
-from sepp_ground.report.wording import period
 from sepp_ground.timeline import Topic
+from sepp_ground.wording import period
 
 _STYLE_PATH = Path(__file__).with_name("style.css")
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"

@@ -14,7 +14,7 @@ from qdg.arrays import Floats
 from qdg.io.text.decoding import printable
 from sepp.studies.campaign.tables import Summary
 from sepp_ground.report.drawing import INK, MUTED, chart, colour, house_style, png, remark
-from sepp_ground.report.wording import length
+from sepp_ground.wording import length
 
 NAMES = ("miss", "coverage", "detection")
 

@@ -11,7 +11,7 @@ from sepp.studies.campaign.plan import Run, Simulated
 from sepp.studies.campaign.result import Fix, Result, Score
 from sepp.studies.campaign.sweeps import Point
 from sepp_ground.report.exports import csv_text
-from sepp_ground.report.wording import length, percent, rounded
+from sepp_ground.wording import length, percent, rounded
 
 Done = Sequence[tuple[Run, Result]]
 

@@ -7,9 +7,10 @@ import threading
 from collections.abc import Generator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
-from importlib.metadata import version
+from contextlib import closing
 
-from qdg.errors import InputError, RunError, warn
+from qdg.errors import RunError
+from sepp import cluster
 from sepp.studies.campaign.plan import Run
 from sepp.studies.campaign.result import Result
 from sepp.studies.campaign.work import perform
@@ -17,7 +18,6 @@ from sepp.studies.campaign.work import perform
 Task = Sequence[Run]
 Finished = Generator[tuple[Task, list[Result]], None, None]
 
-_CONNECT_TIMEOUT_S = 10
 _RESUME = "the finished runs are kept, and the same command resumes"
 
 
@@ -29,7 +29,7 @@ def locally(tasks: Sequence[Task], worker_count: int) -> Finished:
     context = multiprocessing.get_context("spawn")
     pool = ProcessPoolExecutor(min(worker_count, len(tasks)), context, _become_worker)
     try:
-        futures = {pool.submit(_work, task, version("sepp-qdg")): task for task in tasks}
+        futures = {pool.submit(perform, task): task for task in tasks}
         for future in as_completed(futures):
             yield futures.pop(future), future.result()
     except BrokenProcessPool:
@@ -39,36 +39,8 @@ def locally(tasks: Sequence[Task], worker_count: int) -> Finished:
 
 
 def on_cluster(tasks: Sequence[Task], address: str) -> Finished:
-    """The scheduler gives a lost worker's tasks to the others."""
-    try:
-        import distributed
-    except ImportError:
-        raise InputError(
-            "--scheduler needs Dask: install sepp-qdg with its extra, cluster"
-        ) from None
-    try:
-        client = distributed.Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
-    except ValueError:
-        raise InputError(f"--scheduler is {address!r}: write it like tcp://HOST:8786") from None
-    except OSError:
-        raise RunError(f"no Dask scheduler answers at {address}: start one there") from None
-    with client:
-        if not client.nthreads():
-            warn(f"the scheduler at {address} has no worker yet, so the runs wait for one")
-        futures = {client.submit(_work, t, version("sepp-qdg"), pure=False): t for t in tasks}
-        try:
-            for future in distributed.as_completed(list(futures), loop=client.loop):
-                yield futures.pop(future), future.result()
-        except (distributed.KilledWorker, distributed.CancelledError, OSError) as error:
-            raise RunError(f"the cluster gave up ({type(error).__name__}): {_RESUME}") from None
-
-
-def _work(task: Task, release: str) -> list[Result]:
-    if release != version("sepp-qdg"):
-        raise RunError(f"a worker has sepp-qdg {version('sepp-qdg')}: install {release} on it")
-    # The workers fill the cores already.
-    os.environ.setdefault("SEPP_THREADS", "1")
-    return perform(task)
+    with closing(cluster.as_finished(perform, tasks, address, _RESUME)) as finished:
+        yield from ((tasks[position], results) for position, results in finished)
 
 
 def _become_worker() -> None:

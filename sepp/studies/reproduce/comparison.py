@@ -13,7 +13,7 @@ from qdg.paper.maps import SnrMap
 from sepp.studies.reproduce.experiment import Experiment, from_centre_m
 from sepp.studies.reproduce.table import CHOSEN, PAPER_ALL_BINS_MB, PAPER_MB, RATES, SizeTable
 from sepp_ground.report.evidence import PAPER_BYTES_A_BIN
-from sepp_ground.report.wording import axes_of, length
+from sepp_ground.wording import axes_of, length
 from sepp_sim.world import TrueEmitter
 
 

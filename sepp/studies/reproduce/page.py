@@ -8,7 +8,7 @@ from sepp.studies.scoring import Outcome
 from sepp_ground.report.atlas import CREDIT
 from sepp_ground.report.markup import Html, image, section, table, tag
 from sepp_ground.report.page import document
-from sepp_ground.report.wording import axes_of, length
+from sepp_ground.wording import axes_of, length
 
 NARROW_NOTE = (
     "This is the quick form: a 32nd of the band, on coarser grids. It has a 32nd of the noise "
