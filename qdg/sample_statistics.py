@@ -1,16 +1,42 @@
-"""Levels and clipping of one antenna's samples."""
+"""Levels and clipping of samples."""
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qdg.acquisition import Acquisition
+
+TOLERABLE_CLIPPING = 1e-4
+"""The share of clipped values below which clipping is not worth a report."""
 
 _BLOCK_SAMPLES = 2**18
 # Samples of a few bits always crowd their extremes, and that is not clipping.
 _LEAST_RAIL = 127
-_LEAST_PILE, _LEAST_PILE_SHARE = 10, 1e-4
+_LEAST_PILE = 10
+# The rails of 12 and of 16 bits, give or take the DC correction that follows the converter.
+_SMEARED_RAILS = ((2000, 2200), (32_000, 32_769))
+
+
+def clipped_fraction(acquisition: Acquisition) -> float:
+    """The share of all the antennas' I and Q values that reached the converter's limits."""
+    values = acquisition.samples
+    return _clipped_count(values, float(values.min()), float(values.max())) / values.size
+
+
+def _clipped_count(values: NDArray[Any], least: float, most: float) -> int:
+    """The values that pile up at the extremes, or else those near a known converter's rails."""
+    peak, whole = max(most, -least), values.dtype.kind == "i"
+    if least < most and (not whole or peak >= _LEAST_RAIL):
+        pile = sum(np.count_nonzero(values == values.dtype.type(end)) for end in (least, most))
+        if pile >= max(_LEAST_PILE, TOLERABLE_CLIPPING * values.size):
+            return int(pile)
+    for near, beyond in _SMEARED_RAILS:
+        if whole and near <= peak < beyond:
+            return int(np.count_nonzero(values >= near) + np.count_nonzero(values <= -near))
+    return 0
 
 
 @dataclass(frozen=True)
@@ -23,7 +49,6 @@ class SampleStatistics:
     total: complex = 0j
     energy: float = 0.0
     clipped_count: int = 0
-    """Values that pile up at the extremes."""
 
     @classmethod
     def of(cls, acquisition: Acquisition, channel: int) -> "SampleStatistics":
@@ -34,10 +59,7 @@ class SampleStatistics:
             block = values[first : first + _BLOCK_SAMPLES].astype(np.float64).ravel()
             total += complex(block.view(np.complex128).sum())
             energy += float(np.einsum("i,i", block, block))
-        pile = int(np.count_nonzero((values == least) | (values == most)))
-        railed = least < most and (values.dtype.kind == "f" or max(most, -least) >= _LEAST_RAIL)
-        clipped = railed and pile >= max(_LEAST_PILE, _LEAST_PILE_SHARE * values.size)
-        return cls(len(values), least, most, total, energy, pile if clipped else 0)
+        return cls(len(values), least, most, total, energy, _clipped_count(values, least, most))
 
     def __add__(self, other: "SampleStatistics") -> "SampleStatistics":
         return SampleStatistics(

@@ -74,6 +74,7 @@ def _inspect_recording(recording: Recording) -> Findings:
     return {
         "type": "recording",
         "path": recording.name,
+        "simulated": recording.simulated,
         "samples": totals[0].sample_count,
         "bytes": recording.sample_bytes,
         "navigation": recording.navigation_path and str(recording.navigation_path),
@@ -135,6 +136,7 @@ def _inspect_product(product: Product) -> Findings:
     grids = [bins.grid for bins in product.acquisitions]
     return {
         "product_id": product.product_id,
+        "simulated": any(bins.simulated for bins in product.acquisitions),
         "bytes": product.byte_count,
         "packets": product.packet_count,
         "missing_packets": list(product.missing),
@@ -188,7 +190,8 @@ def _describe_recording(findings: Findings) -> list[str]:
         for a in acquisitions
     ]
     lines = [
-        f"{findings['path']}: a recording of {len(acquisitions):,} "
+        f"{findings['path']}: a {'simulated ' * findings['simulated']}recording of "
+        f"{len(acquisitions):,} "
         f"acquisition{'s' * (len(acquisitions) > 1)}, {findings['samples']:,} samples a channel, "
         f"{format_quantity(findings['bytes'], 'B')}",
         f"Navigation log: {findings['navigation'] or 'none, so `sepp locate` needs --orbit'}",
@@ -232,7 +235,8 @@ def _describe_packets(findings: Findings) -> list[str]:
         arrived = product["packets"] - len(product["missing_packets"])
         lines += [
             "",
-            f"Product {product['product_id']}: {arrived:,} of {product['packets']:,} packets, "
+            f"Product {product['product_id']}{', simulated' * product['simulated']}: "
+            f"{arrived:,} of {product['packets']:,} packets, "
             f"{product['bytes']:,} bytes, {product['bins']:,} {'/'.join(product['kinds'])} bins",
             f"  missing packets  {_ranges(_spans(product['missing_packets']))}",
             f"  acquisitions     {product['acquisitions']:,}, starting from "

@@ -2,7 +2,6 @@
 
 import functools
 import inspect
-import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -11,7 +10,7 @@ import typer
 
 from qdg.errors import InputError
 from qdg.io.text.decoding import blame
-from qdg.io.text.quantities import parse_quantity
+from qdg.io.text.quantities import parse_coordinate_deg, parse_quantity
 from qdg.utc import parse_utc_us
 
 if TYPE_CHECKING:
@@ -79,16 +78,9 @@ def quantities(option: str, text: str, form: str, units: list[str]) -> list[floa
     parts = text.split(";" if ";" in text else ",")
     if not len(units) - form.count("[") <= len(parts) <= len(units):
         raise InputError(f"{option} is {text!r}: write it as {form}")
-    parts[:2] = _signed(parts[0], "NS"), _signed(parts[1], "EW")
     with blame(option):
-        return [parse_quantity(part, unit) for part, unit in zip(parts, units, strict=False)]
-
-
-def _signed(angle: str, hemispheres: str) -> str:
-    """'16.5° W' as '-16.5°'."""
-    if match := re.fullmatch(rf"\s*([0-9.,]+ ?°?) ?([{hemispheres}])\s*", angle.upper()):
-        return "-" * hemispheres.index(match[2]) + match[1]
-    return angle
+        place = [parse_coordinate_deg(parts[0], "NS"), parse_coordinate_deg(parts[1], "EW")]
+        return place + list(map(parse_quantity, parts[2:], units[2:]))
 
 
 def _under(panel: str) -> Callable[..., Any]:

@@ -41,6 +41,7 @@ class Compressed:
     packet_count: int
     byte_count: int
     has_navigation: bool
+    simulated: bool = False
 
 
 def compress(
@@ -70,7 +71,13 @@ def compress(
     data = b"".join(science_packets(source_datas, opened.captures[-1].end_us))
     write_atomically(out, data, overwrite=force)
     return Compressed(
-        out, len(spool), opened.sample_bytes, len(source_datas), len(data), has_navigation
+        out,
+        len(spool),
+        opened.sample_bytes,
+        len(source_datas),
+        len(data),
+        has_navigation,
+        opened.simulated,
     )
 
 

@@ -48,7 +48,8 @@ def command(
     print(
         f"Wrote {printable(str(out))}: {done.byte_count:,} bytes in {done.packet_count:,} "
         f"packet{'s' * (done.packet_count != 1)}, from {format_quantity(done.sample_bytes, 'B')} "
-        f"of I/Q in {done.acquisition_count:,} acquisition{'s' * (done.acquisition_count != 1)}"
+        f"of {'simulated ' * done.simulated}I/Q in "
+        f"{done.acquisition_count:,} acquisition{'s' * (done.acquisition_count != 1)}"
     )
     if not done.has_navigation:
         print("The packets carry no navigation data, so `sepp locate` will need --orbit.")

@@ -80,6 +80,7 @@ class Capture:
     """Where in the streams this part of a longer capture begins."""
     dated: bool = True
     """False while `start_us` counts only from the start of a file that gives no time."""
+    simulated: bool = False
 
     @property
     def channel_count(self) -> int:

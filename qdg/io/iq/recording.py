@@ -59,6 +59,11 @@ class Recording(Sequence[Acquisition]):
             for stream in capture.streams
         )
 
+    @property
+    def simulated(self) -> bool:
+        """Whether any of it came from the simulator."""
+        return any(capture.simulated for capture in self.captures)
+
     def __len__(self) -> int:
         return len(self.captures)
 
@@ -83,6 +88,7 @@ class Recording(Sequence[Acquisition]):
             capture.center_hz,
             samples,
             capture.timing_sigma_s,
+            capture.simulated,
         )
 
 

@@ -18,7 +18,7 @@ from qdg.io.iq.capture import (
     whole_instants,
 )
 from qdg.io.iq.samples import ARCHIVE_ERRORS, Archive, ByteSource, SampleStream, SampleType
-from qdg.io.iq.sigmf_writer import TIMING_SIGMA_KEY
+from qdg.io.iq.sigmf_writer import RECORDER, SIMULATED_KEY, TIMING_SIGMA_KEY
 from qdg.io.text.decoding import blame, decode_text, printable
 from qdg.io.text.documents import parse_json
 from qdg.utc import parse_utc_us
@@ -158,9 +158,17 @@ def _captures(
             stretch.sample_count,
             timing_sigma_s,
             dated=dated,
+            simulated=_is_simulated(header),
         )
         for stretch in stretches
     ]
+
+
+def _is_simulated(header: dict[str, Any]) -> bool:
+    """Release 0.1.0 wrote no mark, but began its description with the word."""
+    described = str(header.get("core:description")).startswith("Simulated ")
+    ours = header.get("core:recorder") == RECORDER
+    return header.get(SIMULATED_KEY, ours and described) is True
 
 
 def _layout(header: dict[str, Any]) -> tuple[SampleType, int]:

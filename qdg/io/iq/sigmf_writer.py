@@ -11,6 +11,8 @@ from qdg.io.output import check_writable, write_atomically
 from qdg.utc import format_utc
 
 TIMING_SIGMA_KEY = "sepp:timing_sigma_s"
+SIMULATED_KEY = "sepp:simulated"
+RECORDER = "sepp-qdg"
 
 
 def write_sigmf(
@@ -26,11 +28,14 @@ def write_sigmf(
         "core:sample_rate": float(acquisition.sample_rate_hz),
         "core:num_channels": acquisition.channel_count,
         "core:description": description,
-        "core:recorder": "sepp-qdg",
+        "core:recorder": RECORDER,
     }
     if acquisition.timing_sigma_s:
-        header["core:extensions"] = [{"name": "sepp", "version": "1.0.0", "optional": True}]
         header[TIMING_SIGMA_KEY] = float(acquisition.timing_sigma_s)
+    if acquisition.simulated:
+        header[SIMULATED_KEY] = True
+    if header.keys() & {TIMING_SIGMA_KEY, SIMULATED_KEY}:
+        header["core:extensions"] = [{"name": "sepp", "version": "1.1.0", "optional": True}]
     capture = {
         "core:sample_start": 0,
         "core:frequency": float(acquisition.center_hz),

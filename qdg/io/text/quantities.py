@@ -104,6 +104,19 @@ def parse_quantity(text: str, unit: str) -> float:
     return value
 
 
+def parse_coordinate_deg(text: str, hemispheres: str) -> float:
+    """Degrees with a sign or a hemisphere letter: -33.9, 33.9S, 33.9° S or S 33.9.
+
+    `hemispheres` is "NS" for a latitude and "EW" for a longitude.
+    """
+    plain, letter = text.strip().upper(), f"[{hemispheres}]"
+    match = re.fullmatch(rf"(?P<angle>[0-9.].*?) ?(?P<side>{letter})(?<!DEGREES)(?<!DEGREE)", plain)
+    match = match or re.fullmatch(rf"(?P<side>{letter}) ?(?P<angle>[0-9.].*)", plain)
+    if match is None:
+        return parse_quantity(text, "deg")
+    return parse_quantity(match["angle"], "deg") * (-1 if match["side"] in "SW" else 1)
+
+
 def format_quantity(value: float, unit: str) -> str:
     """Six figures at most, in the largest unit that the value fills."""
     scales = [(float(_FACTORS[unit][name.lower()]), name) for name in _PRINTED[unit]]
