@@ -15,6 +15,12 @@ _MAX_BLOCK_SAMPLES = 2**15
 _NODES_TO_CUBIC = np.linalg.inv(np.vander(np.arange(4) / 3, increasing=True)).T
 
 
+def cycles_since_1970(rate_hz: float | Fraction, time_us: int) -> tuple[int, float]:
+    """The whole cycles and the fraction, computed exactly so that captures join in phase."""
+    whole, part = divmod(Fraction(rate_hz) * time_us / 10**6, 1)
+    return whole, float(part)
+
+
 @dataclass(frozen=True)
 class Blocks:
     """Slow quantities are computed at nodes, which cut each block into thirds."""
@@ -49,13 +55,8 @@ class Blocks:
         """Change per second, at the nodes."""
         return np.asarray(np.gradient(at_nodes, self.nodes_s[1]))
 
-    def elapsed(self, rate_hz: float | Fraction) -> tuple[int, float]:
-        """Whole and part cycles from 1970 to the first sample, so that captures join in phase."""
-        whole, part = divmod(Fraction(rate_hz) * self.start_us / 10**6, 1)
-        return whole, float(part)
-
     def tone_cycles(self, frequency_hz: float) -> Floats:
-        return self.elapsed(frequency_hz)[1] + frequency_hz * self.nodes_s
+        return cycles_since_1970(frequency_hz, self.start_us)[1] + frequency_hz * self.nodes_s
 
     def index_at(self, time_us: int) -> int:
         return round((time_us - self.start_us) / 1e6 * self.sample_rate_hz)

@@ -13,6 +13,7 @@ from qdg.utc import format_utc, parse_utc_us
 
 # 1973 to 2100. A count of seconds or milliseconds, given by mistake, falls below this.
 _UTC_RANGE_US = range(10**14, 4_102_444_800 * 10**6)
+_SPEED_UNITS_M_S = {"m/s": 1.0, "km/h": 1 / 3.6} | dict.fromkeys(("kn", "kt", "knots"), 1852 / 3600)
 
 
 class Section(BaseModel):
@@ -46,6 +47,15 @@ def _probability(value: object) -> object:
     return _number(value)
 
 
+def _speed(value: object) -> object:
+    if isinstance(value, str):
+        for unit, m_s in _SPEED_UNITS_M_S.items():
+            if (text := value.strip().lower()).endswith(unit):
+                with suppress(ValueError):
+                    return float(text.removesuffix(unit).replace(",", ".")) * m_s
+    return _number(value)
+
+
 def _utc_us(value: object) -> object:
     if isinstance(value, date | time):
         value = value.isoformat()
@@ -61,6 +71,7 @@ Probability = Annotated[float, BeforeValidator(_probability), Field(ge=0, le=1)]
 Seconds = Annotated[float, BeforeValidator(partial(_quantity, "s"))]
 Hertz = Annotated[float, BeforeValidator(partial(_quantity, "Hz"))]
 Metres = Annotated[float, BeforeValidator(partial(_quantity, "m"))]
+Speed = Annotated[float, BeforeValidator(_speed)]
 Degrees = Annotated[float, BeforeValidator(partial(_quantity, "deg"))]
 Decibels = Annotated[float, BeforeValidator(_decibels)]
 Watts = Annotated[float, BeforeValidator(partial(_quantity, "W"))]

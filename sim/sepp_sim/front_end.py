@@ -12,9 +12,8 @@ from sepp_sim.blocks import Blocks, Signal
 from sepp_sim.noise import shaped_noise, white_noise
 from sepp_sim.randomness import generator, stream_key
 from sepp_sim.scenario import Scenario
-from sepp_sim.sections import FrontEnd
+from sepp_sim.sections import FULL_SCALE, FrontEnd
 
-FULL_SCALE = 2047
 # The rms of thermal noise in I or Q, per root hertz, at a gain of 0 dB. At 50 dB it is 45 counts
 # at 5 Msps and 8 at 156,250 samples/s, and a carrier reaches full scale at 97 dB-Hz.
 _COUNTS_PER_ROOT_HZ = 0.02 * 10 ** (-50 / 20)

@@ -11,7 +11,7 @@ TomlTable = dict[str, Any]
 
 # Two ways of saying one thing: setting either drops the other.
 _RIVALS = (("start", "pass_near"), ("eirp_w", "cn0_dbhz"), ("tle", "orbit_file"))
-_LISTS = ("emitters", "stations", "faults", "spurs")
+_LISTS = ("emitters", "stations", "faults", "spurs", "waypoints")
 _MAX_DEPTH = 8
 
 
@@ -34,6 +34,8 @@ def merged(base: TomlTable, changes: Mapping[str, object], path: KeyPath = ()) -
     table = _without_rivals(base, spelt, path)
     for key, value in spelt.items():
         here = (*path, key)
+        if key == "oscillator" and isinstance(value, str):
+            value = {"preset": value}
         if value is None:
             table.pop(key, None)
         elif isinstance(value, Mapping) and key in _LISTS:
@@ -46,7 +48,7 @@ def merged(base: TomlTable, changes: Mapping[str, object], path: KeyPath = ()) -
                 merged({}, entry, (*here, index)) if isinstance(entry, Mapping) else entry
                 for index, entry in enumerate(value)
             ]
-        elif key in ("waveform", "kind", "direction") and isinstance(value, str):
+        elif key in ("waveform", "kind", "direction", "preset") and isinstance(value, str):
             table[key] = _word(value)
         else:
             table[key] = value

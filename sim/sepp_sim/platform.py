@@ -16,8 +16,10 @@ _VELOCITY_ERROR_TIME_S = 1.0
 
 @dataclass(frozen=True, eq=False)
 class Trajectory:
-    """The true state at a series of times, each shaped (times, 3)."""
+    """The true state at a series of times. The vectors are shaped (times, 3)."""
 
+    start_us: int
+    offsets_s: Floats
     position_ecef_m: Floats
     baseline_ecef: Floats
 
@@ -39,7 +41,8 @@ class SimulatedPlatform:
         knots_s = np.linspace(offsets_s[0], offsets_s[-1], 2 + int(2 * np.ptp(offsets_s)))
         angles_rad = self._pointing_rad * self._pointing.at(start_us, knots_s)
         yaw_rad, pitch_rad = (np.interp(offsets_s, knots_s, angle) for angle in angles_rad.T)
-        return Trajectory(position_m, _turned(position_m, velocity_m_s, yaw_rad, pitch_rad))
+        baseline = _turned(position_m, velocity_m_s, yaw_rad, pitch_rad)
+        return Trajectory(start_us, offsets_s, position_m, baseline)
 
     def fix(self, time_us: int) -> NavigationFix:
         errors = self._errors

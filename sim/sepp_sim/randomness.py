@@ -20,29 +20,46 @@ def generator(seed: int, *labels: object) -> np.random.Generator:
     return np.random.default_rng(stream_key(seed, *labels))
 
 
-class Wander:
-    """Smooth, independent processes of absolute time, each with an rms of one.
+class Tones:
+    """Processes of absolute time, each a sum of cosines.
 
-    Each is a sum of tones with Gaussian frequencies. So it is nearly Gaussian itself, its
+    The tones' arrays are shaped (processes, tones), and results are shaped (times, processes).
+    """
+
+    def __init__(
+        self, rates_rad_s: Floats, phases_rad: Floats, amplitudes: Floats | float = 1.0
+    ) -> None:
+        self._rates_rad_s, self._phases_rad = rates_rad_s, phases_rad
+        self._largest = np.max(amplitudes)
+        self._weights = amplitudes / self._largest
+
+    def at(self, start_us: int, offsets_s: ArrayLike = (0.0,)) -> Floats:
+        return self._sum(np.cos(self._angles_rad(start_us, offsets_s)))
+
+    def integral_s(self, start_us: int, offsets_s: ArrayLike) -> Floats:
+        """One antiderivative of `at`, the same from every start."""
+        return self._sum(np.sin(self._angles_rad(start_us, offsets_s)) / self._rates_rad_s)
+
+    def _sum(self, tones: Floats) -> Floats:
+        return np.asarray((tones * self._weights).sum(axis=-1) * self._largest)
+
+    def _angles_rad(self, start_us: int, offsets_s: ArrayLike) -> Floats:
+        # The decades since 1970 are reduced first, or their rounding would roughen the offsets.
+        at_start = (self._rates_rad_s * (start_us / 1e6) + self._phases_rad) % (2 * np.pi)
+        return np.asarray(at_start + np.multiply.outer(offsets_s, self._rates_rad_s))
+
+
+class Wander(Tones):
+    """Smooth, independent processes, each with an rms of one.
+
+    The tones have Gaussian frequencies. So each process is nearly Gaussian itself, its
     correlation is exp(-(lag / time_s)² / 2), and its rate of change is 1 / time_s rms.
-    Results are shaped (times, processes).
     """
 
     def __init__(self, random: np.random.Generator, time_s: float, count: int = 1) -> None:
         rates = random.standard_normal((count, _TONE_COUNT))
-        self._rates_rad_s = rates / np.sqrt(np.mean(rates**2, axis=1, keepdims=True)) / time_s
-        self._phases_rad = random.uniform(0, 2 * np.pi, rates.shape)
-
-    def at(self, start_us: int, offsets_s: ArrayLike = (0.0,)) -> Floats:
-        tones = np.cos(self._angles_rad(start_us, offsets_s))
-        return np.asarray(tones.sum(axis=-1) * np.sqrt(2 / _TONE_COUNT))
-
-    def integral_s(self, start_us: int, offsets_s: ArrayLike) -> Floats:
-        """One antiderivative of `at`, the same from every start."""
-        tones = np.sin(self._angles_rad(start_us, offsets_s)) / self._rates_rad_s
-        return np.asarray(tones.sum(axis=-1) * np.sqrt(2 / _TONE_COUNT))
-
-    def _angles_rad(self, start_us: int, offsets_s: ArrayLike) -> Floats:
-        # Decades are reduced first, or their rounding would roughen the offsets.
-        at_start = (self._rates_rad_s * (start_us / 1e6) + self._phases_rad) % (2 * np.pi)
-        return np.asarray(at_start + np.multiply.outer(offsets_s, self._rates_rad_s))
+        super().__init__(
+            rates / np.sqrt(np.mean(rates**2, axis=1, keepdims=True)) / time_s,
+            random.uniform(0, 2 * np.pi, rates.shape),
+            np.sqrt(2 / _TONE_COUNT),
+        )

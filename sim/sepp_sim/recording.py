@@ -7,25 +7,24 @@ from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
 
-import numpy as np
-
 from qdg.errors import RunError, warn
-from qdg.geodesy import elevation_deg, to_ecef_m
 from qdg.io.iq.sigmf_writer import write_sigmf
 from qdg.io.orbit.navigation_csv import write_navigation_csv
 from qdg.io.output import prepare_folder, write_atomically
 from qdg.io.text.decoding import printable
 from qdg.io.text.quantities import format_quantity
 from qdg.orbits.tle import TleOrbit
-from sepp_sim.front_end import FULL_SCALE
-from sepp_sim.propagation import horizon_dip_deg
+from sepp_sim.sections import FULL_SCALE
 from sepp_sim.world import World
 
 TRUTH_VERSION = 1
 _DESCRIPTION = "Simulated by sepp simulate, not received by a radio."
 _LOG_MARGIN_S = 10
-# No low orbit shifts a carrier by more than this fraction.
-_MAX_DOPPLER = 2.7e-5
+_REMEDIES = {
+    "off": "check its on and off",
+    "horizon": "`sepp passes` lists better times",
+    "band": "check carrier_hz and receiver.center_hz",
+}
 
 
 def recording_bytes(world: World) -> int:
@@ -50,7 +49,10 @@ def write_recording(
     truth = json.dumps(truth_document(world), indent=2)
     prepare_folder(folder, overwrite=overwrite)
     _make_room(folder, recording_bytes(world))
-    _warn_of_unheard_emitters(world)
+    for each in world.unheard(world.planned_starts_us(), world.scenario.plan.duration_s):
+        warn(
+            f"the emitter {each.name!r} {each.reason} throughout the plan; {_REMEDIES[each.cause]}"
+        )
     write_atomically(folder / "truth.json", truth + "\n", overwrite=overwrite)
     _write_orbit_and_log(world, folder, overwrite=overwrite)
     clipped = 0
@@ -95,24 +97,3 @@ def _write_orbit_and_log(world: World, folder: Path, *, overwrite: bool) -> None
         [world.baseline_ecef(time_us) for time_us in times_us],
         overwrite=overwrite,
     )
-
-
-def _warn_of_unheard_emitters(world: World) -> None:
-    scenario = world.scenario
-    starts_us = np.array(world.planned_starts_us())
-    satellite_m = world.orbit.states(starts_us / 1e6)[0]
-    for emitter in scenario.emitters:
-        site_m = to_ecef_m(emitter.lat_deg, emitter.lon_deg, emitter.height_m)
-        on = starts_us + scenario.plan.duration_s * 1e6 > (emitter.on_us or 0)
-        on &= starts_us < (emitter.off_us or math.inf)
-        offset_hz = emitter.carrier_hz + scenario.oscillator.offset_hz - scenario.receiver.center_hz
-        reach_hz = (scenario.receiver.sample_rate_hz + emitter.occupied_hz) / 2
-        if not on.any():
-            cause = "is switched off throughout the plan; check its on and off"
-        elif elevation_deg(site_m, satellite_m[on]).max() < -horizon_dip_deg(emitter.height_m):
-            cause = "is below the horizon throughout the plan; `sepp passes` lists better times"
-        elif abs(offset_hz) > reach_hz + _MAX_DOPPLER * emitter.carrier_hz:
-            cause = "is outside the sampled band; check carrier_hz and receiver.center_hz"
-        else:
-            continue
-        warn(f"the emitter {emitter.name!r} {cause}")

@@ -17,8 +17,10 @@ from qdg.receiver import Orbit
 from sepp_sim.faults import Fault
 from sepp_sim.fields import Count, Name, Section, UtcMicroseconds
 from sepp_sim.merging import TomlTable, merged, nested
+from sepp_sim.motion import place_at
 from sepp_sim.passes import nearest_pass_s
 from sepp_sim.sections import (
+    DRIFT_TIME_S,
     GRAZ,
     Antennas,
     Emitter,
@@ -34,7 +36,7 @@ from sepp_sim.sections import (
 from sepp_sim.toml_text import line_of, parse_toml, parse_value
 from sepp_sim.validation import BadKey, validate
 
-VERSION = 1
+VERSION = 2
 MAX_CAPTURE_SAMPLES = 2**27
 _MAX_FILE_BYTES = 1_000_000
 _REHEARSAL_LEAD_US = 300_000_000
@@ -111,10 +113,13 @@ def _read(path: Path) -> Scenario:
     text = read_text(path)
     try:
         table = parse_toml(text, path)
-        _check_version(table.pop("version", 1))
+        version = _checked_version(table.pop("version", 1))
         if not {"base", "satellite"} & table.keys():
             raise BadKey((), 'there is no [satellite]; add one, or begin with base = "bleik"')
         base = _base(table.pop("base", None))
+        if version > 1:
+            # In version 1, the receiver's drift never turns back.
+            base = merged(base, {"oscillator": {"drift_time_s": DRIFT_TIME_S}})
         satellite = table.get("satellite")
         if isinstance(satellite, dict) and isinstance(satellite.get("orbit_file"), str):
             satellite["orbit_file"] = str((path.parent / satellite["orbit_file"]).absolute())
@@ -123,12 +128,13 @@ def _read(path: Path) -> Scenario:
         raise InputError(f"{path}:{line_of(text, error.path)}: {error}") from None
 
 
-def _check_version(version: object) -> None:
+def _checked_version(version: object) -> int:
     if not re.fullmatch(r"[1-9][0-9]{0,8}", str(version)):
         raise BadKey(("version",), f"this is a whole number; write version = {VERSION}")
     if int(str(version)) > VERSION:
         cause = f"{version} is newer than the {VERSION} that this release reads; upgrade sepp-qdg"
         raise BadKey(("version",), cause)
+    return int(str(version))
 
 
 def _base(name: object) -> TomlTable:
@@ -165,8 +171,7 @@ def _build(table: TomlTable) -> Scenario:
 def _centred(scenario: Scenario, orbit: Orbit, near_us: int) -> Plan:
     if not scenario.emitters:
         raise InputError("there is no emitter to pass over; give start instead")
-    site = scenario.emitters[0]
-    site_m = to_ecef_m(site.lat_deg, site.lon_deg, site.height_m)
+    site_m = to_ecef_m(*place_at(scenario.emitters[0], near_us, near_us))
     start_s = nearest_pass_s(orbit, site_m, near_us / 1e6) - scenario.plan.span_s / 2
     return scenario.plan.model_copy(update={"start_us": round(start_s) * 10**6})
 

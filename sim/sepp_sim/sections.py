@@ -1,11 +1,13 @@
 """The tables of a scenario. The defaults describe OPS-SAT PRETTY with a faultless front end."""
 
+from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from qdg.geodesy import distance_m
 from qdg.orbits.tle import TleOrbit
 from qdg.receiver import PRETTY_BASELINE_M, Orbit
 from sepp_sim.fields import (
@@ -19,14 +21,20 @@ from sepp_sim.fields import (
     Number,
     Seconds,
     Section,
+    Speed,
     UtcMicroseconds,
     Watts,
 )
 
 L5_HZ = 1_176_450_000.0
+FULL_SCALE = 2047
 MIN_SAMPLE_RATE_HZ = 1e3
 MAX_SAMPLE_RATE_HZ = 61.44e6
 MAX_DURATION_S = 600.0
+DRIFT_TIME_S = 900.0
+_MAX_SPEED_M_S = 1000.0
+# Between opposite points of the Earth, no one great circle is the shortest.
+_MAX_LEG_M = 19e6
 
 _WAVEFORM_KEYS = {
     "chirp": {"bandwidth_hz", "sweep_s"},
@@ -101,6 +109,10 @@ class Plan(Section):
     def middle_s(self) -> float:
         return self.start_us / 1e6 + self.span_s / 2
 
+    @property
+    def middle_us(self) -> int:
+        return self.start_us + round(self.span_s * 1e6 / 2)
+
 
 class Radio(Section):
     center_hz: Hertz = Field(default=L5_HZ, ge=1e7, le=1e11)
@@ -120,11 +132,34 @@ class Antennas(Section):
 
 
 class Oscillator(Section):
+    """The receiver's oscillator. Each size is in hertz at the frequency that it makes."""
+
     offset_hz: Hertz = Field(default=0.0, ge=-1e7, le=1e7)
     drift_hz_s: Number = Field(default=0.0, ge=-1e4, le=1e4)
     wander_hz: Hertz = Field(default=8.0, ge=0, le=1e4)
     wander_time_s: Seconds = Field(default=8 / 3, ge=0.1, le=1e6)
     """The correlation time. The frequency moves at wander_hz / wander_time_s, rms."""
+    preset: Literal["ocxo", "tcxo", "crystal"] | None = None
+    """Gives flicker_hz and random_drift_hz_s, where they are not stated."""
+    flicker_hz: Hertz | None = Field(default=None, ge=0, le=1e4)
+    """The Allan deviation, which is the same over any span."""
+    walk_hz: Hertz | None = Field(default=None, ge=0, le=1e4)
+    """The random walk's rms change in 100 s."""
+    random_drift_hz_s: Number | None = Field(default=None, ge=0, le=100)
+    """The rms of a drift that is nearly straight within a pass, and differs between passes."""
+    curvature_hz_s2: Number | None = Field(default=None, ge=-10, le=10)
+    drift_time_s: Seconds | None = Field(default=None, ge=1, le=1e6)
+    """Drift and curvature turn back this long before and after the plan's start."""
+    swing_hz: Hertz | None = Field(default=None, ge=0, le=1e4)
+    """The amplitude of a thermostat's cycle."""
+    swing_period_s: Seconds | None = Field(default=None, ge=1, le=1e6)
+
+
+class EmitterOscillator(Oscillator):
+    """An emitter's oscillator, which has no error but those stated."""
+
+    wander_hz: Hertz = Field(default=0.0, ge=0, le=1e4)
+    drift_time_s: Seconds = Field(default=DRIFT_TIME_S, ge=1, le=1e6)
 
 
 class Spur(Section):
@@ -159,6 +194,26 @@ class Site(Section):
     """Above the WGS 84 ellipsoid."""
 
 
+class Waypoint(Section):
+    lat_deg: Degrees = Field(ge=-90, le=90)
+    lon_deg: Degrees = Field(ge=-180, le=360)
+    height_m: Metres | None = Field(default=None, ge=-500, le=100_000)
+    """By default, that of the place before."""
+    depart_us: UtcMicroseconds | None = Field(default=None, alias="depart")
+    """When the emitter leaves the place before: by default, as soon as it has arrived there."""
+    arrive_us: UtcMicroseconds = Field(alias="arrive")
+
+
+@dataclass(frozen=True)
+class Leg:
+    """The way to one waypoint. A place is a latitude, a longitude and a height."""
+
+    depart_us: int
+    arrive_us: int
+    origin: tuple[float, float, float]
+    destination: tuple[float, float, float]
+
+
 class Emitter(Site):
     name: Name = "emitter"
     carrier_hz: Hertz = Field(default=L5_HZ, ge=1e7, le=1e11)
@@ -175,6 +230,11 @@ class Emitter(Site):
     wander_time_s: Seconds = Field(default=2.0, ge=0.5, le=1e6)
     hop_count: Count = Field(default=16, ge=2, le=10_000)
     dwell_s: Seconds = Field(default=0.01, ge=1e-4, le=1e3)
+    oscillator: EmitterOscillator | None = None
+    speed_m_s: Speed | None = Field(default=None, ge=0, le=_MAX_SPEED_M_S)
+    heading_deg: Degrees | None = Field(default=None, ge=-360, le=360)
+    """Clockwise from north, at the stated place, which it passes in the middle of the plan."""
+    waypoints: tuple[Waypoint, ...] | None = Field(default=None, max_length=1000)
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -187,6 +247,49 @@ class Emitter(Site):
                 users = " or ".join(name for name, keys in _WAVEFORM_KEYS.items() if key in keys)
                 raise ValueError(f"{key} needs the waveform {users}, not {self.waveform}")
         return self
+
+    @model_validator(mode="after")
+    def _can_move_so(self) -> Self:
+        if self.speed_m_s and self.waypoints:
+            raise ValueError("give either speed_m_s or waypoints, not both")
+        if self.speed_m_s and self.heading_deg is None:
+            raise ValueError("say which way it moves; add heading_deg")
+        if self.heading_deg is not None and self.speed_m_s is None:
+            raise ValueError("say how fast it moves; add speed_m_s")
+        if self.waypoints and self.waypoints[0].depart_us is None:
+            raise ValueError("say when it sets out; add depart to the first waypoint")
+        free_us = 0
+        for number, leg in enumerate(self.legs()):
+            if not free_us <= leg.depart_us < leg.arrive_us:
+                raise ValueError(
+                    f"the times of waypoint {number} are out of order; "
+                    "depart after the arrival before, and arrive later still"
+                )
+            length_m = distance_m(*leg.origin[:2], *leg.destination[:2])
+            if length_m > _MAX_LEG_M:
+                raise ValueError(f"waypoint {number} is half the world away; add one in between")
+            speed_m_s = length_m / (leg.arrive_us - leg.depart_us) * 1e6
+            if speed_m_s > _MAX_SPEED_M_S:
+                raise ValueError(
+                    f"reaching waypoint {number} takes {speed_m_s:,.0f} m/s, and the limit is "
+                    f"{_MAX_SPEED_M_S:,.0f}; arrive later"
+                )
+            free_us = leg.arrive_us
+        return self
+
+    def legs(self) -> list[Leg]:
+        """The way from the stated place through the waypoints, with every default filled in."""
+        legs, place, arrived_us = [], (self.lat_deg, self.lon_deg, self.height_m), 0
+        for point in self.waypoints or ():
+            height_m = place[2] if point.height_m is None else point.height_m
+            reached = point.lat_deg, point.lon_deg, height_m
+            legs.append(Leg(point.depart_us or arrived_us, point.arrive_us, place, reached))
+            place, arrived_us = reached, point.arrive_us
+        return legs
+
+    @property
+    def moves(self) -> bool:
+        return bool(self.speed_m_s or self.waypoints)
 
     @property
     def occupied_hz(self) -> float:

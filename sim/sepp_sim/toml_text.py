@@ -52,7 +52,14 @@ def line_of(text: str, path: KeyPath) -> int:
     best_line, best_depth = 1, 0.0
     for number, line in enumerate(text.split("\n"), start=1):
         if header := _HEADER.match(line):
-            table = _parts(header[2])
+            *parents, last = _parts(header[2])
+            table = ()
+            for part in parents:
+                # A table inside a list belongs to that list's latest entry.
+                table = (*table, part)
+                if entries[table]:
+                    table = (*table, str(entries[table] - 1))
+            table = (*table, last)
             if header[1] == "[[":
                 entries[table] += 1
                 table = (*table, str(entries[table] - 1))

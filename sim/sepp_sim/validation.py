@@ -43,10 +43,9 @@ def keys_of(model: type[BaseModel]) -> dict[str, type[BaseModel] | None]:
 
 
 def _table_model(annotation: object) -> type[BaseModel] | None:
-    for candidate in (*get_args(annotation), annotation):
-        if isinstance(candidate, type) and issubclass(candidate, BaseModel):
-            return candidate
-    return None
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return annotation
+    return next(filter(None, map(_table_model, get_args(annotation))), None)
 
 
 def _cause(root: type[BaseModel], error: Mapping[str, Any]) -> str:

@@ -11,7 +11,7 @@ import scipy.special
 
 from qdg.arrays import Complexes, Complexes64, Floats, Integers
 from sepp_sim import kernels
-from sepp_sim.blocks import Blocks, Signal
+from sepp_sim.blocks import Blocks, Signal, cycles_since_1970
 from sepp_sim.front_end import Passband
 from sepp_sim.noise import random_words, shaped_noise
 from sepp_sim.randomness import Wander, generator, stream_key
@@ -39,7 +39,7 @@ class Reception:
     def cycles_sent(self, period_s: float) -> tuple[int, Floats]:
         """A clock in the emitter, as heard at the nodes: a whole count, and the rest."""
         # The period as it was typed: a float's last bit adds up to 200 ns since 1970.
-        whole, part = self.blocks.elapsed(1 / Fraction(repr(period_s)))
+        whole, part = cycles_since_1970(1 / Fraction(repr(period_s)), self.blocks.start_us)
         return whole, part + (self.blocks.nodes_s - self.delay_s) / period_s
 
 

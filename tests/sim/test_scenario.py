@@ -30,7 +30,7 @@ def dotted_keys(model, prefix=""):
     for key, table in keys_of(model).items():
         yield prefix + key
         if table:
-            listed = key in ("emitters", "stations", "faults", "spurs")
+            listed = key in ("emitters", "stations", "faults", "spurs", "waypoints")
             yield from dotted_keys(table, f"{prefix}{key}.{'0.' * listed}")
 
 
@@ -173,7 +173,7 @@ def test_another_satellite_comes_from_a_file_beside_the_scenario(load_text, tmp_
         ("satellite.orbit_file = 'absent.tle'", 2, "absent.tle"),
         ("satellite.tle = ['1 58023U', '2 58023']", 2, "69 columns"),
         ("[[faults]]\nkind = 'reboot'", 2, "add start"),
-        ("version = 2\nnovelty = 1", 2, "upgrade sepp-qdg"),
+        ("version = 3\nnovelty = 1", 2, "upgrade sepp-qdg"),
         ("x = " + "[" * 5000, 2, "not TOML"),
     ],
     ids=lambda value: str(value)[:24],
