@@ -9,13 +9,9 @@ import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
-from functools import cache
+from functools import cache, cached_property, update_wrapper
 from pathlib import Path
 from typing import Any, TypeVar, cast
-
-import numba
-import numba.core.event
-from threadpoolctl import ThreadpoolController
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _Item = TypeVar("_Item")
@@ -29,37 +25,67 @@ _log = logging.getLogger(__name__)
 _silent_modules: set[str] = set()
 
 
-class _Announcer(numba.core.event.Listener):
-    """Logs the first compilation in each of our modules. A hit in the cache raises no event."""
+@cache
+def _numba() -> Any:
+    """Importing it takes longer than a short rehearsal does."""
+    import numba.core.event
 
-    def on_start(self, event: Any) -> None:
-        module = event.data["dispatcher"].py_func.__module__
-        if module in _silent_modules:
-            _silent_modules.remove(module)
-            _log.info("Compiling %s, on first use only", module)
+    class Announcer(numba.core.event.Listener):
+        """Logs the first compilation in each of our modules. A hit in the cache raises no event."""
 
-    def on_end(self, event: Any) -> None:
-        """The next line of progress says as much."""
+        def on_start(self, event: Any) -> None:
+            module = event.data["dispatcher"].py_func.__module__
+            if module in _silent_modules:
+                _silent_modules.remove(module)
+                _log.info("Compiling %s, on first use only", module)
+
+        def on_end(self, event: Any) -> None:
+            """The next line of progress says as much."""
+
+    numba.core.event.register("numba:compile", Announcer())
+    return numba
 
 
-numba.core.event.register("numba:compile", _Announcer())
+class _Kernel:
+    """Stands for a compiled function, so that declaring one does not import Numba."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        update_wrapper(self, function)
+        self.py_func = function
+
+    @cached_property
+    def dispatcher(self) -> Any:
+        options = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
+        try:
+            return _numba().njit(cache=True, **options)(self.py_func)
+        except RuntimeError:
+            # No folder can be written, so each run compiles for itself.
+            return _numba().njit(**options)(self.py_func)
+
+    @property
+    def _numba_type_(self) -> Any:
+        """Numba reads this when one kernel calls another."""
+        return self.dispatcher._numba_type_
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        return self.dispatcher(*arguments, **keywords)
 
 
 def kernel(function: _Function) -> _Function:
     """Compile on first use. The cache is beside the code, or the user's if that is read-only."""
     _silent_modules.add(function.__module__)
-    options: dict[str, Any] = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
-    try:
-        return cast(_Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:
-        # No folder can be written, so each run compiles for itself.
-        return cast(_Function, numba.njit(**options)(function))
+    return cast(_Function, _Kernel(function))
 
 
 def announce_if_cold(whose: str) -> None:
     """For kernels that another process will compile, where nobody sees its log."""
-    folder = cast(Any, kernel(thread_count)).stats.cache_path
-    if not folder or not any(Path(folder).glob("*.nbi")):
+    if any(Path(__file__).parent.glob("*/__pycache__/*.nbi")) or not _log.isEnabledFor(
+        logging.INFO
+    ):
+        return
+    # The user's cache has one folder for each of ours, side by side.
+    folder = _Kernel(thread_count).dispatcher.stats.cache_path
+    if not folder or not any(Path(folder).parent.glob("*/*.nbi")):
         _log.info("Compiling %s kernels, on first use only", whose)
 
 
@@ -85,6 +111,8 @@ def map_threads(function: Callable[[_Item], _Result], items: Iterable[_Item]) ->
 
 @cache
 def _blas_controller() -> Any:
+    from threadpoolctl import ThreadpoolController
+
     return ThreadpoolController()
 
 

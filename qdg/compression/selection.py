@@ -3,8 +3,8 @@
 import math
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.special import k1
 
 from qdg.arrays import Complexes64, Floats32, Integers
 from qdg.bins import Kind
@@ -26,7 +26,7 @@ def noise_keep_chance(power: float, kind: Kind) -> float:
     """The true chance that a bin of noise exceeds a power α: 2αK₁(2α), or e^−α for one antenna."""
     if kind is Kind.SINGLE or power == 0:
         return math.exp(-power)
-    return float(2 * power * k1(2 * power))
+    return float(2 * power * scipy.special.k1(2 * power))
 
 
 def select(
