@@ -6,10 +6,16 @@ import typer
 
 
 def command(
-    scenario: Annotated[
-        str, typer.Argument(help="A TOML file, or a built-in: bleik, bleik-narrow or crowded.")
-    ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write.")],
+    source: Annotated[
+        str | None,
+        typer.Argument(
+            metavar="[SCENARIO]", help="A TOML file, or a built-in: bleik, bleik-narrow or crowded."
+        ),
+    ] = None,
+    scenario: Annotated[
+        str | None, typer.Option(metavar="F", help="The scenario, given as an option.")
+    ] = None,
     seed: Annotated[int | None, typer.Option(help="Replaces the scenario's seed.")] = None,
     assignments: Annotated[
         list[str] | None,
@@ -19,6 +25,7 @@ def command(
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
     """Simulate a scenario's acquisitions, and write them as SigMF beside their truth."""
+    from qdg.errors import InputError
     from qdg.io.text.decoding import blame, printable
     from qdg.io.text.quantities import format_quantity
     from qdg.utc import format_utc
@@ -27,7 +34,11 @@ def command(
     from sepp_sim.scenario import load_scenario
     from sepp_sim.world import World
 
-    chosen = load_scenario(scenario)
+    named = {source, scenario} - {None}
+    if len(named) != 1:
+        cause = "two scenarios are named" if named else "no scenario is named"
+        raise InputError(f"{cause}: give one, such as --scenario bleik")
+    chosen = load_scenario(str(named.pop()))
     with blame("--set"):
         chosen = chosen.assigned(assignments or [])
     with blame("--seed"):
@@ -44,9 +55,11 @@ def command(
         f"{format_utc(plan.start_us)} with seed {world.scenario.seed}: "
         f"{format_quantity(size, 'B')} in {printable(str(out))}"
     )
+    if world.scenario.satellite.is_made_up:
+        print("  The orbit is made up: no real satellite flies it.")
     for emitter in world.truth():
         print(
             f"  {printable(emitter.name)}: {emitter.waveform} at {emitter.lat_deg:.5f}, "
             f"{emitter.lon_deg:.5f}, {emitter.carrier_hz / 1e6:.6f} MHz, "
-            f"{emitter.cn0_dbhz:.1f} dB-Hz at closest approach"
+            f"{emitter.cn0_dbhz:.1f} dB-Hz at closest approach{', moving' * bool(emitter.track)}"
         )

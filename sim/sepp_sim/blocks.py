@@ -10,7 +10,7 @@ import numpy as np
 from qdg.arrays import Complexes, Complexes64, Floats
 
 _MAX_BLOCK_S = 1 / 16
-# The planes of a block this long stay in a core's cache.
+# A block of this many samples stays in a core's cache.
 _MAX_BLOCK_SAMPLES = 2**15
 _NODES_TO_CUBIC = np.linalg.inv(np.vander(np.arange(4) / 3, increasing=True)).T
 
@@ -23,7 +23,7 @@ def cycles_since_1970(rate_hz: float | Fraction, time_us: int) -> tuple[int, flo
 
 @dataclass(frozen=True)
 class Blocks:
-    """Slow quantities are computed at nodes, which cut each block into thirds."""
+    """The blocks of one capture. Slow quantities are computed at nodes, three to a block."""
 
     start_us: int
     sample_rate_hz: float

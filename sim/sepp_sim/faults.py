@@ -37,7 +37,7 @@ _REQUIRED_KEY = {
 
 
 class Fault(Section):
-    """One thing that goes wrong. With no start it holds at once, and with no duration for ever."""
+    """One thing that goes wrong. By default it starts at once and never ends."""
 
     kind: FaultKind
     start_us: UtcMicroseconds | None = Field(default=None, alias="start")

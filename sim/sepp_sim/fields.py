@@ -6,14 +6,15 @@ from datetime import date, time
 from functools import partial
 from typing import Annotated
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, ValidationInfo
 
 from qdg.io.text.quantities import parse_quantity
 from qdg.utc import format_utc, parse_utc_us
 
 # 1973 to 2100. A count of seconds or milliseconds, given by mistake, falls below this.
 _UTC_RANGE_US = range(10**14, 4_102_444_800 * 10**6)
-_SPEED_UNITS_M_S = {"m/s": 1.0, "km/h": 1 / 3.6} | dict.fromkeys(("kn", "kt", "knots"), 1852 / 3600)
+_NOW = re.compile(r"(?i)\s*now\s*([-+].*)?")
+_TIME_OF_DAY = re.compile(r"([01]?\d|2[0-3]):([0-5]\d)(?::([0-5]\d))?")
 
 
 class Section(BaseModel):
@@ -47,16 +48,24 @@ def _probability(value: object) -> object:
     return _number(value)
 
 
-def _speed(value: object) -> object:
-    if isinstance(value, str):
-        for unit, m_s in _SPEED_UNITS_M_S.items():
-            if (text := value.strip().lower()).endswith(unit):
-                with suppress(ValueError):
-                    return float(text.removesuffix(unit).replace(",", ".")) * m_s
+def _time_of_day_h(value: object) -> object:
+    if isinstance(value, str | time):
+        if not (match := _TIME_OF_DAY.fullmatch(str(value).strip())):
+            raise ValueError('give a time of day, such as "10:30"')
+        return sum(int(part) / 60**n for n, part in enumerate(match.groups("0")))
     return _number(value)
 
 
-def _utc_us(value: object) -> object:
+def counts_from_now(value: object) -> bool:
+    """Whether a time is written like `now` or `now + 2d`."""
+    return isinstance(value, str) and bool(_NOW.fullmatch(value))
+
+
+def _utc_us(value: object, info: ValidationInfo) -> object:
+    # The context holds the present time, so that every `now` in a scenario is one instant.
+    if isinstance(value, str) and info.context and (relative := _NOW.fullmatch(value)):
+        offset_s = parse_quantity(relative[1] or "0", "s")
+        value = info.context["now_us"] + round(min(max(offset_s, -1e10), 1e10) * 1e6)
     if isinstance(value, date | time):
         value = value.isoformat()
     time_us = parse_utc_us(value) if isinstance(value, str) else value
@@ -71,10 +80,11 @@ Probability = Annotated[float, BeforeValidator(_probability), Field(ge=0, le=1)]
 Seconds = Annotated[float, BeforeValidator(partial(_quantity, "s"))]
 Hertz = Annotated[float, BeforeValidator(partial(_quantity, "Hz"))]
 Metres = Annotated[float, BeforeValidator(partial(_quantity, "m"))]
-Speed = Annotated[float, BeforeValidator(_speed)]
+Speed = Annotated[float, BeforeValidator(partial(_quantity, "m/s"))]
 Degrees = Annotated[float, BeforeValidator(partial(_quantity, "deg"))]
 Decibels = Annotated[float, BeforeValidator(_decibels)]
 Watts = Annotated[float, BeforeValidator(partial(_quantity, "W"))]
 BitRate = Annotated[float, BeforeValidator(partial(_quantity, "bit/s"))]
 UtcMicroseconds = Annotated[int, BeforeValidator(_utc_us), PlainSerializer(format_utc)]
+TimeOfDayHours = Annotated[float, BeforeValidator(_time_of_day_h), Field(ge=0, lt=24)]
 Name = Annotated[str, Field(min_length=1, max_length=80)]

@@ -17,7 +17,7 @@ from sepp_sim.sections import FULL_SCALE, FrontEnd
 # The rms of thermal noise in I or Q, per root hertz, at a gain of 0 dB. At 50 dB it is 45 counts
 # at 5 Msps and 8 at 156,250 samples/s, and a carrier reaches full scale at 97 dB-Hz.
 _COUNTS_PER_ROOT_HZ = 0.02 * 10 ** (-50 / 20)
-_SKIRT = 0.01
+_SKIRT_FRACTION = 0.01
 # Less work than this is not worth a thread.
 _TASK_SAMPLES = 2**18
 
@@ -34,7 +34,7 @@ class Passband:
         return np.asarray(10 ** (self.slope_db / 20 * fraction))
 
     def amplitude(self, offset_hz: ArrayLike) -> Floats:
-        inside = np.clip((0.5 - np.abs(offset_hz) / self.sample_rate_hz) / _SKIRT, 0, 1)
+        inside = np.clip((0.5 - np.abs(offset_hz) / self.sample_rate_hz) / _SKIRT_FRACTION, 0, 1)
         return np.asarray(np.sin(np.pi / 2 * inside) ** 2 * self.tilt(offset_hz))
 
 
@@ -57,7 +57,7 @@ def internal_signals(scenario: Scenario, blocks: Blocks) -> list[Signal]:
 def receive(
     scenario: Scenario, blocks: Blocks, signals: list[Signal], gain_db: float
 ) -> NDArray[np.int16]:
-    """Sum noise and signals, and digitise them. Until then, noise has an rms of 1 in I and Q."""
+    """Noise and signals, summed and digitised. In the sum, noise has an rms of 1 in I and Q."""
     channels = scenario.receiver.channels
     samples = np.empty((blocks.sample_count, channels, 2), np.int16)
     noise = _ThermalNoise(scenario, blocks)

@@ -60,7 +60,7 @@ class FaultyLink:
             self.add(fault)
 
     def add(self, fault: Fault) -> None:
-        """Each fault has its own random stream, so a new one leaves the others' draws alone."""
+        """Start a fault. It has its own random stream, so the others' draws do not change."""
         if fault.on_link and fault.direction in (self._direction, "both"):
             random = generator(self._seed, "link", self._direction, self._added)
             self._injectors.append(_Injector(fault, random))
@@ -71,7 +71,7 @@ class FaultyLink:
         self._injectors = [i for i in self._injectors if kind not in (None, i.fault.kind)]
 
     def carry(self, time_us: int, packet: bytes) -> list[tuple[int, bytes]]:
-        """What arrives, and when, of a packet sent at `time_us`: nothing, it, or copies."""
+        """The copies of a packet that arrive, each with its time. A lost packet has none."""
         arrivals = [(time_us, packet)]
         for injector in self._injectors:
             if arrivals and injector.fault.active(time_us) and injector.hits():

@@ -4,13 +4,17 @@ from collections.abc import Mapping
 from typing import Any
 
 from qdg.choices import suggestion
-from sepp_sim.sections import keys_foreign_to
+from sepp_sim.sections import CIRCULAR_ORBIT_KEYS, keys_of_other_waveforms
 from sepp_sim.validation import BadKey, KeyPath
 
 TomlTable = dict[str, Any]
 
-# Two ways of saying one thing: setting either drops the other.
-_RIVALS = (("start", "pass_near"), ("eirp_w", "cn0_dbhz"), ("tle", "orbit_file"))
+# Ways of saying one thing: setting one key drops the others from the base.
+_ALTERNATIVES = (
+    ("start", "pass_near"),
+    ("eirp_w", "cn0_dbhz"),
+    ("tle", "orbit_file", "altitude_m"),
+)
 _LISTS = ("emitters", "stations", "faults", "spurs", "waypoints")
 _MAX_DEPTH = 8
 
@@ -24,14 +28,17 @@ def nested(dotted_key: str, value: object) -> TomlTable:
 
 
 def merged(base: TomlTable, changes: Mapping[str, object], path: KeyPath = ()) -> TomlTable:
-    """Tables merge key by key, and None restores a default. A list replaces the base's list,
-    whereas a table in its place changes the entries that it numbers or names."""
+    """The base with the changes laid over it.
+
+    Tables merge key by key, and None restores a default. A list replaces the base's list. A table
+    in a list's place changes the entries that it numbers or names.
+    """
     if len(path) > _MAX_DEPTH:
         raise BadKey(path, "no key of a scenario is nested this deeply")
-    spelt = {_canonical(key): value for key, value in changes.items()}
+    spelt = {_normal_key(key): value for key, value in changes.items()}
     if len(spelt) < len(changes):
         raise BadKey(path, "one key is given twice, in two spellings; remove one")
-    table = _without_rivals(base, spelt, path)
+    table = _without_superseded(base, spelt, path)
     for key, value in spelt.items():
         here = (*path, key)
         if key == "oscillator" and isinstance(value, str):
@@ -49,33 +56,34 @@ def merged(base: TomlTable, changes: Mapping[str, object], path: KeyPath = ()) -
                 for index, entry in enumerate(value)
             ]
         elif key in ("waveform", "kind", "direction", "preset") and isinstance(value, str):
-            table[key] = _word(value)
+            table[key] = _normal_choice(value)
         else:
             table[key] = value
     return table
 
 
-def _canonical(key: object) -> str:
+def _normal_key(key: object) -> str:
     # Python's attributes of time end in _us, and the same keys in a file do not.
     return str(key).strip().lower().replace("-", "_").removesuffix("_us")
 
 
-def _word(value: object) -> str:
+def _normal_choice(value: object) -> str:
     return "-".join(str(value).lower().replace("_", " ").split())
 
 
-def _without_rivals(base: TomlTable, changes: TomlTable, path: KeyPath) -> TomlTable:
+def _without_superseded(base: TomlTable, changes: TomlTable, path: KeyPath) -> TomlTable:
+    """The base, less the keys that would contradict the changes."""
     dropped: set[str] = set()
-    for rivals in _RIVALS:
-        given = [key for key in rivals if changes.get(key) is not None]
+    for keys in _ALTERNATIVES:
+        given = [key for key in keys if changes.get(key) is not None]
         if len(given) > 1:
-            raise BadKey((*path, given[1]), f"give either {' or '.join(rivals)}, not both")
+            raise BadKey((*path, given[1]), f"give either {given[0]} or {given[1]}, not both")
         if given:
-            dropped.update(rivals)
-    if "tle" in dropped:
-        dropped.add("name")
+            dropped.update(keys)
+    if "tle" in dropped and not ("altitude_m" in base and "altitude_m" in changes):
+        dropped.update(("name", "made_up", *CIRCULAR_ORBIT_KEYS))
     if "waveform" in changes:
-        dropped.update(keys_foreign_to(_word(changes["waveform"])))
+        dropped.update(keys_of_other_waveforms(_normal_choice(changes["waveform"])))
     return {key: value for key, value in base.items() if key not in dropped}
 
 

@@ -30,9 +30,9 @@ class OscillatorPhase:
     """The cycles that an oscillator's error adds to a signal."""
 
     def __init__(
-        self, settings: Oscillator, nominal_hz: float, origin_us: int, seed: int, *labels: object
+        self, settings: Oscillator, nominal_hz: float, origin_us: int, seed: int, label: str
     ) -> None:
-        """Drift and curvature count from `origin_us`. The labels name the random streams."""
+        """Drift and curvature count from `origin_us`. The label names the random streams."""
         self._settings, self._origin_us = settings, origin_us
         preset = _PRESETS[settings.preset] if settings.preset else (0.0, 0.0)
         flicker_hz, random_drift_hz_s = (
@@ -44,18 +44,18 @@ class OscillatorPhase:
         # Each process has its own stream, so that changing one leaves the others as they were.
         self._processes: list[tuple[float, Tones]] = []
         if settings.wander_hz:
-            wander = Wander(generator(seed, *labels), settings.wander_time_s)
+            wander = Wander(generator(seed, label), settings.wander_time_s)
             self._processes.append((settings.wander_hz, wander))
         if flicker_hz:
-            self._processes.append((flicker_hz, _flicker(generator(seed, *labels, "flicker"))))
+            self._processes.append((flicker_hz, _flicker(generator(seed, label, "flicker"))))
         if settings.walk_hz:
-            self._processes.append((settings.walk_hz, _walk(generator(seed, *labels, "walk"))))
+            self._processes.append((settings.walk_hz, _walk(generator(seed, label, "walk"))))
         if random_drift_hz_s:
-            thermal = Wander(generator(seed, *labels, "drift"), _THERMAL_TIME_S)
+            thermal = Wander(generator(seed, label, "drift"), _THERMAL_TIME_S)
             self._processes.append((random_drift_hz_s * _THERMAL_TIME_S, thermal))
         if settings.swing_hz:
             period_s = settings.swing_period_s or _SWING_PERIOD_S
-            swing = _swing(generator(seed, *labels, "swing"), period_s)
+            swing = _swing(generator(seed, label, "swing"), period_s)
             self._processes.append((settings.swing_hz, swing))
 
     def cycles(self, start_us: int, offsets_s: Floats) -> Floats:

@@ -46,20 +46,20 @@ def find_passes(orbit: Orbit, site: Station, start_us: int, end_us: int) -> list
     first, last = (start_us / 1e6 - _MARGIN_S) // _STEP_S, (end_us / 1e6 + _MARGIN_S) // _STEP_S
     grid_s = np.arange(first, last + 2) * _STEP_S
     sampled = clearance_deg(grid_s)
-    # A pass shorter than a step hides between samples, but its summit still shows.
+    # A pass shorter than a step hides between samples, but its maximum still shows.
     middle = sampled[1:-1]
-    summits = 1 + np.flatnonzero((middle > sampled[:-2]) & (middle >= sampled[2:]) & (middle > -10))
-    peaks_s = _turn_s(
+    maxima = 1 + np.flatnonzero((middle > sampled[:-2]) & (middle >= sampled[2:]) & (middle > -10))
+    peaks_s = _crossing_s(
         lambda t: clearance_deg(t + 0.05) - clearance_deg(t - 0.05),
-        grid_s[summits - 1],
-        grid_s[summits + 1],
+        grid_s[maxima - 1],
+        grid_s[maxima + 1],
     )
     times_s = np.sort(np.concatenate([grid_s, peaks_s]))
     clearances = clearance_deg(times_s)
     edges = np.diff((clearances > 0).astype(int), prepend=0, append=0)
     firsts, lasts = np.flatnonzero(edges > 0), np.flatnonzero(edges < 0) - 1
-    rises_s = _turn_s(clearance_deg, times_s[firsts], times_s[np.maximum(firsts - 1, 0)])
-    sets_s = _turn_s(
+    rises_s = _crossing_s(clearance_deg, times_s[firsts], times_s[np.maximum(firsts - 1, 0)])
+    sets_s = _crossing_s(
         clearance_deg, times_s[lasts], times_s[np.minimum(lasts + 1, len(times_s) - 1)]
     )
     passes = []
@@ -71,7 +71,9 @@ def find_passes(orbit: Orbit, site: Station, start_us: int, end_us: int) -> list
     return [each for each in passes if each.set_us > start_us and each.rise_us < end_us]
 
 
-def _turn_s(function: Callable[[Floats], Floats], positive_s: Floats, other_s: Floats) -> Floats:
+def _crossing_s(
+    function: Callable[[Floats], Floats], positive_s: Floats, other_s: Floats
+) -> Floats:
     """Where the function stops being positive between each pair of times, by bisection."""
     if len(positive_s):
         for _ in range(int(np.log2(2 * _STEP_S / _TOLERANCE_S)) + 1):

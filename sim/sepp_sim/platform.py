@@ -35,7 +35,8 @@ class SimulatedPlatform:
         self._position_and_clock_error = Wander(random, errors.correlation_time_s, 4)
         self._velocity_error = Wander(random, _VELOCITY_ERROR_TIME_S, 3)
 
-    def track(self, start_us: int, offsets_s: Floats) -> Trajectory:
+    def trajectory(self, start_us: int, offsets_s: Floats) -> Trajectory:
+        """The true positions and baseline directions at these seconds from a start."""
         position_m, velocity_m_s = self._states(start_us, offsets_s)
         # The pointing is slow, so a few values a second describe it.
         knots_s = np.linspace(offsets_s[0], offsets_s[-1], 2 + int(2 * np.ptp(offsets_s)))
@@ -45,6 +46,7 @@ class SimulatedPlatform:
         return Trajectory(start_us, offsets_s, position_m, baseline)
 
     def fix(self, time_us: int) -> NavigationFix:
+        """The navigation receiver's solution, with its errors."""
         errors = self._errors
         (position_m,), (velocity_m_s,) = self._states(time_us, np.zeros(1))
         draws = self._position_and_clock_error.at(time_us)[0]
@@ -61,6 +63,7 @@ class SimulatedPlatform:
         )
 
     def logged_baseline_ecef(self, time_us: int) -> Vector:
+        """The baseline's direction as the attitude system logs it, with its errors."""
         angles_rad = self._pointing_rad * self._pointing.at(time_us)
         angles_rad += np.radians(self._errors.attitude_deg) * self._attitude_error.at(time_us)
         return _vector(_turned(*self._states(time_us, np.zeros(1)), *angles_rad.T)[0])

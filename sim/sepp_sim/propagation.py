@@ -32,53 +32,57 @@ class RadioPath:
     """The path from one emitter to the satellite."""
 
     def __init__(self, emitter: Emitter, scenario: Scenario, orbit: Orbit) -> None:
-        self.emitter = emitter
+        self._emitter = emitter
         self._antennas = antennas = scenario.antennas
         self._wavelength_m = LIGHT_M_S / emitter.carrier_hz
         self._noise_w_hz = BOLTZMANN_J_K * scenario.receiver.noise_temperature_k
         self._pattern_power = np.log(0.5) / np.log(np.cos(np.radians(antennas.beamwidth_deg / 2)))
         self._orbit, self._plan = orbit, scenario.plan
-        self.eirp_w = emitter.eirp_w or 10 ** ((emitter.cn0_dbhz or 0) / 10) / self._closest_hz_w()
+        self.eirp_w = (
+            emitter.eirp_w or 10 ** ((emitter.cn0_dbhz or 0) / 10) / self._closest_cn0_per_watt()
+        )
 
-    def arrival(self, track: Trajectory, heard_hz: float) -> Arrival:
-        """The phases between the antennas are those at the frequency `heard_hz`."""
-        place = self._places(track.start_us, track.offsets_s)
-        if self.emitter.moves:
+    def arrival(self, trajectory: Trajectory, heard_hz: float) -> Arrival:
+        """The delay and the gains. The phase between the antennas is that at `heard_hz`."""
+        place = self._places(trajectory.start_us, trajectory.offsets_s)
+        if self._emitter.moves:
             # What arrives left the emitter some milliseconds ago, from where it was then.
             flight_s = (
-                np.linalg.norm(track.position_ecef_m - to_ecef_m(*place), axis=-1) / LIGHT_M_S
+                np.linalg.norm(trajectory.position_ecef_m - to_ecef_m(*place), axis=-1) / LIGHT_M_S
             )
-            place = self._places(track.start_us, track.offsets_s - flight_s)
+            place = self._places(trajectory.start_us, trajectory.offsets_s - flight_s)
         site_m = to_ecef_m(*place)
-        line_m = track.position_ecef_m - site_m
+        line_m = trajectory.position_ecef_m - site_m
         range_m = np.linalg.norm(line_m, axis=-1)
-        half_m = track.baseline_ecef * (self._antennas.baseline_m / 2)
+        half_m = trajectory.baseline_ecef * (self._antennas.baseline_m / 2)
         ranges_m = np.linalg.norm(np.stack([line_m - half_m, line_m + half_m], axis=1), axis=-1)
         phases_rad = -2 * np.pi * (ranges_m - range_m[:, None]) * heard_hz / LIGHT_M_S
         phases_rad[:, 0] += np.radians(self._antennas.phase_offset_deg)
         in_view = np.clip(_clearance_rad(place, line_m) / _HORIZON_WIDTH_RAD, 0, 1)
-        amplitude = in_view * np.sqrt(self.eirp_w * self._cn0_hz_w(site_m, track.position_ecef_m))
+        amplitude = in_view * np.sqrt(
+            self.eirp_w * self._cn0_per_watt(site_m, trajectory.position_ecef_m)
+        )
         return Arrival(range_m / LIGHT_M_S, amplitude[:, None] * np.exp(1j * phases_rad))
 
     def closest_cn0_dbhz(self) -> float:
-        """At the closest approach of the planned pass, be that above the horizon or not."""
-        return float(10 * np.log10(self.eirp_w * self._closest_hz_w()))
+        """The C/N0 at the planned pass's closest approach, even if that is below the horizon."""
+        return float(10 * np.log10(self.eirp_w * self._closest_cn0_per_watt()))
 
-    def sight(self, start_us: int, offsets_s: Floats) -> tuple[Floats, Floats]:
+    def line_of_sight(self, start_us: int, offsets_s: Floats) -> tuple[Floats, Floats]:
         """The satellite's angle above the emitter's horizon in degrees, and its range in metres."""
         place = self._places(start_us, offsets_s)
         line_m = self._orbit.states(start_us / 1e6 + offsets_s)[0] - to_ecef_m(*place)
         return np.degrees(_clearance_rad(place, line_m)), np.linalg.norm(line_m, axis=-1)
 
     def _places(self, start_us: int, offsets_s: Floats) -> Geodetic:
-        return places(self.emitter, self._plan.middle_us, start_us, offsets_s)
+        return places(self._emitter, self._plan.middle_us, start_us, offsets_s)
 
-    def _closest_hz_w(self) -> float:
-        site_m = to_ecef_m(*place_at(self.emitter, self._plan.middle_us, self._plan.middle_us))
+    def _closest_cn0_per_watt(self) -> float:
+        site_m = to_ecef_m(*place_at(self._emitter, self._plan.middle_us, self._plan.middle_us))
         time_s = closest_approach_s(self._orbit, site_m, self._plan.middle_s)
-        return float(self._cn0_hz_w(site_m, self._orbit.states(np.array([time_s]))[0])[0])
+        return float(self._cn0_per_watt(site_m, self._orbit.states(np.array([time_s]))[0])[0])
 
-    def _cn0_hz_w(self, site_m: Floats, position_m: Floats) -> Floats:
+    def _cn0_per_watt(self, site_m: Floats, position_m: Floats) -> Floats:
         """C/N0 for each watt of EIRP, by Friis's equation with a cosⁿ pattern about the nadir."""
         line_m = position_m - site_m
         range_m = np.linalg.norm(line_m, axis=-1)

@@ -37,6 +37,7 @@ def truth_document(world: World) -> dict[str, object]:
     return {
         "version": TRUTH_VERSION,
         "simulated": True,
+        "made_up_orbit": world.scenario.satellite.is_made_up,
         "emitters": [asdict(emitter) for emitter in world.truth()],
         "scenario": world.scenario.as_table(),
     }
@@ -85,7 +86,8 @@ def _make_room(folder: Path, needed_bytes: int) -> None:
 
 def _write_orbit_and_log(world: World, folder: Path, *, overwrite: bool) -> None:
     if isinstance(world.orbit, TleOrbit):
-        name = printable(world.scenario.satellite.name or "")
+        satellite = world.scenario.satellite
+        name = "MADE-UP ORBIT" if satellite.is_made_up else printable(satellite.name or "")
         text = "".join(f"{line}\n" for line in (name, *world.orbit.lines) if line)
         write_atomically(folder / "orbit.tle", text, overwrite=overwrite)
     around_s = range(-_LOG_MARGIN_S, math.ceil(world.scenario.plan.duration_s) + _LOG_MARGIN_S + 1)

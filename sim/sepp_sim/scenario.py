@@ -1,6 +1,7 @@
 """A scenario: everything that the simulated world is made from."""
 
 import re
+import time
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
@@ -10,15 +11,16 @@ import numpy as np
 from pydantic import Field
 
 from qdg.choices import suggestion
-from qdg.errors import InputError
+from qdg.errors import InputError, warn
 from qdg.geodesy import to_ecef_m
 from qdg.io.text.decoding import read_text
 from qdg.receiver import Orbit
+from qdg.utc import DAY_US, format_utc, parse_utc_us
 from sepp_sim.faults import Fault
-from sepp_sim.fields import Count, Name, Section, UtcMicroseconds
+from sepp_sim.fields import Count, Name, Section, UtcMicroseconds, counts_from_now
 from sepp_sim.merging import TomlTable, merged, nested
 from sepp_sim.motion import place_at
-from sepp_sim.passes import nearest_pass_s
+from sepp_sim.passes import find_passes, nearest_pass_s
 from sepp_sim.sections import (
     DRIFT_TIME_S,
     GRAZ,
@@ -40,7 +42,17 @@ VERSION = 2
 MAX_CAPTURE_SAMPLES = 2**27
 _MAX_FILE_BYTES = 1_000_000
 _REHEARSAL_LEAD_US = 300_000_000
+# A scenario's times lie within this of its plan. A made-up orbit serves for twice as long.
+_NEAR_PLAN_US = 30 * DAY_US
+# A moved plan takes the first pass that peaks between these elevations. A lower one is faint,
+# and one through the zenith cannot fix the distance from the track.
+_GOOD_PEAK_DEG = (30, 75)
+_PASS_SEARCH_US = 3 * DAY_US
+_LONGEST_PASS_S = 900
+# A node that drifts faster than this, in minutes a day, moves the track by over 10 km a day.
+_STEADY_NODE_MIN_DAY = 0.4
 _BUILT_IN_FOLDER = Path(__file__).parent / "builtin"
+_ORBIT_SOURCES = ("satellite", "satellite.tle", "satellite.orbit_file", "satellite.altitude_m")
 
 
 class Scenario(Section):
@@ -67,8 +79,8 @@ class Scenario(Section):
     def changed(self, changes: Mapping[str, object]) -> "Scenario":
         """A copy with new values at dotted keys, such as `emitters.0.lat_deg`."""
         table = self.as_table()
-        # A new orbit drops the old satellite's name, so a new name goes in last.
-        for key in sorted(changes, key=lambda key: key.lower() == "satellite.name"):
+        # A new orbit drops the old one's other keys, so it goes in first.
+        for key in sorted(changes, key=lambda key: key.lower() not in _ORBIT_SOURCES):
             table = merged(table, nested(key, changes[key]))
         return _build(table)
 
@@ -81,6 +93,25 @@ class Scenario(Section):
                 raise InputError(f"{assignment!r} has no value; write it like plan.count=9")
             changes[key] = parse_value(value.strip())
         return self.changed(changes)
+
+    def moved_to(self, start_us: int) -> "Scenario":
+        """The scenario for a clock that starts at this time. It is unchanged if its orbit serves.
+
+        Otherwise built-in elements become a made-up orbit, the plan goes to the next good pass
+        over the first emitter, and the times of emitters and faults go with the plan. A user's
+        own elements are never moved: if they are stale, this raises `InputError`.
+        """
+        satellite = _serving(self.satellite, self.plan.start_us, start_us)
+        near_plan = abs(start_us - self.plan.start_us) <= _NEAR_PLAN_US
+        if not satellite.is_made_up or (self.satellite.is_made_up and near_plan):
+            return self
+        plan_start_us = _next_plan_start_us(self, satellite.orbit(start_us), start_us)
+        table = self.model_copy(update={"satellite": satellite}).as_table()
+        for entry in (*table["emitters"], *table["faults"]):
+            _shift_times(entry, self.plan.start_us, plan_start_us)
+        return _build(
+            merged(table, {"rehearsal_start": start_us, "plan": {"start": plan_start_us}})
+        )
 
     def as_table(self) -> TomlTable:
         """The keys and values, as plain data that JSON can hold."""
@@ -148,7 +179,7 @@ def _base(name: object) -> TomlTable:
 
 def _build(table: TomlTable) -> Scenario:
     """Validate, then check and settle what depends on more than one table."""
-    scenario = validate(Scenario, table)
+    scenario = validate(Scenario, table, now_us=int(time.time()) * 10**6)
     plan = scenario.plan
     if plan.duration_s * scenario.receiver.sample_rate_hz > MAX_CAPTURE_SAMPLES:
         cause = f"an acquisition holds at most {MAX_CAPTURE_SAMPLES:,} samples; shorten it"
@@ -156,16 +187,86 @@ def _build(table: TomlTable) -> Scenario:
     for number, fault in enumerate(scenario.faults):
         if fault.start_us is None and (fault.duration_s or fault.kind == "reboot"):
             raise BadKey(("faults", number), f"say when this {fault.kind} fault happens; add start")
-    with _blaming("satellite", "orbit_file"):
-        orbit = scenario.satellite.orbit(plan.pass_near_us or plan.start_us)
+    near_us = plan.pass_near_us or plan.start_us
+    satellite = _with_epoch(scenario.satellite, near_us, table["plan"])
+    if satellite.orbit_file:
+        with _blaming("satellite", "orbit_file"):
+            satellite.orbit(near_us)
     with _blaming("plan", "pass_near" if plan.pass_near_us else "start"):
+        if satellite.tle:
+            satellite = _serving(satellite, near_us, near_us)
+        orbit = satellite.orbit(near_us)
         if plan.pass_near_us:
             plan = _centred(scenario, orbit, plan.pass_near_us)
         orbit.states(plan.start_us / 1e6 + np.array([0, plan.span_s]))
-    if scenario.rehearsal_start_us:
-        with _blaming("rehearsal_start"):
-            orbit.states(np.array([scenario.rehearsal_start_us / 1e6]))
-    return scenario.model_copy(update={"plan": plan})
+    scenario = scenario.model_copy(update={"plan": plan, "satellite": satellite})
+    with _blaming("rehearsal_start"):
+        return (
+            scenario.moved_to(scenario.rehearsal_start_us)
+            if scenario.rehearsal_start_us
+            else scenario
+        )
+
+
+def _with_epoch(satellite: Satellite, plan_us: int, plan_as_typed: TomlTable) -> Satellite:
+    """A stated local time holds on the plan's day, unless the satellite has an epoch."""
+    if satellite.epoch_us or None in (satellite.inclination_deg, satellite.node_local_time_h):
+        return satellite
+    satellite = satellite.model_copy(update={"epoch_us": plan_us // DAY_US * DAY_US})
+    drift = abs(satellite.mean_elements().local_time_drift_min_day)
+    if drift > _STEADY_NODE_MIN_DAY and any(map(counts_from_now, plan_as_typed.values())):
+        warn(
+            f"the node's local time moves by {drift:.1f} min a day and is set for the plan's day, "
+            "so tomorrow this scenario gives another orbit; to keep this one, add "
+            f"satellite.epoch = {format_utc(satellite.epoch_us or 0)}"
+        )
+    return satellite
+
+
+def _serving(satellite: Satellite, plan_us: int, time_us: int) -> Satellite:
+    """The satellite, marked as made up if it has built-in elements that are stale at the time."""
+    if satellite.is_made_up:
+        return satellite
+    orbit = satellite.orbit(plan_us)
+    try:
+        orbit.states(np.array([time_us / 1e6]))
+    except InputError as error:
+        if satellite.tle is None:
+            raise
+        if satellite.made_up is False or satellite.tle != _built_in("bleik").satellite.tle:
+            raise InputError(f"{error}, or set satellite.made_up = true") from None
+        return satellite.model_copy(update={"made_up": True})
+    return satellite
+
+
+def _next_plan_start_us(scenario: Scenario, orbit: Orbit, clock_us: int) -> int:
+    """The start that puts the plan on the next good pass, or else on the highest."""
+    earliest_us = clock_us + _REHEARSAL_LEAD_US
+    if not scenario.emitters:
+        return earliest_us
+    middle_us = scenario.plan.middle_us
+    lat_deg, lon_deg, _ = place_at(scenario.emitters[0], middle_us, middle_us)
+    site = Station(name="target", lat_deg=lat_deg, lon_deg=lon_deg, min_elevation_deg=0)
+    half_s = min(scenario.plan.span_s, _LONGEST_PASS_S) / 2
+    peaks_deg = {
+        start_us: each.peak_elevation_deg
+        for each in find_passes(orbit, site, earliest_us, earliest_us + _PASS_SEARCH_US)
+        if (start_us := round(each.peak_us / 1e6 - half_s) * 10**6) >= earliest_us
+    }
+    lowest_deg, highest_deg = _GOOD_PEAK_DEG
+    good = (start for start, peak_deg in peaks_deg.items() if lowest_deg <= peak_deg <= highest_deg)
+    return next(good, max(peaks_deg, key=peaks_deg.__getitem__, default=earliest_us))
+
+
+def _shift_times(entry: TomlTable, old_plan_us: int, new_plan_us: int) -> None:
+    """Move the times of an emitter, a waypoint or a fault with the plan, in place."""
+    for key in entry.keys() & {"on", "off", "depart", "arrive", "start"}:
+        time_us = parse_utc_us(entry[key])
+        # A time that is nearer the new plan, such as `now + 1d`, is meant for that one already.
+        if abs(time_us - old_plan_us) <= max(_NEAR_PLAN_US, abs(time_us - new_plan_us)):
+            entry[key] = time_us + new_plan_us - old_plan_us
+    for waypoint in entry.get("waypoints", ()):
+        _shift_times(waypoint, old_plan_us, new_plan_us)
 
 
 def _centred(scenario: Scenario, orbit: Orbit, near_us: int) -> Plan:

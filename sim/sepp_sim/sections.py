@@ -22,9 +22,11 @@ from sepp_sim.fields import (
     Seconds,
     Section,
     Speed,
+    TimeOfDayHours,
     UtcMicroseconds,
     Watts,
 )
+from sepp_sim.made_up_orbit import MeanElements
 
 L5_HZ = 1_176_450_000.0
 FULL_SCALE = 2047
@@ -32,6 +34,8 @@ MIN_SAMPLE_RATE_HZ = 1e3
 MAX_SAMPLE_RATE_HZ = 61.44e6
 MAX_DURATION_S = 600.0
 DRIFT_TIME_S = 900.0
+CIRCULAR_ORBIT_KEYS = ("inclination_deg", "node_local_time", "epoch")
+_NODE_LOCAL_TIME_H = 10.5
 _MAX_SPEED_M_S = 1000.0
 # Between opposite points of the Earth, no one great circle is the shortest.
 _MAX_LEG_M = 19e6
@@ -48,7 +52,7 @@ _WAVEFORM_KEYS = {
 _tle_orbit = lru_cache(maxsize=16)(TleOrbit)
 
 
-def keys_foreign_to(waveform: str) -> list[str]:
+def keys_of_other_waveforms(waveform: str) -> list[str]:
     """The keys of an emitter that only other waveforms use."""
     return sorted(set().union(*_WAVEFORM_KEYS.values()) - _WAVEFORM_KEYS.get(waveform, set()))
 
@@ -58,6 +62,16 @@ class Satellite(Section):
     """Also picks the satellite from an orbit file that holds several."""
     tle: tuple[str, str] | None = None
     orbit_file: Path | None = None
+    made_up: bool | None = None
+    """Carries the TLE's elements, without drag, to whatever date is simulated."""
+    altitude_m: Metres | None = Field(default=None, ge=160e3, le=2000e3)
+    """Of a circular orbit, above the equator's radius."""
+    inclination_deg: Degrees | None = Field(default=None, ge=0, le=180)
+    """By default, the one that makes the orbit sun-synchronous."""
+    node_local_time_h: TimeOfDayHours | None = Field(default=None, alias="node_local_time")
+    """The mean solar time below the ascending node."""
+    epoch_us: UtcMicroseconds | None = Field(default=None, alias="epoch")
+    """When the node has that local time."""
 
     @field_validator("tle", mode="before")
     @classmethod
@@ -72,11 +86,37 @@ class Satellite(Section):
 
     @model_validator(mode="after")
     def _has_one_orbit(self) -> Self:
-        if (self.tle is None) == (self.orbit_file is None):
-            raise ValueError("give either tle or orbit_file")
+        if [self.tle, self.orbit_file, self.altitude_m].count(None) != 2:
+            raise ValueError("give one of tle, orbit_file and altitude_m")
+        stated = self.inclination_deg, self.node_local_time_h, self.epoch_us
+        for key, value in zip(CIRCULAR_ORBIT_KEYS, stated, strict=True):
+            if value is not None and self.altitude_m is None:
+                raise ValueError(f"{key} describes a circular orbit; add altitude_m")
+        if self.made_up and self.orbit_file:
+            raise ValueError("made_up needs the elements themselves; give tle, not orbit_file")
         return self
 
+    @property
+    def is_made_up(self) -> bool:
+        """Whether no real satellite flies this orbit. Results should then say so."""
+        return bool(self.made_up or self.altitude_m)
+
+    def mean_elements(self) -> MeanElements:
+        """The elements of a made-up orbit."""
+        if self.tle is not None:
+            return MeanElements.of_tle(_tle_orbit(*self.tle))
+        assert self.altitude_m is not None
+        return MeanElements.circular(
+            self.altitude_m,
+            self.inclination_deg,
+            _NODE_LOCAL_TIME_H if self.node_local_time_h is None else self.node_local_time_h,
+            self.epoch_us and self.epoch_us / 1e6,
+        )
+
     def orbit(self, near_us: int) -> Orbit:
+        """The orbit for the weeks around a time."""
+        if self.is_made_up:
+            return self.mean_elements().orbit_near(near_us / 1e6)
         if self.tle is not None:
             return _tle_orbit(*self.tle)
         from qdg.io.orbit.reader import read_orbit
@@ -242,7 +282,7 @@ class Emitter(Site):
             raise ValueError("give the power as either eirp_w or cn0_dbhz")
         if self.on_us is not None and self.off_us is not None and self.off_us <= self.on_us:
             raise ValueError("off must be later than on")
-        for key in keys_foreign_to(self.waveform):
+        for key in keys_of_other_waveforms(self.waveform):
             if getattr(self, key) != Emitter.model_fields[key].default:
                 users = " or ".join(name for name, keys in _WAVEFORM_KEYS.items() if key in keys)
                 raise ValueError(f"{key} needs the waveform {users}, not {self.waveform}")

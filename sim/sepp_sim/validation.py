@@ -25,9 +25,10 @@ class BadKey(InputError):
         return f"{key}: {self.cause}" if key else self.cause
 
 
-def validate(model: type[_Model], table: Mapping[str, object]) -> _Model:
+def validate(model: type[_Model], table: Mapping[str, object], now_us: int | None = None) -> _Model:
+    """The table as a model, or else a `BadKey`. With `now_us`, a time may be written `now`."""
     try:
-        return model.model_validate(dict(table))
+        return model.model_validate(dict(table), context={"now_us": now_us} if now_us else None)
     except ValidationError as error:
         # A misspelt key also shows as a missing one, and the misspelling is the cause.
         first = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")

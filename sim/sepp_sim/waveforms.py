@@ -1,4 +1,9 @@
-"""What each kind of emitter sends, as much of it as falls in the sampled band."""
+"""What each kind of emitter sends, as much of it as falls in the sampled band.
+
+A waveform is a function from a `Reception` to a `Signal`. It modulates `reception.carrier`, which
+has the delay, the Doppler and both oscillators in it already, and it applies the passband. To add
+one, enter it in `_WAVEFORMS` here, and give its name and keys to `sections.Emitter`.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -37,8 +42,8 @@ class Reception:
     delay_s: Floats
 
     def cycles_sent(self, period_s: float) -> tuple[int, Floats]:
-        """A clock in the emitter, as heard at the nodes: a whole count, and the rest."""
-        # The period as it was typed: a float's last bit adds up to 200 ns since 1970.
+        """Periods of a clock in the emitter: a whole count, and those after it at each node."""
+        # The period is taken as typed, since a float's last bit adds up to 200 ns since 1970.
         whole, part = cycles_since_1970(1 / Fraction(repr(period_s)), self.blocks.start_us)
         return whole, part + (self.blocks.nodes_s - self.delay_s) / period_s
 
@@ -87,11 +92,13 @@ def _comb(reception: Reception, cycles: Floats, sweeps: Floats) -> Signal:
     # the band. A line's weight is its least over that time, so that none crosses the edge.
     edges_hz = carrier_hz + np.multiply.outer([lowest, highest], spacing_hz)
     move_hz = np.abs(np.diff(edges_hz[:, ::3])).max()
-    share = int(np.clip(5e-4 * blocks.sample_rate_hz / (move_hz + 1e-9), 1, blocks.count))
+    blocks_per_table = int(
+        np.clip(5e-4 * blocks.sample_rate_hz / (move_hz + 1e-9), 1, blocks.count)
+    )
 
     @lru_cache(maxsize=8)
     def table(number: int) -> Complexes64:
-        ends = np.minimum(3 * share * np.array([number, number + 1]), len(cycles) - 1)
+        ends = np.minimum(3 * blocks_per_table * np.array([number, number + 1]), len(cycles) - 1)
         lines_hz = carrier_hz[ends, None] + spacing_hz[ends, None] * lines
         bins = np.zeros(size, np.complex64)
         bins[lines - middle] = series * reception.passband.amplitude(lines_hz).min(axis=0)
@@ -99,7 +106,7 @@ def _comb(reception: Reception, cycles: Floats, sweeps: Floats) -> Signal:
 
     def envelope(block: int) -> Complexes64:
         values = np.empty(blocks.size, np.complex64)
-        kernels.read_periodic(values, table(block // share), periods[block])
+        kernels.read_periodic(values, table(block // blocks_per_table), periods[block])
         return values
 
     return replace(reception.carrier, cycles=cycles + middle * sweeps, envelope=envelope)
@@ -117,7 +124,7 @@ def _hopping(reception: Reception) -> Signal:
     """Bursts in a random order of evenly spaced channels, each with a random phase."""
     emitter, blocks = reception.emitter, reception.blocks
     whole, hops = reception.cycles_sent(emitter.dwell_s)
-    # One spare hop at each end, lest rounding step outside the arrays.
+    # One spare hop at each end, so that rounding cannot step outside the arrays.
     first = int(np.floor(hops[0])) - 1
     hops = hops - first
     words = random_words(reception.key, whole + first, int(hops[-1]) + 2)

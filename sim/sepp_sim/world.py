@@ -3,37 +3,26 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
-
-import numpy as np
 
 from qdg.acquisition import Acquisition
-from qdg.arrays import Floats
 from qdg.errors import InputError
-from qdg.io.text.quantities import format_quantity
-from qdg.receiver import LIGHT_M_S, NavigationFix, Vector
+from qdg.receiver import NavigationFix, Vector
 from qdg.utc import format_utc
 from sepp_sim.blocks import Blocks, Signal
+from sepp_sim.emitters import SimulatedEmitter, Unheard
 from sepp_sim.motion import place_at
 from sepp_sim.oscillator import OscillatorPhase
 from sepp_sim.passes import Pass, find_passes
 from sepp_sim.platform import SimulatedPlatform
-from sepp_sim.propagation import RadioPath
-from sepp_sim.randomness import stream_key
 from sepp_sim.scenario import MAX_CAPTURE_SAMPLES, Scenario
 from sepp_sim.sections import (
     MAX_DURATION_S,
     MAX_SAMPLE_RATE_HZ,
     MIN_SAMPLE_RATE_HZ,
     Emitter,
-    EmitterOscillator,
     Station,
 )
 from sepp_sim.validation import validate
-
-# The band is checked at no more than this many times, spread over the acquisitions in question.
-_BAND_CHECKS = 500
-_DIFFERENCE_S = 0.1
 
 
 @dataclass(frozen=True)
@@ -48,7 +37,7 @@ class TruePlace:
 
 @dataclass(frozen=True)
 class TrueEmitter:
-    """An emitter as it was simulated. Only a comparison after the fix may look at this."""
+    """An emitter as it was simulated. It serves to score a fix, and never to make one."""
 
     name: str
     lat_deg: float
@@ -64,16 +53,6 @@ class TrueEmitter:
     """If it moves: its place in the middle of each planned acquisition, and at each leg's ends."""
 
 
-@dataclass(frozen=True)
-class Unheard:
-    """An emitter whose signal is not in the samples."""
-
-    name: str
-    cause: Literal["off", "horizon", "band"]
-    reason: str
-    """Words that can follow the name, such as "is switched off"."""
-
-
 class World:
     """Every answer depends on the scenario and the arguments alone, never on earlier calls."""
 
@@ -81,6 +60,13 @@ class World:
         self.scenario = scenario
         self.orbit = scenario.satellite.orbit(scenario.plan.start_us)
         self._platform = SimulatedPlatform(scenario, self.orbit)
+        self._oscillator = OscillatorPhase(
+            scenario.oscillator,
+            scenario.receiver.center_hz,
+            scenario.plan.start_us,
+            scenario.seed,
+            "oscillator",
+        )
 
     def planned_starts_us(self) -> list[int]:
         plan = self.scenario.plan
@@ -119,16 +105,16 @@ class World:
         middle_us = self.scenario.plan.middle_us
         return [
             TrueEmitter(
-                emitter.name,
-                *place_at(emitter, middle_us, middle_us if time_us is None else time_us),
-                carrier_hz=emitter.carrier_hz,
-                waveform=emitter.waveform,
-                bandwidth_hz=emitter.occupied_hz,
-                eirp_w=path.eirp_w,
-                cn0_dbhz=path.closest_cn0_dbhz(),
-                track=self._track(emitter),
+                each.settings.name,
+                *place_at(each.settings, middle_us, middle_us if time_us is None else time_us),
+                carrier_hz=each.settings.carrier_hz,
+                waveform=each.settings.waveform,
+                bandwidth_hz=each.settings.occupied_hz,
+                eirp_w=each.path.eirp_w,
+                cn0_dbhz=each.path.closest_cn0_dbhz(),
+                track=self._track(each.settings),
             )
-            for emitter, path in zip(self.scenario.emitters, self._paths, strict=True)
+            for each in self._emitters
         ]
 
     def unheard(
@@ -140,10 +126,13 @@ class World:
         sample_rate_hz: float | None = None,
     ) -> list[Unheard]:
         """The emitters that are in none of these acquisitions, and why. This makes no samples."""
-        if not starts_us:
+        if not len(starts_us):
             return []
         tuning = self._tuning(center_hz, sample_rate_hz)
-        found = (self._unheard(n, starts_us, duration_s, *tuning) for n in range(len(self._paths)))
+        found = (
+            each.unheard(starts_us, duration_s, *tuning, self._oscillator)
+            for each in self._emitters
+        )
         return [each for each in found if each]
 
     def contacts(self, start_us: int, end_us: int) -> list[Pass]:
@@ -161,31 +150,9 @@ class World:
         return find_passes(self.orbit, validate(Station, place), start_us, end_us)
 
     @cached_property
-    def _paths(self) -> list[RadioPath]:
-        return [RadioPath(each, self.scenario, self.orbit) for each in self.scenario.emitters]
-
-    @cached_property
-    def _receiver_oscillator(self) -> OscillatorPhase:
-        scenario = self.scenario
-        settings, nominal_hz = scenario.oscillator, scenario.receiver.center_hz
-        return OscillatorPhase(
-            settings, nominal_hz, scenario.plan.start_us, scenario.seed, "oscillator"
-        )
-
-    @cached_property
-    def _emitter_oscillators(self) -> list[OscillatorPhase]:
-        origin_us, seed = self.scenario.plan.start_us, self.scenario.seed
-        return [
-            OscillatorPhase(
-                emitter.oscillator or EmitterOscillator(),
-                emitter.carrier_hz,
-                origin_us,
-                seed,
-                "emitter oscillator",
-                number,
-            )
-            for number, emitter in enumerate(self.scenario.emitters)
-        ]
+    def _emitters(self) -> list[SimulatedEmitter]:
+        numbers = range(len(self.scenario.emitters))
+        return [SimulatedEmitter(self.scenario, number, self.orbit) for number in numbers]
 
     def _tuning(self, center_hz: float | None, sample_rate_hz: float | None) -> tuple[float, float]:
         radio = self.scenario.receiver
@@ -206,74 +173,12 @@ class World:
         )
 
     def _emitted(self, blocks: Blocks, center_hz: float) -> list[Signal]:
-        from sepp_sim.front_end import Passband
-        from sepp_sim.waveforms import Reception, received_signal
-
-        if not self._paths:
+        if not self._emitters:
             return []
-        track = self._platform.track(blocks.start_us, blocks.nodes_s)
-        receiver_cycles = self._receiver_oscillator.cycles(blocks.start_us, blocks.nodes_s)
-        passband = Passband(blocks.sample_rate_hz, self.scenario.front_end.slope_db)
-        signals = []
-        for number, path in enumerate(self._paths):
-            emitter = path.emitter
-            arrival = path.arrival(track, emitter.middle_heard_hz(center_hz, blocks.sample_rate_hz))
-            if not arrival.gains.any():
-                continue
-            cycles = blocks.tone_cycles(emitter.carrier_hz - center_hz) + receiver_cycles
-            cycles -= emitter.carrier_hz * arrival.delay_s
-            sent_s = blocks.nodes_s - arrival.delay_s
-            cycles += self._emitter_oscillators[number].cycles(blocks.start_us, sent_s)
-            carrier = Signal(cycles, arrival.gains, on_us=emitter.on_us, off_us=emitter.off_us)
-            key = stream_key(self.scenario.seed, "emitter", number)
-            reception = Reception(emitter, key, blocks, passband, carrier, arrival.delay_s)
-            signals.append(received_signal(reception))
-        return signals
-
-    def _unheard(
-        self,
-        number: int,
-        starts_us: Sequence[int],
-        duration_s: float,
-        center_hz: float,
-        sample_rate_hz: float,
-    ) -> Unheard | None:
-        path, first_us = self._paths[number], int(starts_us[0])
-        emitter = path.emitter
-        begins_s = (np.array(starts_us) - first_us) / 1e6
-        on_s = ((emitter.on_us or 0) - first_us) / 1e6
-        off_s = ((emitter.off_us or np.inf) - first_us) / 1e6
-        begins_s, ends_s = np.maximum(begins_s, on_s), np.minimum(begins_s + duration_s, off_s)
-        on = begins_s < ends_s
-        if not on.any():
-            return Unheard(emitter.name, "off", "is switched off")
-        # About one time a second, which is finer than a low orbit changes what is in sight.
-        times_s = np.linspace(begins_s[on], ends_s[on], 2 + int(duration_s)).ravel()
-        clearance_deg, range_m = path.sight(first_us, times_s)
-        if clearance_deg.max() <= 0:
-            nearest = f"{range_m.min() / 1e3:,.0f} km away at the nearest"
-            return Unheard(emitter.name, "horizon", f"is below the horizon ({nearest})")
-        seen_s = np.sort(times_s[clearance_deg > 0])
-        seen_s = seen_s[:: 1 + len(seen_s) // _BAND_CHECKS]
-        offsets_hz = self._heard_hz(number, first_us, seen_s) - center_hz
-        beyond_hz = np.abs(offsets_hz).min() - (sample_rate_hz + emitter.occupied_hz) / 2
-        if beyond_hz < 0:
-            return None
-        side = "above" if offsets_hz[np.argmin(np.abs(offsets_hz))] > 0 else "below"
-        gap = f"{format_quantity(float(f'{beyond_hz:.3g}'), 'Hz')} {side} it"
-        return Unheard(emitter.name, "band", f"is outside the sampled band ({gap})")
-
-    def _heard_hz(self, number: int, start_us: int, offsets_s: Floats) -> Floats:
-        """An emitter's carrier as the receiver measures it, with Doppler and both oscillators."""
-        path = self._paths[number]
-        carrier_hz = path.emitter.carrier_hz
-        before, after = (
-            self._receiver_oscillator.cycles(start_us, times_s)
-            + self._emitter_oscillators[number].cycles(start_us, times_s)
-            - carrier_hz * path.sight(start_us, times_s)[1] / LIGHT_M_S
-            for times_s in (offsets_s, offsets_s + _DIFFERENCE_S)
-        )
-        return np.asarray(carrier_hz + (after - before) / _DIFFERENCE_S)
+        trajectory = self._platform.trajectory(blocks.start_us, blocks.nodes_s)
+        cycles = self._oscillator.cycles(blocks.start_us, blocks.nodes_s)
+        signals = (each.signal(blocks, center_hz, trajectory, cycles) for each in self._emitters)
+        return [signal for signal in signals if signal]
 
 
 def _sample_count(duration_s: float, sample_rate_hz: float) -> int:

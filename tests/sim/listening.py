@@ -13,6 +13,11 @@ L5_HZ = 1_176_450_000
 EARLY_US = 1_757_676_996_000_000  # 11:36:36, the plan's start
 PEAK_US = 1_757_677_113_000_000  # 11:38:33, the closest approach
 BLEIK_M = to_ecef_m(69.2852899, 16.0013001, 40)
+# PRETTY's elements with another mean anomaly, which makes them a user's own.
+OTHER_TLE = (
+    "1 58023U 23155H   25240.15482481  .00009314  00000+0  48676-3 0  9990",
+    "2 58023  97.5994 315.0557 0001029  19.7360 340.3921 15.16107313103821",
+)
 IDEAL = {"oscillator": {"offset_hz": 0, "wander_hz": 0}, "antennas.pointing_error_deg": 0}
 
 

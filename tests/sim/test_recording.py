@@ -40,6 +40,15 @@ def test_the_files_hold_what_the_world_gives(run_sepp, tmp_path):
     assert fix.position_ecef_m == pytest.approx(world.fix(fix.time_us).position_ecef_m, abs=1e-3)
 
 
+def test_the_scenario_may_be_an_option_and_a_made_up_orbit_says_so(run_sepp, tmp_path):
+    later = "--set", "plan.pass_near=2031-05-05"
+    result = run_sepp("simulate", "--scenario", *SHORT, *later, "--out", tmp_path)
+    assert result.code == 0 and "orbit is made up" in result.out
+    assert json.loads((tmp_path / "truth.json").read_text())["made_up_orbit"] is True
+    assert (tmp_path / "orbit.tle").read_text().startswith("MADE-UP ORBIT\n1 99999U")
+    assert "no scenario is named" in run_sepp("simulate", "--out", tmp_path).err
+
+
 def test_the_truth_keeps_the_keys_and_values_of_version_one(run_sepp, tmp_path):
     run_sepp("simulate", SAMPLES / "scenario-v1.toml", "--out", tmp_path)
     now = json.loads((tmp_path / "truth.json").read_text())
@@ -83,6 +92,7 @@ def test_a_doubtful_scenario_draws_a_warning(run_sepp, tmp_path, assignment, mes
     [
         (["--set", "plan.cont=3"], "--set: plan.cont: unknown key; did you mean count?"),
         (["--set", "seed"], "has no value"),
+        (["--scenario", "crowded"], "two scenarios are named"),
         (["--seed", "-1"], "--seed: seed"),
     ],
 )

@@ -11,10 +11,12 @@ from qdg.utc import format_utc, parse_utc_us
 from sepp_sim.scenario import Scenario, built_in_names, load_scenario
 from sepp_sim.validation import keys_of
 from sepp_sim.world import World
+from tests.sim.listening import OTHER_TLE
 
 ROOT = Path(__file__).parents[2]
 SAMPLE = ROOT / "tests" / "samples" / "scenario-v1.toml"
 BASE = 'base = "bleik"\n'
+OWN_TLE = f"satellite.tle = {list(OTHER_TLE)}\n"
 
 
 @pytest.fixture
@@ -45,6 +47,18 @@ def test_version_one_is_still_read():
     assert scenario.faults[0].probability == 0.01
     assert scenario.faults[1].end_us == parse_utc_us("2025-09-12T11:42:00Z")
     assert scenario.changed({}) == scenario == pickle.loads(pickle.dumps(scenario))
+
+
+def test_version_two_is_read():
+    scenario = load_scenario(SAMPLE.with_name("scenario-v2.toml"))
+    ship, van = scenario.emitters
+    assert (scenario.satellite.altitude_m, scenario.satellite.node_local_time_h) == (520e3, 9.75)
+    assert (scenario.oscillator.preset, scenario.oscillator.drift_time_s) == ("ocxo", 900)
+    assert (ship.speed_m_s, ship.oscillator.preset) == (pytest.approx(7.2022, abs=1e-4), "tcxo")
+    assert (van.oscillator.walk_hz, van.legs()[1].destination) == (50, (60.2, 24.9, 30))
+    assert van.legs()[1].depart_us == parse_utc_us("2027-03-02T09:00Z")
+    sent = Scenario.model_validate_json(scenario.model_dump_json(), by_alias=True, by_name=True)
+    assert scenario.changed({}) == scenario == sent
 
 
 def test_bleik_has_the_papers_plan():
@@ -169,7 +183,16 @@ def test_another_satellite_comes_from_a_file_beside_the_scenario(load_text, tmp_
         ("[plan]\nduration_s = 10", 2, "overlap"),
         ("[plan]\ncount = 1\nduration_s = 100", 4, "at most 134,217,728 samples"),
         ("[plan]\nstart = 1757676996", 3, "give a UTC time"),
-        ("[plan]\nstart = 2026-09-12T11:36:36Z", 3, "use elements from near that date"),
+        (f"{OWN_TLE}[plan]\nstart = 2026-09-12T11:36:36Z", 4, "use elements from near that date"),
+        ("[plan]\nstart = 'now + 3 parsecs'", 3, "not a quantity in s"),
+        ("[plan]\nstart = 2080-01-01", 3, "choose an earlier time"),
+        ("satellite.inclination_deg = 53", 2, "add altitude_m"),
+        ("[satellite]\naltitude_m = 5e5\nnode_local_time = '25:00'", 4, "a time of day"),
+        (
+            "[[emitters]]\nlat_deg=1\nlon_deg=1\neirp_w=1\n[[emitters.waypoints]]\nlat_dge=1",
+            7,
+            "emitters.0.waypoints.0.lat_dge: unknown key; did you mean lat_deg?",
+        ),
         ("satellite.orbit_file = 'absent.tle'", 2, "absent.tle"),
         ("satellite.tle = ['1 58023U', '2 58023']", 2, "69 columns"),
         ("[[faults]]\nkind = 'reboot'", 2, "add start"),
@@ -203,10 +226,10 @@ VALUES = st.recursive(
 )
 
 
-@given(st.sampled_from(list(dotted_keys(Scenario))), VALUES)
-def test_any_value_at_any_key_is_either_refused_or_simulated(key, value):
+@given(st.sampled_from([1, 2]), st.sampled_from(list(dotted_keys(Scenario))), VALUES)
+def test_any_value_at_any_key_is_either_refused_or_simulated(version, key, value):
     try:
-        world = World(load_scenario(SAMPLE).changed({key: value}))
+        world = World(load_scenario(SAMPLE.with_stem(f"scenario-v{version}")).changed({key: value}))
     except InputError:
         return
     acquisition = world.capture(world.scenario.plan.start_us, 0.002)
