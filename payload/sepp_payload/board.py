@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from typing import Any
 
 from sepp_payload.activity import Activity
@@ -17,7 +18,7 @@ from sepp_payload.tasks import Tasks
 from sepp_protocol.database.commands import LATEST
 from sepp_protocol.database.parameters import RADIO_PARAMETERS
 from sepp_protocol.mission import EVENTS, PARAMETERS, make_telemetry
-from sepp_protocol.pus import Telemetry
+from sepp_protocol.pus import Telemetry, source_id
 
 Handler = Callable[..., Activity | None]
 """Takes a command's arguments by name. It refuses by raising, before it changes anything."""
@@ -26,15 +27,16 @@ RADIO_NAMES = tuple(field.name for field in RADIO_PARAMETERS)
 """In the order of `Tuning`'s fields."""
 
 _MAX_REASON_CHARACTERS = 300
-_NOTICES = {*EVENTS, "FIX", "QUICK_LOOK"}
+_NOTICES = {*EVENTS, "FIX", "FIX_DETAIL", "UNPLACED", "QUICK_LOOK"}
+"""These are kept in the packet store, and no flood of replies pushes them out."""
 
 
 class Board:
     def __init__(self, ports: Ports, database: Database, tasks: Tasks, start_us: int) -> None:
         self.ports, self.database, self.tasks = ports, database, tasks
         self.products = ProductStore(database)
-        self.science = ScienceQueue(database)
-        self.log = PacketLog(database)
+        self.science = ScienceQueue(database, self.warn)
+        self.log = PacketLog(database, self.warn)
         self.outbox = Outbox()
         # The clock of a restarted payload goes on from where it stopped.
         self.now_us: int = max(start_us, database.load("clock_us", 0))
@@ -51,6 +53,9 @@ class Board:
             "link_rate": ports.platform.default_link_rate(),
             **database.load("parameters", {}),
         }
+        self.disabled_events: set[str] = set()
+        self.request: bytes | None = None
+        """The telecommand whose handler is running."""
         self._held: list[tuple[str, Telemetry]] | None = None
 
     @property
@@ -79,11 +84,15 @@ class Board:
             remedy = remedies.get(self.mode, "wait for it to finish, or ABORT")
             raise CommandError("wrong_mode", f"the payload's mode is {self.mode}: {remedy}")
 
-    def enter_safe_mode(self, reason: str) -> None:
-        self.safe = True
-        with suppress(StorageError):
+    def enter_safe_mode(self, reason: str) -> StorageError | None:
+        """The mode holds in any case. Returns any failure to store it, which must be reported."""
+        self.safe, unstored = True, None
+        try:
             self.database.save("safe", True)
+        except StorageError as error:
+            unstored = StorageError(f"safe mode holds, but a restart would leave it: {error}")
         self.tasks.abort(reason, lambda task: task.activity.mode != "booting")
+        return unstored
 
     def closed_product(self, number: int) -> Product:
         """The product with bins that a command names, which must not be growing still."""
@@ -110,10 +119,24 @@ class Board:
             self.products.delete(number)
             self.report("PRODUCT_DROPPED", product=number)
 
+    def warn(self, reason: str) -> None:
+        self.report("WARNING", reason=reason)
+
     def report(self, kind: str, /, **values: Any) -> None:
+        """Report an event, or answer the command that is being worked on."""
+        task = self.tasks.current
+        request = task.request if task else self.request
+        self.report_to(None if kind in EVENTS else request, kind, **values)
+
+    def report_to(self, request: bytes | None, kind: str, /, **values: Any) -> None:
+        """The report's destination is the source of that telecommand."""
+        if kind in self.disabled_events:
+            return
         if "reason" in values:
             values["reason"] = values["reason"][:_MAX_REASON_CHARACTERS]
         packet = make_telemetry(kind, values, self.now_us)
+        if request:
+            packet = replace(packet, destination_id=source_id(request))
         if self._held is None:
             self._post(kind, packet)
         else:

@@ -14,7 +14,7 @@ from sepp_payload.ports import Ports
 from sepp_payload.services.acquisition import AcquisitionService
 from sepp_payload.services.downlink import DownlinkService
 from sepp_payload.services.geolocation import GeolocationService
-from sepp_payload.services.housekeeping import HousekeepingService
+from sepp_payload.services.housekeeping import EventService, HousekeepingService
 from sepp_payload.services.modes import ModeService
 from sepp_payload.services.parameters import ParameterService
 from sepp_payload.services.schedule import ScheduleService
@@ -47,11 +47,13 @@ class Payload:
         board = self._board = dispatcher.board
         self._housekeeping = HousekeepingService(board, lambda: len(self._schedule))
         self._schedule = ScheduleService(board, dispatcher)
-        self._modes = ModeService(board, self._housekeeping.reset)
+        self._modes = ModeService(board, self._reset_reporting)
         self._transmitter = Transmitter(board)
         dispatcher.handlers = {
             "PING": lambda: board.report("PONG"),
             **self._housekeeping.handlers(),
+            **EventService(board).handlers(),
+            **self._transmitter.handlers(),
             **self._schedule.handlers(),
             **self._modes.handlers(),
             **ParameterService(board).handlers(),
@@ -123,16 +125,22 @@ class Payload:
         """Take in the results of finished work, and tell whether there were any."""
         messages = {self._warnings.popleft() for _ in range(len(self._warnings))}
         for message in sorted(messages):
-            self._board.report("WARNING", reason=message)
+            self._board.warn(message)
         return self._board.tasks.collect() or bool(messages)
 
     def close(self) -> None:
         self._board.tasks.close()
         self._board.database.close()
 
+    def _reset_reporting(self) -> None:
+        self._housekeeping.reset()
+        self._transmitter.stop_time_reports()
+        self._board.disabled_events.clear()
+
     def _power_on(self) -> None:
         board = self._board
         self._modes.boot("power_on")
+        self._schedule.load()
         interrupted = board.database.load("running", [])
         for packet in interrupted:
             error = CommandError("aborted", "the payload stopped while the command ran")
@@ -151,7 +159,7 @@ class Payload:
             self._transmitter.run_due()
         except StorageError as error:
             # A packet that cannot be taken off the queue would be sent for ever.
-            board.enter_safe_mode("the downlink queue cannot be stored")
+            self._dispatcher.enter_safe_mode("the downlink queue cannot be stored")
             self._dispatcher.fail("FAILED", None, error)
             self._transmitter.run_due()
 

@@ -35,9 +35,12 @@ class Dispatcher:
 
     def execute(self, packet: bytes) -> None:
         """A command is acknowledged only after its handler has stored what it must."""
+        if pus.is_idle(packet):
+            return
         board = self.board
         with board.holding_reports() as stop_holding:
             try:
+                board.request = packet
                 command = decode_command(packet)
                 board.require_mode("standby", "acquiring", "processing", "safe")
                 activity = self.handlers[command.name](**command.values)
@@ -45,6 +48,8 @@ class Dispatcher:
                 stop_holding()
                 self.fail("REJECTED", packet, error)
                 return
+            finally:
+                board.request = None
             stop_holding()
             board.counts["commands_accepted"] += 1
             self._succeed("ACCEPTED", packet)
@@ -66,12 +71,18 @@ class Dispatcher:
         if event := _EVENT_OF_FAILURE.get(failure.code):
             board.report(event, reason=str(failure))
         if failure.code == "software_error":
-            board.enter_safe_mode("a software error put the payload in safe mode")
+            self.enter_safe_mode("a software error put the payload in safe mode")
         self._announce_mode()
         if packet is not None:
             board.counts["commands_failed"] += 1
             request_id = pus.request_id(packet)
-            board.report(kind, request_id=request_id, code=failure.code, reason=str(failure))
+            board.report_to(
+                packet, kind, request_id=request_id, code=failure.code, reason=str(failure)
+            )
+
+    def enter_safe_mode(self, reason: str) -> None:
+        if unstored := self.board.enter_safe_mode(reason):
+            self.board.report("STORAGE_FULL", reason=str(unstored))
 
     def stepped(self, task: Task) -> None:
         if task.request:
@@ -88,7 +99,7 @@ class Dispatcher:
 
     def _succeed(self, kind: str, packet: bytes, **values: int) -> None:
         if packet[_FLAGS_AT] & _FLAG_OF_REPORT[kind]:
-            self.board.report(kind, request_id=pus.request_id(packet), **values)
+            self.board.report_to(packet, kind, request_id=pus.request_id(packet), **values)
 
     def _announce_mode(self) -> None:
         if self.board.mode != self._announced_mode:

@@ -37,6 +37,8 @@ class Tasks:
     def __init__(self, listener: Listener, on_work_done: Callable[[], None]) -> None:
         """`on_work_done` is called on a worker's thread."""
         self.running: list[Task] = []
+        self.current: Task | None = None
+        """The task whose steps are running at this moment."""
         self._listener, self._on_work_done = listener, on_work_done
         # The radio has a thread of its own, so that other work never makes a capture late.
         self._workers = {uses_radio: ThreadPoolExecutor(1) for uses_radio in (False, True)}
@@ -96,6 +98,7 @@ class Tasks:
         steps, future = task.activity.steps, task.future
         task.waiting = task.future = None
         error = error or (future.exception() if future else None)
+        interrupted, self.current = self.current, task
         try:
             wait = steps.throw(error) if error else steps.send(future.result() if future else None)
             while isinstance(wait, StepDone):
@@ -106,3 +109,5 @@ class Tasks:
         except Exception as end:
             self.running.remove(task)
             self._listener.ended(task, None if isinstance(end, StopIteration) else end)
+        finally:
+            self.current = interrupted

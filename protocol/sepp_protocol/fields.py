@@ -3,17 +3,23 @@
 import math
 import re
 import struct
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from enum import StrEnum
+from functools import cached_property
+from typing import Any, TypeAlias, TypeVar
 
 from qdg.errors import InputError
 from qdg.io.text.quantities import format_quantity, parse_quantity
 from qdg.utc import format_utc, parse_utc_us
 from sepp_protocol.pus import CUC_BYTES, MAX_TIME_US, PacketError, pack_cuc, unpack_cuc
 
-Value = int | float | str | bytes | tuple[int, ...]
+Value = int | float | str | bytes | tuple[Any, ...]
+_One = TypeVar("_One")
+Several: TypeAlias = _One | tuple[_One, ...]
+"""The value of a `repeated` field: one value, or a tuple with one for each entry."""
 
+MAX_ENTRIES = 255
 MAX_NUMBERS = 350
 """The longest list of numbers, which still fits in a time-tagged command."""
 
@@ -69,6 +75,8 @@ class Field:
     length: int | None = None
     fixed: int | None = None
     """A constant of the packet's layout, which callers neither give nor get."""
+    repeated: bool = False
+    """It is in each of a command's counted entries, so it may be a list, typed with commas."""
 
     @property
     def is_number(self) -> bool:
@@ -109,25 +117,35 @@ class Field:
 
     def checked(self, value: object) -> Value:
         """The value in the field's own Python type. Raises `ArgumentError`."""
+        if self.repeated and isinstance(value, tuple | list | range):
+            if not 0 < len(value) <= MAX_ENTRIES:
+                raise ArgumentError(f"{self.name} takes 1 to {MAX_ENTRIES} values")
+            values = tuple(map(replace(self, repeated=False).checked, value))
+            return values if len(values) > 1 else values[0]
         if (plain := self._plain(value)) is not None:
             return plain
         shown, hint = repr(value)[:80], ""
         if self.is_number and isinstance(value, int | float) and abs(value) < 1e30:
             shown = self.format(value)
             hint = " (a whole number)" if self.type is not Type.F64 and value % 1 else ""
-        elif near := get_close_matches(str(value)[:80].lower(), self.choices, n=1):
-            hint = f" (did you mean {near[0]}?)"
+        elif near := get_close_matches(str(value)[:80].lower(), list(self._by_lower_case), n=1):
+            hint = f" (did you mean {self._by_lower_case[near[0]]}?)"
         raise ArgumentError(f"{self.name} cannot be {shown}: give {self.allowed}{hint}")
 
     def parse(self, text: str) -> Value:
         """A checked value from what an operator types, such as 760kB. Raises `InputError`."""
+        if self.repeated and "," in text:
+            parts = (each(self.parse(part.strip())) for part in text.split(","))
+            return self.checked([value for part in parts for value in part])
         if self.type is Type.TIME:
             return self.checked(parse_utc_us(text))
         if self.is_number and self.unit in _QUANTITY_UNITS:
             return self.checked(parse_quantity(text, self.unit))
         value: object = text
         try:
-            if self.is_number:
+            if self.is_number and self.repeated and _NUMBER_RUN.fullmatch(text):
+                value = _parse_numbers(text)
+            elif self.is_number:
                 value = float(text.lower().removesuffix(self.unit.lower()).replace("−", "-"))
             elif self.type is Type.BYTES:
                 value = bytes.fromhex(text)
@@ -144,7 +162,7 @@ class Field:
         if isinstance(value, bytes):
             return f"{len(value)} bytes"
         if isinstance(value, tuple):
-            return ",".join(map(str, value))
+            return ",".join(map(self.format, value))
         if isinstance(value, str):
             return value
         if self.type is Type.TIME:
@@ -183,10 +201,14 @@ class Field:
             value = struct.unpack(f">{size // 4}I", own)
         return self.checked(value), rest
 
+    @cached_property
+    def _by_lower_case(self) -> dict[str, str]:
+        return {word.lower(): word for word in self.choices}
+
     def _plain(self, value: object) -> Value | None:
         if self.type is Type.CHOICE:
             word = str(value).lower()
-            return next((c for c in self.choices if c in (word, _SYNONYMS.get(word))), None)
+            return self._by_lower_case.get(word) or self._by_lower_case.get(_SYNONYMS.get(word, ""))
         if self.type is Type.TEXT and isinstance(value, str):
             fits = self.length is None or (len(value) == self.length and value.isascii())
             return value if fits else None
@@ -204,6 +226,11 @@ class Field:
                 return float(value)
             return None if value % 1 else int(value)
         return None
+
+
+def each(value: Several[_One]) -> tuple[_One, ...]:
+    """The values of a `repeated` field, however many there are."""
+    return value if isinstance(value, tuple) else (value,)
 
 
 def _parse_numbers(text: str) -> tuple[int, ...]:

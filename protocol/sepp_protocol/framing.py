@@ -10,11 +10,21 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import StrEnum
 
-from sepp_protocol.pus import APID, MAX_PACKET_BYTES, TC_OVERHEAD_BYTES, crc_holds, declared_size
+from sepp_protocol.pus import (
+    APID,
+    MAX_PACKET_BYTES,
+    TC_OVERHEAD_BYTES,
+    apid_of,
+    crc_holds,
+    declared_size,
+)
 
 _OUR_HEADER_BYTES = 7
 _OUR_IDS = b"|".join(re.escape((bits | APID).to_bytes(2)) for bits in (0x0800, 0x1800))
-_OUR_HEADER = re.compile(rb"(?:%b)[\xc0-\xff]...[\x20-\x2f]" % _OUR_IDS, re.DOTALL)
+_TIME_HEADER = rb"\x00\x00[\xc0-\xff].\x00\x09[\x00-\x08]"
+_OUR_HEADER = re.compile(
+    rb"(?:%b)[\xc0-\xff]...[\x20-\x2f]|%b" % (_OUR_IDS, _TIME_HEADER), re.DOTALL
+)
 
 # Other missions' packets may have no CRC, so only a chain of headers tells them from garbage.
 # One random place in 512 passes for an unsegmented header of up to 4 kB, and 1 in 10¹¹ for four.
@@ -43,7 +53,7 @@ class Frame:
     @property
     def apid(self) -> int:
         """Meaningless for garbage."""
-        return _apid(self.data)
+        return apid_of(self.data)
 
 
 def split_frames(data: bytes) -> Iterator[Frame]:
@@ -87,10 +97,6 @@ class StreamFramer:
         return [Frame(f.kind, base + f.offset, f.data) for f in split_frames(settled)]
 
 
-def _apid(header: bytes) -> int:
-    return int.from_bytes(header[:2]) & 0x7FF
-
-
 def _size_at(data: bytes, start: int) -> int:
     return declared_size(data[start : start + 6])
 
@@ -125,7 +131,7 @@ def _settled_length(data: bytes) -> int:
 
 def _foreign_chain(data: bytes, start: int, end: int) -> list[Frame]:
     chain = []
-    while _ANY_HEADER.match(data, start, end) and _apid(data[start : start + 2]) != APID:
+    while _ANY_HEADER.match(data, start, end) and apid_of(data[start : start + 2]) != APID:
         stop = start + _size_at(data, start)
         if stop > end:
             break

@@ -1,14 +1,27 @@
 """One kind of command or telemetry packet, and the bytes of its data field."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 from qdg.choices import suggestion
-from sepp_protocol.fields import ArgumentError, Field, Value
-from sepp_protocol.pus import PacketError
+from sepp_protocol.fields import ArgumentError, Field, Type, Value, each
+from sepp_protocol.pus import APID, TIME_APID, TIME_REPORT, PacketError, declared_size
 
 KEY_BYTES = 2
+ENTRY_COUNT = Field("entry_count", Type.U8, "How often the fields below follow.", fixed=1)
+"""In a layout, the fields after this one repeat. Forms without lists, such as XTCE's, fix it."""
+
+
+def entries_of(*values: Any) -> list[tuple[Any, ...]]:
+    """The entries that some repeated fields make. A single value holds for every entry."""
+    columns = [each(value) for value in values]
+    count = max(map(len, columns))
+    if any(len(column) not in (1, count) for column in columns):
+        raise ArgumentError("the lists differ in length: give each the same count, or one value")
+    return list(zip(*(column * (count // len(column)) for column in columns), strict=True))
 
 
 @dataclass(frozen=True)
@@ -26,6 +39,12 @@ class Layout:
     """
     lasting: bool = False
     """The command takes simulated time, so its completion comes long after its start."""
+    shorter_forms: tuple[tuple[Field, ...], ...] = ()
+    """Other orders of fields that are accepted too. What they leave out has its default."""
+
+    @property
+    def apid(self) -> int:
+        return TIME_APID if (self.service, self.subtype) == TIME_REPORT else APID
 
     @cached_property
     def fields(self) -> Mapping[str, Field]:
@@ -64,7 +83,13 @@ class Layout:
     def pack(self, values: Mapping[str, object]) -> bytes:
         whole = self.complete(values)
         if not self.keyed:
-            return b"".join(field.pack(whole.get(field.name, field.fixed)) for field in self.wire)
+            head, entry = _split(self.wire)
+            data = b"".join(field.pack(whole.get(field.name, field.fixed)) for field in head)
+            if not entry:
+                return data
+            entries = entries_of(*(whole.get(field.name, field.fixed) for field in entry))
+            packed = (f.pack(v) for values in entries for f, v in zip(entry, values, strict=True))
+            return data + bytes([len(entries)]) + b"".join(packed)
         pairs = (
             key.to_bytes(KEY_BYTES) + field.pack(whole[field.name])
             for key, field in enumerate(self.wire, 1)
@@ -74,7 +99,7 @@ class Layout:
 
     def unpack(self, data: bytes) -> dict[str, Value]:
         """Raises `PacketError` for a wrong length, and `ArgumentError` for a wrong value."""
-        values, rest = self._unpack_keyed(data) if self.keyed else self._unpack_in_order(data)
+        values, rest = self._unpack_keyed(data) if self.keyed else self._unpack_any_form(data)
         if rest:
             raise PacketError(f"{self.name} has {len(rest)} bytes too many")
         return values
@@ -84,10 +109,35 @@ class Layout:
         pairs = (f"{name}={self.fields[name].format(value)}" for name, value in values.items())
         return f"{self.name} {', '.join(pairs)}".rstrip()
 
-    def _unpack_in_order(self, data: bytes) -> tuple[dict[str, Value], bytes]:
+    def _unpack_any_form(self, data: bytes) -> tuple[dict[str, Value], bytes]:
+        for form in self.shorter_forms:
+            with suppress(ArgumentError, PacketError):
+                values, rest = self._unpack_in_order(form, data)
+                return self.complete(values), rest
+        head, entry = _split(self.wire)
+        values, data = self._unpack_in_order(head, data)
+        if not entry:
+            return values, data
+        if not data or not data[0]:
+            raise PacketError(f"{self.name} holds no entry")
+        count, data, entries = data[0], data[1:], []
+        for left in reversed(range(count)):
+            found, data = self._unpack_in_order(entry, data, more_follows=left > 0)
+            entries.append(found)
+        lists = {name: [found[name] for found in entries] for name in entries[0]}
+        return values | {name: self.fields[name].checked(v) for name, v in lists.items()}, data
+
+    def _unpack_in_order(
+        self, wire: Sequence[Field], data: bytes, *, more_follows: bool = False
+    ) -> tuple[dict[str, Value], bytes]:
         values = {}
-        for field in self.wire:
-            value, data = field.unpack(data)
+        for field in wire:
+            value: Value
+            if more_follows and field.type is Type.BYTES:
+                # In an entry, bytes are a packet, which tells its own length.
+                value, data = data[: declared_size(data)], data[declared_size(data) :]
+            else:
+                value, data = field.unpack(data)
             if field.fixed is None:
                 values[field.name] = value
             elif value != field.fixed:
@@ -108,3 +158,9 @@ class Layout:
             field = self.wire[key - 1]
             values[field.name], data = field.unpack(data[KEY_BYTES:])
         return values, data
+
+
+def _split(wire: Sequence[Field]) -> tuple[Sequence[Field], Sequence[Field]]:
+    """The fields before the count of entries, and those of one entry."""
+    at = next((n for n, field in enumerate(wire) if field is ENTRY_COUNT), len(wire))
+    return wire[:at], wire[at + 1 :]

@@ -4,6 +4,7 @@
     report = decode_telemetry(answer)  # .name, .time_us, .values
 
 Values are in their field's unit. Times are `int` microseconds, and choices are `str`.
+A command with several entries has a tuple for each of its `repeated` fields.
 `command_layout("SET").field("downlink_budget").parse("760kB")` reads what an operator types.
 
 Verification. A command gets either REJECTED, or ACCEPTED and STARTED and then one of COMPLETED
@@ -93,7 +94,7 @@ def decode_command(packet: bytes) -> Command:
 def make_telemetry(name: str, values: Mapping[str, object], time_us: int) -> Telemetry:
     """A packet that still lacks its counts, which it gets when it is sent."""
     layout = TELEMETRY[name]
-    return Telemetry(layout.service, layout.subtype, time_us, layout.pack(values))
+    return Telemetry(layout.service, layout.subtype, time_us, layout.pack(values), apid=layout.apid)
 
 
 def decode_telemetry(packet: bytes) -> Report:
@@ -120,9 +121,9 @@ _COMMANDS_BY_TYPE, _TELEMETRY_BY_TYPE = _by_type(COMMANDS), _by_type(TELEMETRY)
 
 
 def _layout_of(header: Telecommand | Telemetry, by_type: _ByType) -> Layout:
-    if header.apid != APID:
-        raise UnknownPacketError(f"APID {header.apid} is not the payload's, which is {APID}")
     rivals = by_type.get((header.service, header.subtype), [])
+    if header.apid != (rivals[0].apid if rivals else APID):
+        raise UnknownPacketError(f"APID {header.apid} is not the payload's, which is {APID}")
     for layout in rivals:
         if len(rivals) == 1 or header.data.startswith(layout.prefix):
             return layout

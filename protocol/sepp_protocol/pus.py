@@ -1,5 +1,6 @@
 """ECSS PUS-C telecommands and telemetry in CCSDS space packets, with CUC time and CRC-16."""
 
+import struct
 from binascii import crc_hqx
 from dataclasses import dataclass
 from typing import Self
@@ -10,6 +11,9 @@ from spacepackets.ecss.tm import PusTm
 from qdg.errors import InputError
 
 APID = 100
+TIME_APID = 0
+"""Of time reports, which have no secondary header."""
+IDLE_APID = 0x7FF
 MAX_PACKET_BYTES = 1500
 SEQUENCE_MODULUS = 1 << 14
 
@@ -22,6 +26,9 @@ TM_OVERHEAD_BYTES = TM_HEADER_BYTES + CRC_BYTES
 CUC_BYTES = 6
 CUC_P_FIELD = 0x2E
 """Four bytes of seconds and two of fraction, from an agency's epoch: ours is 1970."""
+TIME_REPORT = (9, 2)
+TIME_PACKET_BYTES = 16
+"""The primary header, the rate, the P-field, the time and the CRC."""
 MAX_TIME_US = (2**32 - 1) * 1_000_000
 _TICKS_PER_S = 1 << 16
 
@@ -55,6 +62,15 @@ def crc_holds(packet: bytes) -> bool:
 def declared_size(header: bytes) -> int:
     """The size of the whole packet, as its primary header has it."""
     return int.from_bytes(header[4:6]) + 7
+
+
+def apid_of(packet: bytes) -> int:
+    return int.from_bytes(packet[:2]) & 0x7FF
+
+
+def is_idle(packet: bytes) -> bool:
+    """Whether it is CCSDS's filler, which a receiver drops without a word."""
+    return len(packet) > 6 and packet[0] >> 5 == 0 and apid_of(packet) == IDLE_APID
 
 
 def _check_size(size: int) -> None:
@@ -130,6 +146,10 @@ class Telemetry:
     apid: int = APID
 
     def pack(self) -> bytes:
+        if self.apid == TIME_APID:
+            control = 0xC000 | self.sequence_count % SEQUENCE_MODULUS
+            body = struct.pack(">3H", TIME_APID, control, len(self.data) + 1) + self.data
+            return body + crc_hqx(body, 0xFFFF).to_bytes(CRC_BYTES)
         _check_size(len(self.data) + TM_OVERHEAD_BYTES)
         packet = PusTm(
             self.service,
@@ -146,6 +166,11 @@ class Telemetry:
     @classmethod
     def unpack(cls, packet: bytes) -> Self:
         """Raises `PacketError`."""
+        if len(packet) == TIME_PACKET_BYTES == declared_size(packet) and packet[:2] == bytes(2):
+            if not crc_holds(packet):
+                raise ChecksumError("the packet's CRC is wrong")
+            data, count = packet[6:-CRC_BYTES], int.from_bytes(packet[2:4]) % SEQUENCE_MODULUS
+            return cls(*TIME_REPORT, unpack_cuc(data[-CUC_BYTES:]), data, count, apid=TIME_APID)
         _check_envelope(packet, 0x08, TM_OVERHEAD_BYTES, "telemetry")
         read = PusTm.unpack(packet, timestamp_len=1 + CUC_BYTES)
         if read.timestamp[0] != CUC_P_FIELD:
@@ -165,3 +190,8 @@ class Telemetry:
 def request_id(command_packet: bytes) -> int:
     """What verification reports and the schedule call a telecommand: its first four bytes."""
     return int.from_bytes(command_packet[:4].ljust(4, b"\0"))
+
+
+def source_id(command_packet: bytes) -> int:
+    """The sender of a telecommand, or 0 if the packet ends before it says."""
+    return int.from_bytes(command_packet[9:11]) if len(command_packet) >= TC_HEADER_BYTES else 0

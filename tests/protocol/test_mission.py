@@ -7,11 +7,13 @@ from hypothesis import strategies as st
 
 from qdg.errors import InputError
 from sepp_protocol import mission
+from sepp_protocol.database.limits import limit_violations
 from sepp_protocol.fields import Type
 from sepp_protocol.framing import sound_packets
 from sepp_protocol.mission import COMMANDS, TELEMETRY, command_layout, encode_command
 from sepp_protocol.pus import Telecommand, Telemetry
 from sepp_protocol.reference import reference_page
+from sepp_protocol.xtce import event_templates
 
 ROOT = Path(__file__).parents[2]
 LAYOUTS = [*COMMANDS.values(), *TELEMETRY.values()]
@@ -75,6 +77,10 @@ def test_the_database_is_consistent():
         ("ACQUIRE", "period", "1min", 60.0),
         ("ACQUIRE", "keep_raw", "True", "yes"),
         ("RESEND", "packets", "3, 10-12", (3, 10, 11, 12)),
+        ("GET", "name", "gain, Kind", ("gain", "kind")),
+        ("EVENT_DISABLE", "event", "acquired", "ACQUIRED"),
+        ("SCHEDULE_DELETE", "sequence_count", "3,7-9", (3, 7, 8, 9)),
+        ("SCHEDULE_DELETE", "sequence_count", "3", 3),
         ("SCHEDULE", "time", "2025-09-12T11:36:36Z", 1_757_676_996_000_000),
     ],
 )
@@ -92,6 +98,9 @@ def test_what_operators_type(command, name, text, value):
         ("ACQUIRE", {"duration": float("nan")}, "duration cannot be"),
         ("SET", {"kind": "crossed"}, "did you mean cross"),
         ("SET", {}, "at least one parameter"),
+        ("EVENT_ENABLE", {"event": "aquired"}, "did you mean ACQUIRED"),
+        ("SCHEDULE_DELETE", {"sequence_count": range(256)}, "1 to 255 values"),
+        ("SCHEDULE_DELETE", {"sequence_count": [1, 2, 3], "source_id": [1, 2]}, "differ in length"),
         ("DELETE", {}, "needs product"),
         ("SCHEDULE", {"time": 0, "command": bytes(1490)}, "over the limit"),
     ],
@@ -108,6 +117,31 @@ def test_packets_of_version_1_keep_their_meaning():
         is_command = packet[0] & 0x10
         message = (mission.decode_command if is_command else mission.decode_telemetry)(packet)
         assert f"{message.name} {message.values}" == meaning
+
+
+def test_an_events_id_is_its_position_among_the_choices():
+    choices = COMMANDS["EVENT_ENABLE"].fields["event"].choices
+    assert all(int.from_bytes(e.prefix) == choices.index(n) for n, e in mission.EVENTS.items())
+
+
+def test_housekeeping_is_judged_by_its_limits():
+    quiet = dict.fromkeys(TELEMETRY["HOUSEKEEPING"].fields, 0) | {"mode": "standby"}
+    assert limit_violations(quiet | {"products": 799, "storage_used": 900_000}) == []
+    busy = quiet | {"mode": "safe", "products": 800, "storage_used": 950_000, "overruns": 1}
+    found = limit_violations(busy, storage_limit=1_000_000)
+    assert [(each.name, each.severity) for each in found] == [
+        ("mode", "critical"),
+        ("products", "warning"),
+        ("storage_used", "critical"),
+        ("overruns", "warning"),
+    ]
+    assert found[1].text.startswith("products is 800 (warning from 800): ")
+
+
+def test_yamcs_has_a_current_text_for_each_event():
+    path = "examples/yamcs/etc/events.yaml"
+    current = (ROOT / path).read_text(encoding="utf-8") == event_templates()
+    assert current, f"run: python -m sepp_protocol.xtce > {path}"
 
 
 def test_the_reference_page_is_current():

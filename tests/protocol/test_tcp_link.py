@@ -56,6 +56,21 @@ def test_it_resynchronises_and_never_passes_on_the_cargo_of_a_damaged_time_tag(l
     assert taken + all_commands(link) == [tagged[: tagged.index(safe)], too_long, PING]
 
 
+def test_no_command_of_a_damaged_list_runs_before_its_time(link, connect):
+    cargo = [encode_command("SAFE", sequence_count=n) for n in range(3)]
+    tagged = encode_command("SCHEDULE", {"time": 2 * 10**15, "command": cargo})
+    client = connect()
+    for position in range(len(tagged)):
+        damaged = bytearray(tagged)
+        damaged[position] ^= 0x04
+        client.sendall(damaged + PING * 2)
+        read_news(link)
+        taken = all_commands(link)
+        link.read(SILENCE_S + 1)
+        taken += all_commands(link)
+        assert taken[-1] == PING and not set(taken) & set(cargo), position
+
+
 def test_clients_take_turns_and_one_that_has_left_is_still_obeyed(link, connect):
     flooder, other, abort = connect(), connect(), encode_command("ABORT")
     flooder.sendall(PING * 100)

@@ -9,7 +9,7 @@ import numpy as np
 
 from qdg.acquisition import Acquisition
 from qdg.errors import RunError
-from sepp_payload.clipping import TOLERABLE_CLIPPING, clipped_fraction
+from qdg.sample_statistics import TOLERABLE_CLIPPING, clipped_fraction
 from sepp_payload.pluto.client import load_client
 from sepp_payload.pluto.link import Link
 from sepp_payload.pluto.radio import Radio

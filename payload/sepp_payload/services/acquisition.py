@@ -9,9 +9,9 @@ from qdg.acquisition import Acquisition
 from qdg.bins import KeptBins
 from qdg.compression.pipeline import CompressionSettings, compress, operation_count
 from qdg.compression.stft import usual_fft_size
+from qdg.sample_statistics import TOLERABLE_CLIPPING, clipped_fraction
 from sepp_payload.activity import Activity, StepDone, Steps, Until, work
 from sepp_payload.board import Board, Handler
-from sepp_payload.clipping import TOLERABLE_CLIPPING, clipped_fraction
 from sepp_payload.failure import CommandError
 from sepp_payload.services.parameters import compression_settings, processing_time_s, tune
 from sepp_payload.storage.products import Product

@@ -1,11 +1,28 @@
-"""Service 3: the payload's state, periodically or on request."""
+"""Services 3 and 5: the payload's state, periodically or on request, and its choice of events."""
 
 from collections.abc import Callable
 
 from sepp_payload.board import Board, Handler
+from sepp_protocol.fields import Several, each
+from sepp_protocol.mission import EVENTS
 
 _FIRST_INTERVAL_S = 60
 _COUNT_MODULUS = 2**32
+
+
+class EventService:
+    def __init__(self, board: Board) -> None:
+        self._disabled = board.disabled_events
+
+    def handlers(self) -> dict[str, Handler]:
+        return {
+            "EVENT_ENABLE": lambda event: self._disabled.difference_update(_events(event)),
+            "EVENT_DISABLE": lambda event: self._disabled.update(_events(event)),
+        }
+
+
+def _events(named: Several[str]) -> set[str]:
+    return set(EVENTS if "all" in each(named) else each(named))
 
 
 class HousekeepingService:

@@ -17,7 +17,7 @@ class ModeService:
     def handlers(self) -> dict[str, Handler]:
         return {
             "ABORT": self._abort,
-            "SAFE": lambda: self._board.enter_safe_mode("SAFE was commanded"),
+            "SAFE": self._enter_safe_mode,
             "STANDBY": self._leave_safe_mode,
             "REBOOT": lambda: self.reboot("command"),
         }
@@ -45,7 +45,17 @@ class ModeService:
     def _abort(self) -> None:
         self._board.tasks.abort("ABORT was commanded", lambda task: bool(task.activity.mode))
 
+    def _enter_safe_mode(self) -> Activity | None:
+        unstored = self._board.enter_safe_mode("SAFE was commanded")
+        # The mode has changed, so the command fails and is not rejected.
+        return Activity(_failing(unstored)) if unstored else None
+
     def _leave_safe_mode(self) -> None:
         self._board.require_mode("safe", "standby")
         self._board.database.save("safe", False)
         self._board.safe = False
+
+
+def _failing(error: Exception) -> Steps:
+    yield from ()
+    raise error

@@ -9,6 +9,7 @@ from qdg.errors import InputError
 from sepp_payload.activity import Activity, Steps, Wait, work
 from sepp_payload.board import RADIO_NAMES, Board, Handler, radio_parameters
 from sepp_payload.ports import Tuning
+from sepp_protocol.fields import Several, each
 from sepp_protocol.mission import PARAMETERS
 from sepp_protocol.product.packets import MIN_BUDGET_BYTES
 from sepp_protocol.pus import MAX_PACKET_BYTES
@@ -23,8 +24,8 @@ class ParameterService:
     def handlers(self) -> dict[str, Handler]:
         return {"GET": self._get, "SET": self._set}
 
-    def _get(self, name: str) -> None:
-        for wanted in PARAMETERS if name == "all" else [name]:
+    def _get(self, name: Several[str]) -> None:
+        for wanted in PARAMETERS if "all" in each(name) else each(name):
             self._board.report("PARAMETER", **{wanted: self._board.parameters[wanted]})
 
     def _set(self, **values: Any) -> Activity | None:

@@ -6,6 +6,7 @@ Commands name only numbers, never paths, so none can reach another file.
 import shutil
 import sqlite3
 import threading
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -17,15 +18,15 @@ from qdg.errors import InputError, RunError
 from sepp_payload.failure import CommandError
 
 FILE_NAME = "payload.sqlite"
-VERSION = 1
+VERSION = 2
 LOCK_WAIT_S = 2.0
 """Lets a payload that is just ending release the file."""
 _APPLICATION_ID = int.from_bytes(b"SEPP")
 _DISK_RESERVE_BYTES = 16_000_000
 """Left free by products, so that commands can still be stored and products deleted."""
+_CHUNK_BYTES = 1 << 20
 
-_SCHEMA = f"""
-BEGIN;
+_VERSION_1 = f"""
 CREATE TABLE state (name TEXT PRIMARY KEY, value BLOB NOT NULL) WITHOUT ROWID;
 CREATE TABLE schedule (id INTEGER PRIMARY KEY, time_us INTEGER NOT NULL, packet BLOB NOT NULL);
 CREATE TABLE log (id INTEGER PRIMARY KEY, time_us INTEGER NOT NULL, packet BLOB NOT NULL);
@@ -48,9 +49,33 @@ CREATE TABLE queue (
     closing_event BLOB);
 CREATE INDEX queue_order ON queue (urgent DESC, id);
 PRAGMA application_id = {_APPLICATION_ID};
-PRAGMA user_version = {VERSION};
-COMMIT;
 """
+# Raw I/Q has its checksums in a table of their own, so that adding them rewrites no samples.
+# The packet store needs none: each of its packets ends in a CRC.
+_VERSION_2 = """
+ALTER TABLE state ADD COLUMN crc INTEGER;
+UPDATE state SET crc = checksum(name, value);
+ALTER TABLE schedule ADD COLUMN crc INTEGER;
+UPDATE schedule SET crc = checksum(time_us, packet);
+ALTER TABLE bins ADD COLUMN crc INTEGER;
+UPDATE bins SET crc = checksum(product, position, record);
+ALTER TABLE packets ADD COLUMN crc INTEGER;
+UPDATE packets SET crc = checksum(product, number, subtype, data);
+ALTER TABLE queue ADD COLUMN crc INTEGER;
+UPDATE queue SET crc = checksum(product, number, closing_event);
+CREATE TABLE raw_checksums (
+    product INTEGER, position INTEGER, crc INTEGER NOT NULL, PRIMARY KEY (product, position),
+    FOREIGN KEY (product, position) REFERENCES raw ON DELETE CASCADE);
+INSERT INTO raw_checksums
+    SELECT product, position, checksum(product, position, header, samples_crc(rowid)) FROM raw;
+"""
+_MIGRATIONS = (_VERSION_1, _VERSION_2)
+"""Each makes its version from the one before. A new file goes through them all."""
+
+
+def checksum(*values: object) -> int:
+    """The CRC-32 of a row's values, which SQL can call too. SQLite itself keeps none."""
+    return zlib.crc32(msgpack.packb(values))
 
 
 class StorageError(CommandError):
@@ -110,7 +135,9 @@ class Database:
             yield blob
 
     def load(self, name: str, default: Any) -> Any:
-        found = self.rows("SELECT value FROM state WHERE name = ?", name)
+        found = self.rows(
+            "SELECT iif(crc = checksum(name, value), value, NULL) FROM state WHERE name = ?", name
+        )
         try:
             return msgpack.unpackb(found[0][0]) if found else default
         except (ValueError, TypeError):
@@ -119,7 +146,9 @@ class Database:
             ) from None
 
     def save(self, name: str, value: object) -> None:
-        self.rows("REPLACE INTO state VALUES (?, ?)", name, msgpack.packb(value))
+        self.rows(
+            "REPLACE INTO state VALUES (?1, ?2, checksum(?1, ?2))", name, msgpack.packb(value)
+        )
 
     def check_disk(self, size: int) -> None:
         # Data is written twice: to the write-ahead log, and from there to the file.
@@ -140,8 +169,17 @@ class Database:
                 remedy = "free some of the host's disk" if full else "start on another folder"
                 raise StorageError(f"{FILE_NAME} failed ({error}): {remedy}") from None
 
+    def _samples_crc(self, row_id: int) -> int:
+        crc = 0
+        with self._connection.blobopen("raw", "samples", row_id, readonly=True) as blob:
+            while chunk := blob.read(_CHUNK_BYTES):
+                crc = zlib.crc32(chunk, crc)
+        return crc
+
     def _prepare(self, path: str) -> None:
         run = self._connection.execute
+        self._connection.create_function("checksum", -1, checksum, deterministic=True)
+        self._connection.create_function("samples_crc", 1, self._samples_crc)
         try:
             run("PRAGMA locking_mode = EXCLUSIVE")
             (owner,), (version,), (tables,) = (
@@ -167,7 +205,10 @@ class Database:
             run("PRAGMA journal_size_limit = 8000000")
             run("PRAGMA secure_delete = FAST")
             run("PRAGMA foreign_keys = ON")
-            self._connection.executescript("BEGIN EXCLUSIVE; COMMIT" if tables else _SCHEMA)
+            # One transaction, so that a kill leaves the old version whole.
+            steps = "".join(_MIGRATIONS[version if tables else 0 :])
+            stamp = f"PRAGMA user_version = {VERSION};" if steps else ""
+            self._connection.executescript(f"BEGIN EXCLUSIVE; {steps} {stamp} COMMIT")
         except sqlite3.OperationalError as error:
             busy = error.sqlite_errorname.startswith("SQLITE_BUSY")
             cause = "another payload is using it" if busy else error

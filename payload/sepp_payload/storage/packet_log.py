@@ -3,15 +3,17 @@
 Overflow policy: it is circular, so the oldest packet goes.
 """
 
+from collections.abc import Callable
+
 from sepp_payload.storage.database import Database
-from sepp_protocol.pus import Telemetry
+from sepp_protocol.pus import PacketError, Telemetry
 
 MAX_LOGGED_PACKETS = 20_000
 
 
 class PacketLog:
-    def __init__(self, database: Database) -> None:
-        self._database = database
+    def __init__(self, database: Database, warn: Callable[[str], None]) -> None:
+        self._database, self._warn = database, warn
         self._retrieval: tuple[int, int, int, int] | None = None
 
     def add(self, packet: Telemetry) -> None:
@@ -40,12 +42,16 @@ class PacketLog:
         self._retrieval = None
 
     def retrieve_next(self) -> Telemetry | None:
-        if self._retrieval is None:
-            return None
-        rows = self._database.rows(
-            "SELECT id, packet FROM log WHERE id BETWEEN ? AND ? AND time_us BETWEEN ? AND ? "
-            "ORDER BY id LIMIT 1",
-            *self._retrieval,
-        )
-        self._retrieval = (rows[0][0] + 1, *self._retrieval[1:]) if rows else None
-        return Telemetry.unpack(rows[0][1]) if rows else None
+        """A damaged packet is passed over, with a warning."""
+        while self._retrieval is not None:
+            rows = self._database.rows(
+                "SELECT id, CAST(packet AS BLOB) FROM log "
+                "WHERE id BETWEEN ? AND ? AND time_us BETWEEN ? AND ? ORDER BY id LIMIT 1",
+                *self._retrieval,
+            )
+            self._retrieval = (rows[0][0] + 1, *self._retrieval[1:]) if rows else None
+            try:
+                return Telemetry.unpack(rows[0][1]) if rows else None
+            except PacketError:
+                self._warn("a packet in the packet store is damaged, and was not retrieved")
+        return None

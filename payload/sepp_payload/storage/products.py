@@ -1,5 +1,6 @@
 """The catalogue of products, with their bins, raw I/Q and packets."""
 
+import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import overload
@@ -8,11 +9,11 @@ from qdg.acquisition import Acquisition
 from qdg.bins import KeptBins
 from sepp_payload.failure import CommandError
 from sepp_payload.storage import records
-from sepp_payload.storage.database import Database, StorageError
+from sepp_payload.storage.database import Database, StorageError, checksum
 from sepp_protocol.database.commands import LATEST
+from sepp_protocol.database.limits import MAX_PRODUCTS
 from sepp_protocol.pus import TM_OVERHEAD_BYTES
 
-MAX_PRODUCTS = 1000
 _MAX_NUMBER = 0xFFFF
 _CHUNK_BYTES = 1 << 20
 _COLUMNS = "number, content, start_us, acquisitions, size, raw_size, sent"
@@ -89,7 +90,10 @@ class ProductStore:
         self._database.check_disk(len(bins_record) + raw_size)
         with self._database.transaction():
             position = self.find(number).acquisitions
-            self._database.rows("INSERT INTO bins VALUES (?, ?, ?)", number, position, bins_record)
+            self._database.rows(
+                "INSERT INTO bins VALUES (?1, ?2, ?3, checksum(?1, ?2, ?3))",
+                *(number, position, bins_record),
+            )
             if raw:
                 self._append_raw(number, position, raw)
             if not position:
@@ -102,18 +106,28 @@ class ProductStore:
             )
 
     def bins(self, product: Product) -> Sequence[KeptBins]:
+        query = "SELECT count(*) FROM bins WHERE product = ?"
+        if self._database.rows(query, product.number) != [(product.acquisitions,)]:
+            raise records.DamagedRecordError("catalogue entry")
         return _StoredBins(self._database, product)
 
     def raw(self, number: int, position: int) -> Acquisition:
-        ((row_id, header, size),) = self._database.rows(
-            "SELECT rowid, header, length(samples) FROM raw WHERE product = ? AND position = ?",
+        rows = self._database.rows(
+            "SELECT raw.rowid, header, length(samples), crc "
+            "FROM raw JOIN raw_checksums USING (product, position) "
+            "WHERE product = ? AND position = ?",
             *(number, position),
         )
+        if not rows:
+            raise records.DamagedRecordError("raw I/Q")
+        ((row_id, header, size, crc),) = rows
         acquisition = records.blank_acquisition(header, size)
         room = acquisition.samples.data.cast("B")
         with self._database.samples(row_id, readonly=True) as blob:
             for start in range(0, len(room), _CHUNK_BYTES):
                 room[start : start + _CHUNK_BYTES] = blob.read(_CHUNK_BYTES)
+        if crc != checksum(number, position, header, zlib.crc32(room)):
+            raise records.DamagedRecordError("raw I/Q")
         return acquisition
 
     def replace_packets(self, number: int, subtype: int, source_datas: Sequence[bytes]) -> None:
@@ -121,8 +135,11 @@ class ProductStore:
         size = sum(map(len, source_datas))
         self._database.check_disk(size)
         self._database.rows("DELETE FROM packets WHERE product = ?", number)
-        for row in enumerate(source_datas):
-            self._database.rows("INSERT INTO packets VALUES (?, ?3, ?2, ?4)", number, subtype, *row)
+        for position, data in enumerate(source_datas):
+            self._database.rows(
+                "INSERT INTO packets VALUES (?1, ?2, ?3, ?4, checksum(?1, ?2, ?3, ?4))",
+                *(number, position, subtype, data),
+            )
         self._update(number, "sent = 0")
         if self.find(number).content == "excerpt":
             self._update(number, "acquisitions = 1, size = ?", size)
@@ -145,7 +162,10 @@ class ProductStore:
 
     def delete_empty(self) -> None:
         """What a kill left of products that had only begun."""
-        self._database.rows("DELETE FROM products WHERE acquisitions = 0")
+        self._database.rows(
+            "DELETE FROM products WHERE acquisitions = 0 "
+            "AND number NOT IN (SELECT product FROM bins UNION SELECT product FROM packets)"
+        )
 
     def victims(
         self, size: int, count: int, limit: int, policy: str, spared: set[int]
@@ -168,12 +188,15 @@ class ProductStore:
         return chosen
 
     def _append_raw(self, number: int, position: int, raw: Acquisition) -> None:
+        header = records.pack_raw_header(raw)
         row_id = self._database.insert(
             "INSERT INTO raw VALUES (?, ?, ?, zeroblob(?))",
-            *(number, position, records.pack_raw_header(raw), raw.samples.nbytes),
+            *(number, position, header, raw.samples.nbytes),
         )
         with self._database.samples(row_id, readonly=False) as blob:
             blob.write(raw.samples.data)
+        crc = checksum(number, position, header, zlib.crc32(raw.samples.data))
+        self._database.rows("INSERT INTO raw_checksums VALUES (?, ?, ?)", number, position, crc)
 
     def _update(self, number: int, changes: str, *arguments: object) -> None:
         self._database.rows(f"UPDATE products SET {changes} WHERE number = ?", *arguments, number)
@@ -195,8 +218,11 @@ class _StoredBins(Sequence[KeptBins]):
     def __getitem__(self, which: int | slice) -> KeptBins | list[KeptBins]:
         if isinstance(which, slice):
             return [self[position] for position in range(len(self))[which]]
-        ((record,),) = self._database.rows(
-            "SELECT record FROM bins WHERE product = ? AND position = ?",
+        rows = self._database.rows(
+            "SELECT record FROM bins WHERE product = ? AND position = ? "
+            "AND crc = checksum(product, position, record)",
             *(self._product.number, range(len(self))[which]),
         )
-        return records.unpack_bins(record)
+        if not rows:
+            raise records.DamagedRecordError("bins")
+        return records.unpack_bins(rows[0][0])

@@ -1,10 +1,18 @@
-"""Kept bins and raw I/Q as storage holds them: msgpack maps, with little-endian arrays."""
+"""Kept bins and raw I/Q as storage holds them: msgpack maps, with little-endian arrays.
+
+Every field of `KeptBins` beyond the required ones is stored under its name in the record's
+`parts`, unless it is None. A part may be a plain value, an array, or a dataclass or tuple of
+those. A reader gives a missing part its default and passes over a part that it does not know, so
+a new field needs no change here and no migration.
+"""
 
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict
-from typing import Any
+from dataclasses import asdict, fields, is_dataclass, replace
+from enum import Enum
+from functools import cache
+from typing import Any, get_args, get_type_hints
 
 import msgpack
 import numpy as np
@@ -15,12 +23,24 @@ from qdg.errors import InputError
 from qdg.receiver import NavigationFix
 from sepp_protocol.product.sections import Section
 
+_REQUIRED = {
+    *("grid", "kind", "frame", "index", "values"),
+    *("timing_sigma_s", "navigation", "baseline_ecef"),
+}
+_ARRAY_EXTENSION = 1
+
 
 class DamagedRecordError(InputError):
     """Fails the command that needed the record. Other products stay usable."""
 
+    def __init__(self, content: str) -> None:
+        super().__init__(
+            f"the stored record of the product's {content} is damaged: DELETE the product"
+        )
+
 
 def pack_bins(bins: KeptBins) -> bytes:
+    optional = {f.name: getattr(bins, f.name) for f in fields(bins) if f.name not in _REQUIRED}
     return _packed(
         grid=asdict(bins.grid),
         kind=str(bins.kind),
@@ -30,13 +50,14 @@ def pack_bins(bins: KeptBins) -> bytes:
         timing_sigma_s=bins.timing_sigma_s,
         navigation=asdict(bins.navigation) if bins.navigation else None,
         baseline_ecef=bins.baseline_ecef,
+        parts={name: _storable(part) for name, part in optional.items() if part is not None},
     )
 
 
 def unpack_bins(record: bytes) -> KeptBins:
     """Raises `DamagedRecordError`."""
     with _checking("bins"):
-        stored = msgpack.unpackb(record, use_list=False)
+        stored = msgpack.unpackb(record, use_list=False, ext_hook=_array)
         grid, kind = StftGrid(**stored["grid"]), Kind(stored["kind"])
         frame, index = (np.frombuffer(stored[name], "<i4").copy() for name in ("frame", "index"))
         values = np.frombuffer(stored["values"], "<c8").reshape(-1, 2 if kind is Kind.PAIR else 1)
@@ -52,7 +73,7 @@ def unpack_bins(record: bytes) -> KeptBins:
         _require(bool(np.all((frame >= 0) & (frame < grid.frame_count))))
         _require(bool(np.all((index >= -grid.hop) & (index < grid.hop))))
         _require(bool(np.all(np.diff(frame.astype(np.int64) * grid.fft_size + index) > 0)))
-        return bins
+        return replace(bins, **_restored_fields(KeptBins, stored.get("parts", {})))
 
 
 def pack_raw_header(acquisition: Acquisition) -> bytes:
@@ -74,15 +95,56 @@ def blank_acquisition(header: bytes, sample_bytes: int) -> Acquisition:
         return raw
 
 
+def _storable(part: Any) -> object:
+    if isinstance(part, np.ndarray):
+        little = part.astype(part.dtype.newbyteorder("<"))
+        described = little.dtype.str, little.shape, little.tobytes()
+        return msgpack.ExtType(_ARRAY_EXTENSION, msgpack.packb(described))
+    if is_dataclass(part):
+        return {field.name: _storable(getattr(part, field.name)) for field in fields(part)}
+    return [_storable(each) for each in part] if isinstance(part, tuple | list) else part
+
+
+def _array(extension: int, data: bytes) -> object:
+    _require(extension == _ARRAY_EXTENSION)
+    dtype, shape, content = msgpack.unpackb(data)
+    return np.frombuffer(content, dtype).reshape(shape).copy()
+
+
+_field_types = cache(get_type_hints)
+
+
+def _restored_fields(kind: type, stored: Any) -> dict[str, Any]:
+    types = _field_types(kind)
+    return {name: _restored(types[name], stored[name]) for name in types if name in stored}
+
+
+def _restored(annotation: Any, stored: Any) -> Any:
+    """A stored value as the type that its field is annotated with."""
+    if isinstance(stored, tuple):
+        return tuple(_restored(annotation, each) for each in stored)
+    for kind in _classes_in(annotation):
+        if isinstance(stored, dict) and is_dataclass(kind):
+            return kind(**_restored_fields(kind, stored))
+        if isinstance(stored, str) and issubclass(kind, Enum):
+            return kind(stored)
+    return stored
+
+
+def _classes_in(annotation: Any) -> Iterator[type]:
+    if isinstance(annotation, type):
+        yield annotation
+    for argument in get_args(annotation):
+        yield from _classes_in(argument)
+
+
 @contextmanager
 def _checking(content: str) -> Iterator[None]:
-    """SQLite keeps no checksum of its rows, so a failing disk can hand back anything."""
+    """A record of version 1 may have been damaged before it got its checksum."""
     try:
         yield
     except (ValueError, TypeError, LookupError, OverflowError):
-        raise DamagedRecordError(
-            f"the stored record of the product's {content} is damaged: DELETE the product"
-        ) from None
+        raise DamagedRecordError(content) from None
 
 
 def _require(condition: bool) -> None:

@@ -3,7 +3,7 @@
 Overflow policy: a command that would pass the limit is refused.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,8 +11,7 @@ import msgpack
 
 from sepp_payload.failure import CommandError
 from sepp_payload.storage.database import Database
-
-MAX_QUEUED_PACKETS = 100_000
+from sepp_protocol.database.limits import MAX_QUEUED_PACKETS
 
 
 @dataclass(frozen=True)
@@ -27,8 +26,8 @@ class QueuedPacket:
 
 
 class ScienceQueue:
-    def __init__(self, database: Database) -> None:
-        self._database = database
+    def __init__(self, database: Database, warn: Callable[[str], None]) -> None:
+        self._database, self._warn = database, warn
 
     def __len__(self) -> int:
         return int(self._database.rows("SELECT count(*) FROM queue")[0][0])
@@ -52,22 +51,30 @@ class ScienceQueue:
             )
         for position, number in enumerate(numbers, 1):
             self._database.rows(
-                "INSERT INTO queue VALUES (NULL, ?, ?, ?, ?)",
+                "INSERT INTO queue VALUES (NULL, ?1, ?2, ?3, ?4, checksum(?2, ?3, ?4))",
                 *(urgent, product, number),
                 msgpack.packb(totals) if position == len(numbers) else None,
             )
 
     def first(self) -> QueuedPacket | None:
-        rows = self._database.rows(
-            "SELECT id, urgent, product, subtype, data, closing_event "
-            "FROM (SELECT * FROM queue ORDER BY urgent DESC, id LIMIT 1) "
-            "JOIN packets USING (product, number)"
-        )
-        if not rows:
-            return None
-        row_id, urgent, product, subtype, data, closing = rows[0]
-        event = msgpack.unpackb(closing) if closing else None
-        return QueuedPacket(row_id, bool(urgent), product, subtype, data, event)
+        """A damaged packet is never sent: its product leaves the queue, with a warning."""
+        while rows := self._database.rows(
+            "SELECT id, urgent, product, subtype, data, closing_event, "
+            "head.crc = checksum(product, number, closing_event) "
+            "AND packets.crc = checksum(product, number, subtype, data) "
+            "FROM (SELECT * FROM queue ORDER BY urgent DESC, id LIMIT 1) AS head "
+            "LEFT JOIN packets USING (product, number)"
+        ):
+            row_id, urgent, product, subtype, data, closing, is_sound = rows[0]
+            if is_sound:
+                event = msgpack.unpackb(closing) if closing else None
+                return QueuedPacket(row_id, bool(urgent), product, subtype, data, event)
+            self._database.rows("DELETE FROM queue WHERE id = ? OR product = ?", row_id, product)
+            self._warn(
+                f"a stored packet of product {product} is damaged, so its downlink is cancelled: "
+                "repeat its DOWNLINK or its EXCERPT"
+            )
+        return None
 
     def remove(self, packet: QueuedPacket) -> bool:
         """False if it was cancelled while it was being sent."""

@@ -1,8 +1,11 @@
 """Every telecommand. Services from 128 up are of our own design."""
 
+from dataclasses import replace
+
 from sepp_protocol.database.parameters import PARAMETERS
+from sepp_protocol.database.telemetry import EVENTS, TIME_PERIODS
 from sepp_protocol.fields import Field, Type, choice, constant
-from sepp_protocol.layout import Layout
+from sepp_protocol.layout import ENTRY_COUNT, Layout
 from sepp_protocol.pus import APID, MAX_TIME_US
 
 LATEST = 0
@@ -15,6 +18,34 @@ _STRUCTURE = (_ONE, constant("structure_id", Type.U8, 1))
 _STORE = (_ONE, constant("store_id", Type.U8, 1))
 _PRODUCT = Field("product", Type.U16, "The product's number, or 0 for the latest.", default=LATEST)
 _BUDGET = Field("budget", Type.U32, "Replaces `downlink_budget`, unless it is 0.", "B", 0, 1e9, 0)
+_OFFSET = Field("offset", Type.I32, "Positive is later.", "s")
+_REQUEST_IDS = (
+    ENTRY_COUNT,
+    Field("source_id", Type.U16, "The source id in its header.", default=0, repeated=True),
+    constant("apid", Type.U16, APID),
+    Field("sequence_count", Type.U16, "As SCHEDULE_LIST shows it.", "", 0, 16_383, repeated=True),
+)
+
+
+def _ids(name: str, names: list[str], default: str | None = None) -> tuple[Field, ...]:
+    """A list of two-byte ids, each given by its name. The id 0 means all."""
+    one = choice(name, "Which one.", " ".join(["all", *names]), default)
+    return ENTRY_COUNT, constant("id_high_byte", Type.U8, 0), replace(one, repeated=True)
+
+
+def _by_time(name: str, subtype: int, help: str, *first: Field) -> Layout:
+    """A command with service 11's time window. The window's type tells which ends it has."""
+    start = Field("start", Type.TIME, "The earliest release time.", default=0)
+    end = Field("end", Type.TIME, "The latest release time.", default=MAX_TIME_US)
+    no_filter = constant("sub_schedule_count", Type.U8, 0)
+    every, between, since, until = (
+        (*first, constant("window_type", Type.U8, kind), *ends, no_filter)
+        for kind, ends in enumerate([(), (start, end), (start,), (end,)])
+    )
+    return Layout(name, 11, subtype, help, between, shorter_forms=(every, since, until))
+
+
+_EVENT_IDS = _ids("event", [event.name for event in EVENTS])
 
 # fmt: off
 COMMANDS = (
@@ -26,24 +57,32 @@ COMMANDS = (
         Field("interval", Type.U32, "Time between reports.", "s", 1, 86_400),
     )),
 
+    Layout("EVENT_ENABLE", 5, 5, "Report these events, as after a boot.", _EVENT_IDS),
+    Layout("EVENT_DISABLE", 5, 6, "Neither report nor store these events.", _EVENT_IDS),
+
+    Layout("TIME_REPORTING", 9, 1, "Send TIME_REPORT now and periodically. A boot turns it off.", (
+        choice("period", "Time between reports.", f"{TIME_PERIODS} off"),
+    )),
+
     Layout("SCHEDULE_ENABLE", 11, 1, "Release scheduled commands when due, as at first."),
     Layout("SCHEDULE_DISABLE", 11, 2, "Reject scheduled commands as they fall due."),
     Layout("SCHEDULE_RESET", 11, 3, "Delete every scheduled command."),
     Layout("SCHEDULE", 11, 4, "Check a command now, and release it at a later time.", (
         Field("sub_schedule", Type.U8, "Accepted, and not used.", default=0),
-        _ONE,
-        Field("time", Type.TIME, "When to release it."),
-        Field("command", Type.BYTES, "The whole telecommand packet."),
+        ENTRY_COUNT,
+        Field("time", Type.TIME, "When to release it.", repeated=True),
+        Field("command", Type.BYTES, "The whole telecommand packet.", repeated=True),
     )),
-    Layout("SCHEDULE_DELETE", 11, 5, "Delete a scheduled command.", (
-        _ONE,
-        Field("source_id", Type.U16, "The source id in its header.", default=0),
-        constant("apid", Type.U16, APID),
-        Field("sequence_count", Type.U16, "As SCHEDULE_LIST shows it.", "", 0, 16_383),
-    )),
-    Layout("SCHEDULE_SHIFT", 11, 15, "Move every scheduled command in time.", (
-        Field("offset", Type.I32, "Positive is later.", "s"),
-    )),
+    Layout("SCHEDULE_DELETE", 11, 5, "Delete scheduled commands.", _REQUEST_IDS),
+    _by_time("SCHEDULE_DELETE_BY_TIME", 6, "Delete the commands that are due in a window."),
+    Layout("SCHEDULE_SHIFT_BY_ID", 11, 7, "Move some scheduled commands in time.",
+           (_OFFSET, *_REQUEST_IDS)),
+    _by_time("SCHEDULE_SHIFT_BY_TIME", 8, "Move the commands that are due in a window.", _OFFSET),
+    Layout("SCHEDULE_DUMP_BY_ID", 11, 9, "Report some scheduled commands, as SCHEDULE_DETAIL.",
+           _REQUEST_IDS),
+    Layout("SCHEDULE_LIST_BY_ID", 11, 12, "Report some scheduled commands, as SCHEDULE_SUMMARY.",
+           _REQUEST_IDS),
+    Layout("SCHEDULE_SHIFT", 11, 15, "Move every scheduled command in time.", (_OFFSET,)),
     Layout("SCHEDULE_DUMP", 11, 16, "Report each scheduled command whole, as SCHEDULE_DETAIL."),
     Layout("SCHEDULE_LIST", 11, 17, "Report each scheduled command, as SCHEDULE_SUMMARY."),
 
@@ -61,11 +100,8 @@ COMMANDS = (
 
     Layout("PING", 17, 1, "Ask for a PONG."),
 
-    Layout("GET", 20, 1, "Report parameters, each in one PARAMETER packet.", (
-        _ONE,
-        constant("id_high_byte", Type.U8, 0),
-        choice("name", "Which one.", " ".join(["all", *(p.name for p in PARAMETERS)]), "all"),
-    )),
+    Layout("GET", 20, 1, "Report parameters, each in one PARAMETER packet.",
+           _ids("name", [parameter.name for parameter in PARAMETERS], "all")),
     Layout("SET", 20, 3, "Set one or more parameters: all of them, or on failure none.",
            PARAMETERS, keyed=True),
 

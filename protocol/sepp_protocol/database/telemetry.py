@@ -4,12 +4,16 @@ from sepp_protocol.database.parameters import PARAMETERS
 from sepp_protocol.fields import Field, Type, choice, constant
 from sepp_protocol.layout import Layout
 from sepp_protocol.product.envelope import SCIENCE_SERVICE, SCIENCE_SUBTYPE
+from sepp_protocol.pus import CUC_P_FIELD, TIME_REPORT
 
 EVENT_SERVICE = 5
 INFO, LOW, MEDIUM, HIGH = 1, 2, 3, 4
 """An event's severity is its subtype."""
 
 _ONE = constant("entry_count", Type.U8, 1)
+_NONE = constant("entry_count", Type.U8, 0)
+TIME_PERIODS = " ".join(f"{2**exponent}s" for exponent in range(9))
+"""Their positions are PUS's rate exponent."""
 _PRODUCT = Field("product", Type.U16, "The product's number.")
 _ACQUISITION = Field("acquisition", Type.U16, "Position in the command's series, from 0.")
 _REASON = Field("reason", Type.TEXT, "The cause, in words.")
@@ -102,6 +106,13 @@ REPORTS = (
         Field("packets_dropped", Type.U32, "Reports that a full queue pushed out."),
         Field("overruns", Type.U32, "Acquisitions skipped since the last boot."),
     )),
+    Layout("TIME_REPORT", *TIME_REPORT, "The payload's time, under APID 0 with no PUS header.", (
+        choice("period", "Time between reports.", TIME_PERIODS),
+        constant("p_field", Type.U8, CUC_P_FIELD),
+        Field("time", Type.TIME, "When this packet's first bit left."),
+    )),
+    Layout("SCHEDULE_DETAIL_EMPTY", 11, 10, "No command is scheduled.", (_NONE,)),
+    Layout("SCHEDULE_SUMMARY_EMPTY", 11, 13, "No command is scheduled.", (_NONE,)),
     Layout("SCHEDULE_DETAIL", 11, 10, "One scheduled command, whole.", (
         _ONE,
         Field("time", Type.TIME, "When it is due."),

@@ -1,4 +1,4 @@
-"""Bare packets over TCP, both ways on one port, for ground systems such as Yamcs and COSMOS.
+"""Bare packets over TCP, both ways on one port, for ground systems such as Yamcs.
 
 Overflow policy: a client is read only when its earlier commands have been taken, so TCP itself
 holds back a flood. Of the telemetry that a client leaves unread, the oldest packets go. Clients
@@ -15,7 +15,7 @@ from qdg.errors import InputError, RunError
 from sepp_protocol.framing import Frame, FrameKind, StreamFramer
 from sepp_protocol.link.security import is_loopback
 from sepp_protocol.mission import COMMANDS
-from sepp_protocol.pus import APID, TC_HEADER_BYTES
+from sepp_protocol.pus import APID, CUC_BYTES, MAX_PACKET_BYTES, TC_HEADER_BYTES, declared_size
 
 MAX_CLIENTS = 8
 MAX_UNREAD_PACKETS = 4096
@@ -25,6 +25,7 @@ SILENCE_S = 2.0
 _READ_BYTES = 8192
 _SCHEDULE = COMMANDS["SCHEDULE"]
 _WRAPPER_BYTES = TC_HEADER_BYTES + sum(each.size or 0 for each in _SCHEDULE.wire)
+_COUNT_AT = TC_HEADER_BYTES + 1
 
 
 def check_exposure(host: str, unauthenticated: bool) -> None:
@@ -47,6 +48,8 @@ class _Client:
     ended: bool = False
     wreckage: bytes = b""
     """The last bytes before the present frame that were no packet."""
+    in_damaged_list: bool = False
+    """Whether a SCHEDULE of several commands broke apart, and more of them may follow."""
 
     def read(self, wall_s: float) -> None:
         try:
@@ -74,8 +77,14 @@ class _Client:
         """Damaged and foreign packets go on too, so that their sender gets a rejection."""
         for frame in frames:
             # The cargo of a damaged time tag must not run now, in place of at its time.
-            is_cargo = _is_wrapper(self.wreckage)
             sound = frame.kind is FrameKind.PACKET
+            after_a_time = self.in_damaged_list and len(self.wreckage) >= CUC_BYTES
+            is_cargo = after_a_time or _is_wrapper(self.wreckage)
+            headers = [self.wreckage] if sound else [self.wreckage, frame.data[:_WRAPPER_BYTES]]
+            if any(_is_wrapper(header) and header[_COUNT_AT] != 1 for header in headers):
+                self.in_damaged_list = True
+            elif sound and not is_cargo:
+                self.in_damaged_list = False
             self.wreckage = b"" if sound else (self.wreckage + frame.data)[-_WRAPPER_BYTES:]
             if frame.kind is not FrameKind.GARBAGE and not is_cargo:
                 self.commands.append(frame.data)
@@ -146,7 +155,11 @@ class TcpLink:
 
 def _is_wrapper(header: bytes) -> bool:
     """Whether these bytes are what SCHEDULE puts before its cargo, with one field hit at most."""
+    if len(header) != _WRAPPER_BYTES:
+        return False
     ours = header[:2] == (0x1800 | APID).to_bytes(2)
     scheduling = header[7:9] == bytes([_SCHEDULE.service, _SCHEDULE.subtype])
-    counts_one = header[TC_HEADER_BYTES + 1 : TC_HEADER_BYTES + 2] == b"\1"
-    return len(header) == _WRAPPER_BYTES and ours + scheduling + counts_one >= 2
+    count = header[_COUNT_AT]
+    # The shortest entry, a time and a bare command, is as long as this header.
+    count_fits = 0 < count * _WRAPPER_BYTES < declared_size(header) <= MAX_PACKET_BYTES
+    return ours + scheduling + (count == 1 or count_fits) >= 2

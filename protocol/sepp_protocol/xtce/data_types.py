@@ -3,6 +3,7 @@
 from typing import Literal
 from xml.etree.ElementTree import Element, SubElement
 
+from sepp_protocol.database.limits import Limit
 from sepp_protocol.fields import Field, Type
 from sepp_protocol.pus import MAX_PACKET_BYTES
 
@@ -62,6 +63,18 @@ def add_type(types: Element, role: Role, name: str, field: Field, other_bytes: i
         add(element, "BinaryDataEncoding/SizeInBits/FixedValue", "-1")
     else:
         _add_open_size(add(element, "BinaryDataEncoding/SizeInBits"), other_bytes)
+
+
+def add_alarm(element: Element, limit: Limit) -> None:
+    """XTCE's range of a severity holds the values that do not raise it."""
+    if element.tag.startswith("Enumerated"):
+        alarms = add(element, "DefaultAlarm/EnumerationAlarmList")
+        for severity, label in limit.thresholds.items():
+            add(alarms, "EnumerationAlarm", alarmLevel=severity, enumerationLabel=label)
+    else:
+        ranges = add(element, "DefaultAlarm/StaticAlarmRanges")
+        for severity, least in limit.thresholds.items():
+            add(ranges, f"{severity.title()}Range", maxInclusive=int(least) - 1)
 
 
 def _describe_number(element: Element, field: Field, bits: int, *, with_range: bool) -> None:
