@@ -10,7 +10,7 @@ def command(
     source: Annotated[
         str | None,
         typer.Argument(
-            metavar="[SCENARIO]", help="A TOML file, or a built-in: bleik, bleik-narrow or crowded."
+            metavar="SCENARIO", help="A TOML file, or a built-in: bleik, bleik-narrow or crowded."
         ),
     ] = None,
     scenario: Annotated[

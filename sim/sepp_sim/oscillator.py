@@ -7,7 +7,7 @@ from sepp_sim.blocks import cycles_since_1970
 from sepp_sim.randomness import Tones, Wander, generator
 from sepp_sim.sections import DRIFT_TIME_S, L5_HZ, Oscillator
 
-# Flicker noise and random drift at L5.
+# Flicker noise in hertz and random drift in hertz a second, both at L5.
 _PRESETS = {
     # A log in allantools' tests drifts by less than 0.0002 Hz/s over 240 s.
     "ocxo": (0.0, 1e-4),

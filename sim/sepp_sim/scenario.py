@@ -42,7 +42,7 @@ VERSION = 2
 MAX_CAPTURE_SAMPLES = 2**27
 _MAX_FILE_BYTES = 1_000_000
 _REHEARSAL_LEAD_US = 300_000_000
-# A scenario's times lie within this of its plan. A made-up orbit serves for twice as long.
+# A time this near a plan belongs with it. The plan's elements serve for twice as long.
 _NEAR_PLAN_US = 30 * DAY_US
 # A moved plan takes the first pass that peaks between these elevations. A lower one is faint,
 # and one through the zenith cannot fix the distance from the track.
@@ -56,6 +56,8 @@ _ORBIT_SOURCES = ("satellite", "satellite.tle", "satellite.orbit_file", "satelli
 
 
 class Scenario(Section):
+    """The tables of a scenario file. `load_scenario` makes one, and `changed` varies it."""
+
     name: Name = "scenario"
     seed: Count = Field(default=1, ge=0, lt=2**63)
     rehearsal_start_us: UtcMicroseconds | None = Field(default=None, alias="rehearsal_start")
@@ -95,13 +97,13 @@ class Scenario(Section):
         return self.changed(changes)
 
     def moved_to(self, start_us: int) -> "Scenario":
-        """The scenario for a clock that starts at this time. It is unchanged if its orbit serves.
+        """The scenario for a clock that starts at this time.
 
-        Otherwise built-in elements become a made-up orbit, the plan goes to the next good pass
-        over the first emitter, and the times of emitters and faults go with the plan. A user's
-        own elements are never moved: if they are stale, this raises `InputError`.
+        It is unchanged if its orbit covers that time. Otherwise built-in elements become a
+        made-up orbit, the plan goes to the next good pass over the first emitter, and the times
+        of emitters and faults go with the plan. A user's own stale elements raise `InputError`.
         """
-        satellite = _serving(self.satellite, self.plan.start_us, start_us)
+        satellite = _fit_for_date(self.satellite, self.plan.start_us, start_us)
         near_plan = abs(start_us - self.plan.start_us) <= _NEAR_PLAN_US
         if not satellite.is_made_up or (self.satellite.is_made_up and near_plan):
             return self
@@ -178,7 +180,7 @@ def _base(name: object) -> TomlTable:
 
 
 def _build(table: TomlTable) -> Scenario:
-    """Validate, then check and settle what depends on more than one table."""
+    """Validate each table, then check and fill in what depends on several."""
     scenario = validate(Scenario, table, now_us=int(time.time()) * 10**6)
     plan = scenario.plan
     if plan.duration_s * scenario.receiver.sample_rate_hz > MAX_CAPTURE_SAMPLES:
@@ -189,23 +191,20 @@ def _build(table: TomlTable) -> Scenario:
             raise BadKey(("faults", number), f"say when this {fault.kind} fault happens; add start")
     near_us = plan.pass_near_us or plan.start_us
     satellite = _with_epoch(scenario.satellite, near_us, table["plan"])
-    if satellite.orbit_file:
-        with _blaming("satellite", "orbit_file"):
-            satellite.orbit(near_us)
-    with _blaming("plan", "pass_near" if plan.pass_near_us else "start"):
+    time_key = "plan", "pass_near" if plan.pass_near_us else "start"
+    with _blaming(*(("satellite", "orbit_file") if satellite.orbit_file else time_key)):
         if satellite.tle:
-            satellite = _serving(satellite, near_us, near_us)
+            satellite = _fit_for_date(satellite, near_us, near_us)
         orbit = satellite.orbit(near_us)
+    with _blaming(*time_key):
         if plan.pass_near_us:
             plan = _centred(scenario, orbit, plan.pass_near_us)
         orbit.states(plan.start_us / 1e6 + np.array([0, plan.span_s]))
     scenario = scenario.model_copy(update={"plan": plan, "satellite": satellite})
+    if scenario.rehearsal_start_us is None:
+        return scenario
     with _blaming("rehearsal_start"):
-        return (
-            scenario.moved_to(scenario.rehearsal_start_us)
-            if scenario.rehearsal_start_us
-            else scenario
-        )
+        return scenario.moved_to(scenario.rehearsal_start_us)
 
 
 def _with_epoch(satellite: Satellite, plan_us: int, plan_as_typed: TomlTable) -> Satellite:
@@ -223,8 +222,11 @@ def _with_epoch(satellite: Satellite, plan_us: int, plan_as_typed: TomlTable) ->
     return satellite
 
 
-def _serving(satellite: Satellite, plan_us: int, time_us: int) -> Satellite:
-    """The satellite, marked as made up if it has built-in elements that are stale at the time."""
+def _fit_for_date(satellite: Satellite, plan_us: int, time_us: int) -> Satellite:
+    """The satellite with an orbit for this time.
+
+    Built-in elements that are stale then are marked as made up. Any others raise `InputError`.
+    """
     if satellite.is_made_up:
         return satellite
     orbit = satellite.orbit(plan_us)
@@ -270,6 +272,7 @@ def _shift_times(entry: TomlTable, old_plan_us: int, new_plan_us: int) -> None:
 
 
 def _centred(scenario: Scenario, orbit: Orbit, near_us: int) -> Plan:
+    """The plan, centred on the first emitter's pass that is nearest this time."""
     if not scenario.emitters:
         raise InputError("there is no emitter to pass over; give start instead")
     site_m = to_ecef_m(*place_at(scenario.emitters[0], near_us, near_us))
@@ -279,6 +282,7 @@ def _centred(scenario: Scenario, orbit: Orbit, near_us: int) -> Plan:
 
 @contextmanager
 def _blaming(*path: str) -> Iterator[None]:
+    """Report any `InputError` as an error at this key."""
     try:
         yield
     except InputError as error:

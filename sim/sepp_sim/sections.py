@@ -16,6 +16,8 @@ from sepp_sim.fields import (
     Decibels,
     Degrees,
     Hertz,
+    Latitude,
+    Longitude,
     Metres,
     Name,
     Number,
@@ -134,7 +136,7 @@ class Plan(Section):
     duration_s: Seconds = Field(default=1.0, ge=1e-3, le=MAX_DURATION_S)
 
     @model_validator(mode="after")
-    def _is_feasible(self) -> Self:
+    def _has_a_start_and_no_overlap(self) -> Self:
         if not self.start_us and self.pass_near_us is None:
             raise ValueError("give either start or pass_near")
         if self.count > 1 and self.duration_s > self.period_s:
@@ -228,15 +230,15 @@ class NavigationErrors(Section):
 
 class Site(Section):
     name: Name
-    lat_deg: Degrees = Field(ge=-90, le=90)
-    lon_deg: Degrees = Field(ge=-180, le=360)
+    lat_deg: Latitude
+    lon_deg: Longitude
     height_m: Metres = Field(default=0.0, ge=-500, le=100_000)
     """Above the WGS 84 ellipsoid."""
 
 
 class Waypoint(Section):
-    lat_deg: Degrees = Field(ge=-90, le=90)
-    lon_deg: Degrees = Field(ge=-180, le=360)
+    lat_deg: Latitude
+    lon_deg: Longitude
     height_m: Metres | None = Field(default=None, ge=-500, le=100_000)
     """By default, that of the place before."""
     depart_us: UtcMicroseconds | None = Field(default=None, alias="depart")
@@ -277,7 +279,7 @@ class Emitter(Site):
     waypoints: tuple[Waypoint, ...] | None = Field(default=None, max_length=1000)
 
     @model_validator(mode="after")
-    def _is_consistent(self) -> Self:
+    def _keys_agree(self) -> Self:
         if (self.eirp_w is None) == (self.cn0_dbhz is None):
             raise ValueError("give the power as either eirp_w or cn0_dbhz")
         if self.on_us is not None and self.off_us is not None and self.off_us <= self.on_us:
@@ -289,7 +291,7 @@ class Emitter(Site):
         return self
 
     @model_validator(mode="after")
-    def _can_move_so(self) -> Self:
+    def _has_a_possible_course(self) -> Self:
         if self.speed_m_s and self.waypoints:
             raise ValueError("give either speed_m_s or waypoints, not both")
         if self.speed_m_s and self.heading_deg is None:
@@ -333,6 +335,7 @@ class Emitter(Site):
 
     @property
     def occupied_hz(self) -> float:
+        """The width of the spectrum, which is zero for a carrier."""
         return 0.0 if self.waveform == "cw" else self.bandwidth_hz
 
     def middle_heard_hz(self, center_hz: float, sample_rate_hz: float) -> float:

@@ -94,6 +94,15 @@ def test_the_manual_names_every_key():
     assert {key.split(".")[-1] for key in dotted_keys(Scenario)} - named == set()
 
 
+def test_the_manuals_scenarios_load(load_text):
+    manual = (ROOT / "docs" / "scenarios.md").read_text()
+    files = re.findall(r"```toml\n(.*?)```", manual, re.S)
+    lines = re.findall(r"\| `([\w.]+ = [^`]+)` \|\n", manual)
+    assert (len(files), len(lines)) == (2, 7)
+    unchanged = load_text(BASE)
+    assert all(load_text(text) != unchanged for text in files + [BASE + line for line in lines])
+
+
 @pytest.mark.filterwarnings("ignore:.*read as Windows-1252")
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_a_file_saved_on_windows_reads_the_same(load_text, encoding):
