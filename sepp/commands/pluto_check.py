@@ -8,7 +8,8 @@ from qdg.errors import InputError, RunError
 
 def command(
     uri: Annotated[
-        str, typer.Option(metavar="URI", help="The radio, such as ip:192.168.2.1 or usb:1.4.5.")
+        str,
+        typer.Option(metavar="URI", help="The radio, such as ip:192.168.2.1, usb:1.4.5 or local:."),
     ],
     center: Annotated[
         str, typer.Option(metavar="HZ", help="Where to listen, and a test tone's true frequency.")
@@ -18,6 +19,7 @@ def command(
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
     """Test a PlutoSDR, real or virtual, and say how to fix what fails. TX is shut down."""
+    from qdg.io.text.decoding import printable
     from qdg.io.text.quantities import parse_quantity
     from sepp_payload.pluto.checkup import Verdict, check_radio
     from sepp_payload.pluto.limits import check_settings
@@ -37,7 +39,7 @@ def command(
     for finding in check_radio(uri, tuning):
         findings.append(finding)
         if not as_json:
-            print(f"{finding.verdict:<7}{finding.subject:<12}{_printable(finding.text)}")
+            print(f"{finding.verdict:<7}{finding.subject:<12}{printable(finding.text)}")
             if finding.advice:
                 print(f"{'':<19}{finding.advice}.")
     failed = [finding.subject for finding in findings if finding.verdict is Verdict.FAILED]
@@ -50,8 +52,3 @@ def command(
         print(json.dumps({"passed": not failed, **values, "checks": checks}, indent=2))
     if failed:
         raise RunError(f"the radio at {uri} failed the check of: {', '.join(failed)}")
-
-
-def _printable(text: str) -> str:
-    """A device names itself, and must not steer the terminal."""
-    return "".join(character if character.isprintable() else "?" for character in text)

@@ -40,7 +40,7 @@ PlutoUri = Annotated[
     typer.Option(
         "--pluto",
         metavar="URI",
-        help="Capture with this PlutoSDR, such as ip:192.168.2.1 or usb:1.4.5.",
+        help="Capture with this PlutoSDR, such as ip:192.168.2.1, usb:1.4.5 or local:.",
         rich_help_panel=_PANEL,
     ),
 ]

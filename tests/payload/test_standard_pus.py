@@ -176,3 +176,32 @@ def test_results_are_stored_and_do_not_queue_with_replies(rig, name):
     rig.do("LOG_RETRIEVE")
     rig.wait(1)
     assert len(rig.named(name)) == 2
+
+
+def test_scripts_can_use_the_standard_services(run_sepp, tmp_path):
+    script = tmp_path / "services.sepp"
+    script.write_text("""
+        SCHEDULE_LIST
+        check SCHEDULE_SUMMARY.count == 0
+        check SCHEDULE_SUMMARY_EMPTY.count == 1
+        at +10min PING
+        at +20min PING
+        at +30min PING
+        SCHEDULE_LIST_BY_ID sequence_count=1,3
+        check SCHEDULE_SUMMARY.count == 2
+        SCHEDULE_SHIFT_BY_ID offset=-9min sequence_count=1
+        SCHEDULE_SHIFT_BY_TIME offset=-28min start=+25min
+        SCHEDULE_DELETE_BY_TIME start=+15min end=+25min
+        GET gain,kind
+        check PARAMETER.count == 2
+        EVENT_DISABLE mode_changed,ACQUIRED
+        SAFE
+        TIME_REPORTING 64s
+        wait 3min
+        check PONG.count == 2
+        check MODE_CHANGED.count == 0
+        check TIME_REPORT.count == 3
+        check commands_scheduled == 0
+    """)
+    done = run_sepp("run", script, "--scenario", "bleik-narrow")
+    assert done.code == 0, done.out + done.err

@@ -10,6 +10,9 @@ dataLinks:
     port: 10015
     tmStream: tm_realtime
     tcStream: tc_realtime
+    # By default a packet over 1,000 bytes drops the link, and science packets have up to 1,500.
+    packetInputStreamClassName: org.yamcs.tctm.CcsdsPacketInputStream
+    packetInputStreamArgs: {maxPacketLength: 1500}
     packetPreprocessorClassName: org.yamcs.pus.PusPacketPreprocessor
     packetPreprocessorArgs:
       errorDetection: {type: CRC-16-CCIIT}  # Yamcs spells it so.
@@ -21,6 +24,8 @@ dataLinks:
 services:
   - class: org.yamcs.archive.XtceTmRecorder
   - class: org.yamcs.archive.EventRecorder
+  - class: org.yamcs.pus.PusEventDecoder
+    args: {eventIdParameter: /SEPP/event_id, eventTemplateFile: etc/events.yaml}
   - class: org.yamcs.archive.CommandHistoryRecorder
   - class: org.yamcs.archive.ReplayServer
   - class: org.yamcs.ProcessorCreatorService

@@ -35,7 +35,7 @@ class CableRig:
 
     stated_cabled: bool
     frequency_hz: float = 2450e6
-    """The default is where the transmit LO powers up, which spares a calibration burst."""
+    """The default is where the transmit LO powers up."""
     tx_gain_db: float = -20.0
 
     def __post_init__(self) -> None:

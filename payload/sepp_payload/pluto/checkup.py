@@ -79,10 +79,14 @@ def _identity(radio: Radio) -> Iterator[Finding]:
         yield Finding("channels", Verdict.OK, "2", values=count)
     else:
         advice = (
-            "For the second channel of a rev C or D board, run on the radio: fw_setenv compatible "
-            "ad9361; fw_setenv mode 2r2t; reboot"
+            "For the second channel of a rev C or D board, run on the radio: fw_setenv attr_name "
+            "compatible; fw_setenv attr_val ad9361; fw_setenv compatible ad9361; "
+            "fw_setenv mode 2r2t; reboot"
         )
         yield Finding("channels", Verdict.NOTE, "1, so fixes rest on Doppler alone", advice, count)
+    if radio.was_decimating:
+        advice = "The driver bypasses it while it works, and turns it on again afterwards"
+        yield Finding("decimator", Verdict.NOTE, "left on by another program", advice)
     if radio.is_silent:
         yield Finding("transmitter", Verdict.OK, "powered down")
     else:

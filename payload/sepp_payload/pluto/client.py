@@ -2,6 +2,7 @@
 
 import ctypes.util
 import errno
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import metadata
@@ -11,6 +12,9 @@ from qdg.errors import RunError
 
 _INSTALL_BINDINGS = "pip install pyadi-iio==0.0.21 pylibiio==0.25"
 _INSTALL_LIBRARY = "Install libiio 0.24 or a later 0.x (Debian, Ubuntu: apt install libiio0)"
+
+BUSY_WAIT_S = 1.0
+"""Before libiio 0.23, iiod may still hold a buffer for a moment after it was closed."""
 
 _BUSY = "another program is using it. Close that program"
 _SILENT = "it did not answer in time. Check its cable and power"
@@ -26,6 +30,7 @@ _CAUSES = {
     errno.EIO: _GONE,
     errno.EHOSTUNREACH: _NO_ROUTE,
     errno.ENETUNREACH: _NO_ROUTE,
+    errno.ENOENT: "it is not an IIO device, or lacks a part of one. Check the URI",
     errno.ENODEV: _ABSENT,
     errno.ENXIO: _ABSENT,
     errno.EBUSY: _BUSY,
@@ -76,6 +81,20 @@ def open_buffer(device: Any, sample_count: int, *, cyclic: bool = False) -> Iter
     finally:
         buffer.__del__()
         buffer._buffer = None
+
+
+def set_buffer_count(device: Any, count: int) -> None:
+    """Set how many buffers the kernel queues. This is refused while any program has one open."""
+    deadline_s = time.monotonic() + BUSY_WAIT_S
+    while True:
+        try:
+            device.set_kernel_buffers_count(count)
+        except OSError as error:
+            if error.errno != errno.EBUSY or time.monotonic() >= deadline_s:
+                raise
+            time.sleep(0.02)
+        else:
+            return
 
 
 def destroy_context(context: Any) -> None:

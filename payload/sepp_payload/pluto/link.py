@@ -7,6 +7,7 @@ from contextlib import contextmanager, suppress
 from qdg.errors import warn
 from sepp_payload.pluto.client import explain, load_client
 from sepp_payload.pluto.radio import Radio
+from sepp_payload.pluto.settings import Snapshot
 from sepp_payload.pluto.uri import checked_uri
 from sepp_payload.ports import RadioError
 
@@ -20,6 +21,8 @@ class Link:
         load_client()
         self._patience_s = patience_s
         self._radio: Radio | None = None
+        self._found: Snapshot | None = None
+        """From the first connection. A later one would find our own settings."""
         self._retired: list[Radio] = []
         self._holders = 0
         # Re-entrant, because a signal handler may need the radio on the thread that holds it.
@@ -34,10 +37,11 @@ class Link:
             try:
                 if self._radio is None:
                     self._radio = Radio(self.uri, self._patience_s)
+                    self._found = self._found or self._radio.found
                 yield self._radio
             except OSError as error:
                 # After a timeout, a late reply would be taken for the next command's.
-                self.close()
+                self._disconnect()
                 raise RadioError(f"the Pluto at {self.uri}: {explain(error)}") from error
             finally:
                 self._holders -= 1
@@ -58,6 +62,26 @@ class Link:
                 radio.silence()
 
     def close(self) -> None:
+        """Leave the radio as it was found, but for its transmitter."""
+        with self._lock:
+            if self._found and not self._holders:
+                self._restore(self._found)
+                self._found = None
+            self._disconnect()
+
+    def _restore(self, found: Snapshot) -> None:
+        # A connection may have broken unnoticed, and then the second try makes a new one.
+        for is_last_try in (False, True) if self._radio else (True,):
+            try:
+                with self.radio() as radio:
+                    radio.restore(found)
+            except RadioError as error:
+                if is_last_try:
+                    warn(f"{error}. Its settings could not be put back: a restart resets them")
+            else:
+                return
+
+    def _disconnect(self) -> None:
         with self._lock:
             if self._radio is not None:
                 self._retired.append(self._radio)

@@ -7,10 +7,12 @@ from dataclasses import replace
 from qdg.acquisition import Acquisition
 from sepp_payload.pluto.limits import LO_OFFSET_HZ, checked_sample_count, raised_to_lowest_rate
 from sepp_payload.pluto.link import Link
-from sepp_payload.ports import Tuning
+from sepp_payload.ports import RadioError, Tuning
 
 _UNSEEN_DELAY_SIGMA_S = 1e-3
 """An allowance for the payload's own delay in calling, which the driver cannot measure."""
+_OPENING_SIGMA = 0.05
+"""An allowance, as a share of a buffer's opening, for the radio's work after sampling starts."""
 
 
 def off_carrier(tuning: Tuning, offset_hz: float = LO_OFFSET_HZ) -> Tuning:
@@ -46,17 +48,24 @@ class PlutoSource:
             actual = radio.configure(off_carrier(self._wanted))
             count = checked_sample_count(duration_s, actual.sample_rate_hz, radio.channel_count)
             on_cue = self._give_cues and radio.cue(start_us)
-            block = radio.receive(count)
-        delay_s = window_s = 0.0
+            block, simulated = radio.receive(count), radio.is_virtual
+            if not radio.holds(actual):
+                raise RadioError(
+                    "the Pluto's tuning changed during the capture. Close any other program that "
+                    "uses it"
+                )
+        delay_s = sigma_s = 0.0
         if not on_cue:
-            delay_s = (block.earliest_s + block.latest_s) / 2 - called_s
-            window_s = block.latest_s - block.earliest_s
+            reply_s = min(block.round_trip_s, block.opening_s) / 2
+            delay_s = block.opened_s - reply_s - called_s
+            sigma_s = math.hypot(reply_s, _OPENING_SIGMA * block.opening_s)
         return Acquisition(
             start_us + round(delay_s * 1e6),
             actual.sample_rate_hz,
             actual.center_hz,
             block.samples,
-            timing_sigma_s=math.hypot(window_s / math.sqrt(12), _UNSEEN_DELAY_SIGMA_S),
+            timing_sigma_s=math.hypot(sigma_s, _UNSEEN_DELAY_SIGMA_S),
+            simulated=simulated,
         )
 
     def close(self) -> None:

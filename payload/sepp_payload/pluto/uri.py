@@ -8,13 +8,17 @@ from qdg.errors import InputError
 
 _USB = re.compile(r"usb:[0-9]{1,3}\.[0-9]{1,3}\.[0-9]{1,3}")
 _IP = re.compile(r"ip:(?P<host>[A-Za-z0-9][A-Za-z0-9_.-]*)(?::(?P<port>[0-9]{1,5}))?")
-_EXAMPLES = "Write it as ip:192.168.2.1, ip:127.0.0.1:30431 or usb:1.4.5 (bus.address.interface)"
+_LOCAL = "local:"
+_EXAMPLES = (
+    "Write it as ip:192.168.2.1, ip:127.0.0.1:30431, usb:1.4.5 (bus.address.interface), "
+    f"or {_LOCAL} for a chip on this computer"
+)
 
 
 def checked_uri(text: str) -> str:
     """The URI of exactly one radio, with any host name replaced by its address."""
     uri = text.strip()
-    if _USB.fullmatch(uri):
+    if uri == _LOCAL or _USB.fullmatch(uri):
         return uri
     match = _IP.fullmatch(uri)
     if match is None:

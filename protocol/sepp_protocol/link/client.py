@@ -161,7 +161,8 @@ class GroundLink:
         if "error" in reply:
             raise InputError(reply["error"])
         now_us, next_event_us, speed, rule, contact_us = reply["status"]
-        self.status = Status(now_us, next_event_us, speed, ContactRule(rule), contact_us)
+        busy = bool(reply.get("busy"))
+        self.status = Status(now_us, next_event_us, speed, ContactRule(rule), contact_us, busy)
 
     def _receive(self) -> Mapping[str, Any]:
         deadline = time.monotonic() + _HUNG_S

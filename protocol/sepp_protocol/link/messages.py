@@ -35,6 +35,8 @@ class Status:
     contact_rule: ContactRule
     contact_us: tuple[int, int] | None
     """Start and end of the present contact or else the next, or None if none is foreseen."""
+    host_is_busy: bool = False
+    """In paced time: the host is still computing something that the payload waits for."""
 
     @property
     def in_contact(self) -> bool:

@@ -90,7 +90,9 @@ class LinkServer:
 
     def reply(self, request: Request, status: Status, arrivals: Sequence[Arrival] = ()) -> None:
         packets = [(arrival.time_us, arrival.packet) for arrival in arrivals]
-        self._send(request.peer, serial=request.serial, status=astuple(status), arrivals=packets)
+        # A key of its own, which the first release passes over.
+        *clock, busy = astuple(status)
+        self._send(request.peer, serial=request.serial, status=clock, busy=busy, arrivals=packets)
 
     def refuse(self, request: Request, reason: str) -> None:
         self._send(request.peer, serial=request.serial, error=reason)

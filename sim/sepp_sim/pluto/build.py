@@ -31,8 +31,12 @@ class Build:
     """Half-width of the notch that DC tracking cuts at the LO."""
     usb_bytes_per_s: float = 24e6
     block_bytes: int = 64 * 2**20
+    allocation_bytes_per_s: float = 400e6
+    """Opening a buffer allocates it first, and starts sampling last."""
+    busy_after_close_s: float = 0.0
+    """How long a closed buffer still bars a new buffer count, as it can before libiio 0.23."""
     paced: bool = True
-    """Whether replies wait for filling and transfer. The samples' times allow for both anyway."""
+    """Whether replies wait for allocation, filling and transfer. Gaps are the same without."""
     takes_cues: bool = True
     """Whether a client may name the time of its next buffer, as no real radio allows."""
     cables: tuple[int | None, ...] | None = None

@@ -1,5 +1,6 @@
 """The virtual radio behind the protocol: attributes, buffers, a clock, and faults on demand."""
 
+import copy
 import errno
 import math
 import threading
@@ -10,19 +11,28 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from sepp_sim.pluto import front_end
-from sepp_sim.pluto.attributes import ADC, CONTROLS, Attribute, Place, describe, phy_attributes
+from sepp_sim.pluto.attributes import (
+    ADC,
+    CONTROLS,
+    DEVICE_NAMES,
+    Attribute,
+    Place,
+    describe,
+    radio_attributes,
+)
 from sepp_sim.pluto.build import Build, Sky
 from sepp_sim.pluto.front_end import Samples
 from sepp_sim.pluto.kernel_queue import Delivery, KernelQueue
-from sepp_sim.pluto.transceiver import Transceiver, refusal
+from sepp_sim.pluto.transceiver import Emission, Transceiver, refusal
 from sepp_sim.sections import L5_HZ
 
 _MEMORY_BYTES = 256 * 2**20
 _DMA_WORD_BYTES = 8
 _FAULTS = ("none", "unplug", "stall")
+DEFAULT_BUFFER_COUNT = 4
 
 
-@dataclass
+@dataclass(eq=False)
 class OpenBuffer:
     columns: list[int]
     """The enabled ones among I0, Q0, I1 and Q1."""
@@ -47,6 +57,8 @@ class VirtualPluto:
     ) -> None:
         self.build = build
         self.report = report
+        self.emissions: list[Emission] = []
+        """All that clients have caused. The LO that leaks from power-up is not among them."""
         self.next_capture_fault = "none"
         self._sky = sky
         self._clock_origin = (start_us, time.monotonic())
@@ -56,11 +68,14 @@ class VirtualPluto:
         self._power_up()
 
     def _power_up(self) -> None:
-        self.chip = Transceiver(self.build.channel_count, self.report)
+        self.chip = Transceiver(self.build.channel_count, self.report, self.emissions)
         self.playing: Samples | None = None
         self.timeout_s = 2.5
-        self.kernel_buffer_counts: dict[str, int] = {}
-        self.open_buffers: dict[str, OpenBuffer] = {}
+        self.kernel_buffer_counts = dict.fromkeys(DEVICE_NAMES, DEFAULT_BUFFER_COUNT)
+        """They outlive the client that sets them, and no client can read them."""
+        self.open_buffers: dict[str, list[OpenBuffer]] = {}
+        """By device: each client's view of its one buffer."""
+        self._busy_until_s: dict[str, float] = {}
         self._cue_us: int | None = None
         controls = {
             "time_us": Attribute(self.now_us),
@@ -69,12 +84,12 @@ class VirtualPluto:
         }
         if self.build.takes_cues:
             controls["next_start_us"] = Attribute(lambda: self._cue_us or 0, self._take_cue)
-        self._tree = phy_attributes(self.chip) | {Place(CONTROLS): controls}
+        self._tree = radio_attributes(self.chip) | {Place(CONTROLS): controls}
 
     def warm_up(self) -> None:
         """Compile the synthesis now, or the first client's timeout may run out on it."""
         start_us = self.now_us()
-        chip = Transceiver(self.build.channel_count, self.report)
+        chip = Transceiver(self.build.channel_count, self.report, [])
         chip.set_rx_lo(round(L5_HZ))
         front_end.receive(self._sky, self.build, chip, None, start_us, 1024)
         self._clock_origin = (start_us, time.monotonic())
@@ -123,6 +138,12 @@ class VirtualPluto:
             raise refusal(errno.ENOENT)
         return self._tree[place][name]
 
+    def set_buffer_count(self, device: str, count: int) -> None:
+        with self._lock:
+            if device in self.open_buffers or time.monotonic() < self._busy_until_s.get(device, 0):
+                raise refusal(errno.EBUSY)
+            self.kernel_buffer_counts[device] = count
+
     def open(self, device: str, sample_count: int, mask: int, cyclic: bool) -> OpenBuffer:
         columns = [bit for bit in range(2 * self.build.channel_count) if mask >> bit & 1]
         byte_count = 2 * len(columns) * sample_count
@@ -130,22 +151,30 @@ class VirtualPluto:
             raise refusal()
         if byte_count > _MEMORY_BYTES:
             raise refusal(errno.ENOMEM)
+        # An oversized buffer is accepted, and filled through one block, again and again.
+        is_split = byte_count > self.build.block_bytes
+        block_count = 1 if is_split else self.kernel_buffer_counts[device]
+        if self.build.paced:
+            allocated = min(block_count * min(byte_count, self.build.block_bytes), _MEMORY_BYTES)
+            time.sleep(allocated / self.build.allocation_bytes_per_s)
         with self._lock:
-            if device in self.open_buffers:
-                raise refusal(errno.EBUSY)
-            # An oversized buffer is accepted, and filled through one block, again and again.
-            is_split = byte_count > self.build.block_bytes
-            queue = KernelQueue(1 if is_split else self.kernel_buffer_counts.get(device, 4))
-            opened_us = self.now_us()
+            buffer = OpenBuffer(columns, cyclic, self.now_us(), KernelQueue(block_count))
             if device == ADC and self._cue_us is not None:
-                opened_us, self._cue_us = self._cue_us, None
-            self.open_buffers[device] = OpenBuffer(columns, cyclic, opened_us, queue)
-            return self.open_buffers[device]
+                buffer.opened_us, self._cue_us = self._cue_us, None
+            if others := self.open_buffers.setdefault(device, []):
+                # iiod does not refuse a second reader: it joins the stream that is running.
+                buffer.opened_us, buffer.queue = others[0].opened_us, copy.deepcopy(others[0].queue)
+                buffer.idle_since_s = others[0].idle_since_s
+            others.append(buffer)
+            return buffer
 
     def release(self, device: str, buffer: OpenBuffer) -> None:
         with self._lock:
-            if self.open_buffers.get(device) is buffer:
-                del self.open_buffers[device]
+            if buffer in (sharing := self.open_buffers.get(device, [])):
+                sharing.remove(buffer)
+                if not sharing:
+                    del self.open_buffers[device]
+                    self._busy_until_s[device] = time.monotonic() + self.build.busy_after_close_s
 
     def blocks(self, buffer: OpenBuffer, byte_count: int) -> Iterator[tuple[Delivery, Samples]]:
         """The blocks that answer one request, each shaped (instants, enabled columns)."""
@@ -156,7 +185,7 @@ class VirtualPluto:
         while remaining:
             count = min(remaining, self.build.block_bytes // buffer.instant_bytes)
             transfer_s = count * buffer.instant_bytes / self.build.usb_bytes_per_s
-            delivery = buffer.queue.deliver(count / self.chip.rate_hz, transfer_s)
+            delivery = buffer.queue.deliver(count / self.chip.stream_rate_hz("rx"), transfer_s)
             if self.timeout_s and delivery.wait_s > self.timeout_s:
                 raise refusal(errno.ETIMEDOUT)
             start_us = buffer.opened_us + round(delivery.start_s * 1e6)
@@ -175,3 +204,5 @@ class VirtualPluto:
             playing = np.zeros((len(values), 2 * self.build.channel_count), np.int16)
             playing[:, buffer.columns] = values
             self.playing = playing.reshape(len(values), -1, 2)
+        if self.chip.tx_powered:
+            self.chip.emit("samples sent")

@@ -33,14 +33,14 @@ def receive(
         sent = _dac_output(build, chip, playing if chip.tx_powered else None, start_us, count)
         samples = _cables(build, build.cables, chip, sent, start_us)
     if build.dc_tracking_hz or build.dc_counts:
-        step = 2 * math.pi * build.dc_tracking_hz / chip.rate_hz
+        step = 2 * math.pi * build.dc_tracking_hz / chip.stream_rate_hz("rx")
         track_dc(samples.reshape(count, -1), step, build.dc_counts)
     return samples
 
 
 def _antennas(sky: Sky, build: Build, chip: Transceiver, start_us: int, count: int) -> Samples:
     clock = 1 + build.clock_error_ppm * 1e-6
-    rate_hz = chip.rate_hz * clock
+    rate_hz = chip.stream_rate_hz("rx") * clock
     samples = np.zeros((count, build.channel_count, 2), np.int16)
     for gain_db in set(chip.rx_gains_db):
         seen = sky.capture(
@@ -63,16 +63,19 @@ def _dac_output(
 ) -> Samples:
     if playing is None:
         return np.zeros((count, build.channel_count, 2), np.int16)
+    if chip.fpga_factors["tx"] > 1:
+        playing = np.repeat(playing, chip.fpga_factors["tx"], axis=0)
     position = start_us * chip.rate_hz // 1_000_000 % len(playing)
     rolled = np.roll(playing, -position, axis=0) >> _DAC_SHIFT_BITS
-    return np.resize(rolled, (count, build.channel_count, 2))
+    step = chip.fpga_factors["rx"]
+    return np.ascontiguousarray(np.resize(rolled, (count * step, build.channel_count, 2))[::step])
 
 
 def _cables(
     build: Build, cables: tuple[int | None, ...], chip: Transceiver, sent: Samples, start_us: int
 ) -> Samples:
     offset_hz = chip.tx_lo_hz + _TX_LO_EXCESS_HZ - chip.rx_lo_hz
-    turns = np.arange(len(sent)) * (offset_hz / chip.rate_hz)
+    turns = np.arange(len(sent)) * (offset_hz / chip.stream_rate_hz("rx"))
     rotation = np.exp(2j * np.pi * (turns % 1).astype(np.float32))
     noise_rms = _RAILS[1] * math.sqrt(10 ** (_NOISE_DBFS_PER_HZ / 10) * chip.rate_hz / 2)
     heard = np.random.default_rng(abs(start_us)).standard_normal(sent.shape, np.float32)

@@ -111,7 +111,7 @@ class _Connection(socketserver.StreamRequestHandler):
         device, setting, count = words
         if setting != "BUFFERS_COUNT" or not 1 <= int(count) <= 64:
             raise refusal()
-        self._pluto.kernel_buffer_counts[_device_id(device)] = int(count)
+        self._pluto.set_buffer_count(_device_id(device), int(count))
         self._reply(0)
 
     def _read(self, words: list[str]) -> None:

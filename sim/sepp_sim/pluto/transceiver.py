@@ -2,17 +2,31 @@
 
 import errno
 import os
+import re
 from collections.abc import Callable
+from dataclasses import dataclass
 
 QUIETEST_TX_GAIN_DB = -89.75
 LO_RANGE_HZ = (325_000_000, 3_800_000_000)
-BANDWIDTH_RANGE_HZ = (200_000, 56_000_000)
+BANDWIDTH_RANGES_HZ = {"rx": (200_000, 56_000_000), "tx": (200_000, 40_000_000)}
 GAIN_MODES = ("manual", "fast_attack", "slow_attack", "hybrid")
+CALIBRATION_MODES = ("auto", "manual", "manual_tx_quad")
+CALIBRATIONS = ("tx_quad", "rf_dc_offs", "rssi_gain_step")
+FPGA_FACTOR = 8
+"""By which the FPGA can decimate what is received, and interpolate what is sent."""
 
 _LOWEST_RATE_HZ = 25_000_000 // 12
-_FIR_DECIMATION = 4
+_RECALIBRATION_STEP_HZ = 100_000_000
 _LO_STEP_HZ = 3
 _AUTOMATIC_GAIN_DB = 71
+
+
+@dataclass(frozen=True)
+class Emission:
+    """Something that a client made the TX ports radiate."""
+
+    what: str
+    frequency_hz: int
 
 
 def refusal(code: int = errno.EINVAL) -> OSError:
@@ -32,18 +46,23 @@ def _synthesised_hz(wanted_hz: int) -> int:
 class Transceiver:
     """Starts as the radio powers up: automatic gain, and the transmit LO on."""
 
-    def __init__(self, channel_count: int, report: Callable[[str], None]) -> None:
+    def __init__(
+        self, channel_count: int, report: Callable[[str], None], emissions: list[Emission]
+    ) -> None:
         self._channel_count = channel_count
         self._report = report
-        self.rx_lo_hz = _synthesised_hz(2_400_000_000)
-        self.tx_lo_hz = _synthesised_hz(2_450_000_000)
+        self._emissions = emissions
+        self.rx_lo_hz = 2_400_000_000
+        self.tx_lo_hz = self._calibrated_at_hz = 2_450_000_000
+        self.calibration_mode = "auto"
+        self.fpga_factors = {"rx": 1, "tx": 1}
         self.rate_hz = 30_720_000
         self.bandwidth_hz = {"rx": 18_000_000, "tx": 18_000_000}
         self.gain_modes = ["slow_attack"] * channel_count
         self.rx_gains_db = [_AUTOMATIC_GAIN_DB] * channel_count
         self.tx_gains_db = [-10.0] * channel_count
         self.tx_powered = True
-        self.fir_taps = 0
+        self.fir_taps = self.fir_decimation = 0
         self.fir_enabled = False
         self.digital_loopback = False
 
@@ -53,8 +72,37 @@ class Transceiver:
 
     @property
     def rate_range_hz(self) -> tuple[int, int]:
-        lowest_hz = _LOWEST_RATE_HZ // (_FIR_DECIMATION if self.fir_enabled else 1)
+        lowest_hz = _LOWEST_RATE_HZ // (self.fir_decimation if self.fir_enabled else 1)
         return lowest_hz, 61_440_000 // self._channel_count
+
+    def stream_rate_hz(self, path: str) -> int:
+        """Of the samples in a buffer, on the far side of the FPGA's filter."""
+        return self.rate_hz // self.fpga_factors[path]
+
+    def set_stream_rate(self, path: str, wanted_hz: int) -> None:
+        _require(wanted_hz > 0 and round(self.rate_hz / wanted_hz) in (1, FPGA_FACTOR))
+        self.fpga_factors[path] = round(self.rate_hz / wanted_hz)
+
+    def emit(self, what: str) -> None:
+        self._emissions.append(Emission(what, self.tx_lo_hz))
+        self._report(f"{what} at {self.tx_lo_hz / 1e6:.3f} MHz")
+
+    def set_calibration_mode(self, word: str) -> None:
+        """A calibration's name runs it once, and leaves the mode as it is."""
+        _require(word in CALIBRATION_MODES + CALIBRATIONS)
+        if word in CALIBRATION_MODES:
+            self.calibration_mode = word
+        elif word == "tx_quad":
+            self._calibrate_transmitter()
+
+    def _calibrate_transmitter(self) -> None:
+        """The driver powers the transmit LO up for this, even if a client has powered it down."""
+        self._calibrated_at_hz = self.tx_lo_hz
+        self.emit("calibration burst")
+
+    def _update_filters(self) -> None:
+        if self.calibration_mode != "manual_tx_quad":
+            self._calibrate_transmitter()
 
     @property
     def rx_gain_range_db(self) -> tuple[int, int]:
@@ -65,12 +113,15 @@ class Transceiver:
 
     def set_tx_lo(self, wanted_hz: int) -> None:
         self.tx_lo_hz = _synthesised_hz(wanted_hz)
-        self._report(f"calibration burst at full power on {self.tx_lo_hz / 1e6:.3f} MHz")
+        is_far = abs(self.tx_lo_hz - self._calibrated_at_hz) > _RECALIBRATION_STEP_HZ
+        if is_far and self.calibration_mode == "auto":
+            self._calibrate_transmitter()
 
     def set_tx_powered(self, powered: bool) -> None:
-        if powered != self.tx_powered:
-            state = f"on at {self.tx_lo_hz / 1e6:.3f} MHz" if powered else "off"
-            self._report(f"transmitter {state}")
+        if powered and not self.tx_powered:
+            self.emit("transmitter on")
+        elif self.tx_powered and not powered:
+            self._report("transmitter off")
         self.tx_powered = powered
 
     def set_rate(self, wanted_hz: int) -> None:
@@ -79,9 +130,13 @@ class Transceiver:
         # The clock tree meets round rates exactly, and falls a hertz short of many others.
         falls_short = wanted_hz % 2500 != 0 and wanted_hz % 2 == 0
         self.rate_hz = wanted_hz - falls_short
+        self._update_filters()
 
     def set_bandwidth(self, path: str, wanted_hz: int) -> None:
-        self.bandwidth_hz[path] = min(max(wanted_hz, BANDWIDTH_RANGE_HZ[0]), BANDWIDTH_RANGE_HZ[1])
+        low_hz, high_hz = BANDWIDTH_RANGES_HZ[path]
+        if wanted_hz != self.bandwidth_hz[path]:
+            self.bandwidth_hz[path] = min(max(wanted_hz, low_hz), high_hz)
+            self._update_filters()
 
     def set_gain_mode(self, channel: int, mode: str) -> None:
         _require(mode in GAIN_MODES)
@@ -101,12 +156,14 @@ class Transceiver:
 
     def load_fir(self, text: str) -> None:
         taps = sum("," in line for line in text.splitlines())
-        _require(0 < taps <= 128 and taps % 16 == 0)
-        self.fir_taps = taps
+        decimations = re.findall(r"DEC ([124])\b", text)
+        _require(0 < taps <= 128 and taps % 16 == 0 and len(decimations) == 1)
+        self.fir_taps, self.fir_decimation = taps, int(decimations[0])
 
     def enable_fir(self, enabled: bool) -> None:
         _require(self.fir_taps > 0 if enabled else self.rate_hz >= _LOWEST_RATE_HZ)
         self.fir_enabled = enabled
+        self._update_filters()
 
     def set_loopback(self, mode: int) -> None:
         _require(mode in (0, 1))

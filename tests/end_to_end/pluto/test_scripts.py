@@ -54,11 +54,13 @@ def fly(run_sepp, tmp_path):
 def test_the_grounds_fix_is_within_a_kilometre(virtual, world, fly, build, options):
     # On the bench the antennas see no jammer, so a fix can only come from what was played.
     pluto = virtual(None if options else world, **build)
+    before = pluto.settings()
     result = fly(SHORT_PASS, "--scenario", "bleik-narrow", "--pluto", pluto.uri, *options)
     (fix,), (jammer,) = result["emitters"], world.truth()
     assert distance_m(fix["lat_deg"], fix["lon_deg"], jammer.lat_deg, jammer.lon_deg) <= 1000
     assert pluto.chip.is_silent
-    assert any("transmitter on" in line for line in pluto.reports) == ("cable" in options)
+    assert bool(pluto.device.emissions) == ("cable" in options)
+    assert pluto.changes_from(before) == {}
     if options:
         assert not pluto.sky.requests
 

@@ -114,21 +114,21 @@ def test_a_cable_carries_the_scenario_on_an_ism_frequency(virtual, bench_on, los
     tone_power = np.abs(tone_amplitude(capture, L5_HZ)) ** 2
     assert np.all(tone_power > 0.9 * np.mean(np.abs(capture.as_complex()) ** 2, axis=0))
     assert 75 < capture.samples.std() < 300
-    # The LO is not retuned, so there is no calibration burst.
-    assert pluto.reports == ["transmitter off", "transmitter on at 2450.000 MHz", "transmitter off"]
+    assert pluto.reports[1:] == [
+        "transmitter on at 2450.000 MHz",
+        "calibration burst at 2450.000 MHz",
+        "transmitter off",
+    ]
     assert pluto.chip.is_silent and pluto.device.playing is None
 
 
-def test_the_lo_is_retuned_once_and_before_it_is_powered(virtual, bench_on):
+def test_the_lo_is_retuned_before_it_is_powered_and_calibrated_once(virtual, bench_on):
     pluto = virtual(cables=(0, 1))
     bench = bench_on(pluto, CableRig(True, 915e6))
     for _ in range(2):
         bench.capture(START_US, 0.01)
-    transmission = ["transmitter on at 915.000 MHz", "transmitter off"]
-    assert pluto.reports[1:] == [
-        "calibration burst at full power on 915.000 MHz",
-        *transmission * 2,
-    ]
+    on, off = "transmitter on at 915.000 MHz", "transmitter off"
+    assert pluto.reports[1:] == [on, "calibration burst at 915.000 MHz", off, on, off]
 
 
 @pytest.mark.parametrize(
@@ -175,7 +175,7 @@ def test_a_broken_connection_is_remade_to_stop_transmitting(virtual, bench_on, m
     monkeypatch.setattr(front_end, "receive", break_connections_but_keep_power)
     with pytest.raises(RadioError):
         bench_on(pluto, CABLED).capture(START_US, 0.01)
-    assert pluto.reports[-2:] == ["transmitter on at 2450.000 MHz", "transmitter off"]
+    assert pluto.reports[-2:] == ["calibration burst at 2450.000 MHz", "transmitter off"]
 
 
 def test_a_radio_that_cannot_be_shut_down_is_warned_of(virtual, bench_on, monkeypatch):

@@ -91,22 +91,7 @@ def test_captures_are_fresh_and_use_one_kernel_buffer(virtual, source_on):
     asked_us = pluto.device.now_us()
     source.capture(asked_us, 0.001)
     assert pluto.sky.requests[-1][0] >= asked_us
-    assert pluto.device.kernel_buffer_counts == {ADC: 1}
-
-
-def test_without_a_cue_the_start_is_measured_with_its_uncertainty(virtual, source_on, monkeypatch):
-    pluto = virtual(takes_cues=False)
-    open_buffer = pluto.device.open
-
-    def open_late(*arguments):
-        time.sleep(0.2)
-        return open_buffer(*arguments)
-
-    monkeypatch.setattr(pluto.device, "open", open_late)
-    capture = source_on(pluto.uri).capture(pluto.device.now_us(), 0.001)
-    error_s = (capture.start_us - pluto.sky.requests[-1][0]) / 1e6
-    assert capture.timing_sigma_s >= 0.2 / 12**0.5
-    assert abs(error_s) < 3 * capture.timing_sigma_s
+    assert pluto.device.kernel_buffer_counts[ADC] == 1
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ import sys
 import pytest
 
 from sepp_payload.pluto import client
+from sepp_sim.pluto.attributes import ADC
 from sepp_sim.pluto.transceiver import Transceiver
 from tests.sim.pluto.rig import L5_HZ, ToneSky
 
@@ -37,6 +38,26 @@ def test_pluto_check_passes_on_sepp_virtual_pluto(run_sepp):
     )
 
 
+def test_pluto_check_emits_nothing_tells_of_the_decimator_and_leaves_all_as_it_was(virtual, check):
+    pluto = virtual(clock_error_ppm=0)
+    pluto.chip.set_stream_rate("rx", pluto.chip.rate_hz // 8)
+    before = pluto.settings()
+    report = check(pluto)
+    assert report["decimator"]["verdict"] == "note"
+    assert report["frequency_error_hz"] == pytest.approx(0, abs=2)
+    assert pluto.device.emissions == [] and pluto.changes_from(before) == {}
+
+
+def test_a_decimator_that_stays_on_fails(virtual, check, monkeypatch):
+    pluto = virtual()
+    pluto.chip.set_stream_rate("rx", pluto.chip.rate_hz // 8)
+    write = pluto.device.write
+    monkeypatch.setattr(
+        pluto.device, "write", lambda at, *rest: at.device == ADC or write(at, *rest)
+    )
+    assert "78125 samples/s, which is not what was set" in check(pluto)["capture"]["text"]
+
+
 def test_a_busy_port_is_reported(run_sepp, virtual):
     done = run_sepp("virtual-pluto", "--port", virtual().uri.rpartition(":")[2])
     assert done.code == 1 and "--port 0" in done.err
@@ -61,6 +82,7 @@ def test_a_stock_radio_passes_with_advice_on_the_second_channel(virtual, check):
     report = check(virtual(channel_count=1))
     assert report["passed"] and report["phase_offset_deg"] is None
     assert "fw_setenv mode 2r2t" in report["channels"]["advice"]
+    assert "fw_setenv attr_val ad9361" in report["channels"]["advice"]
 
 
 @pytest.mark.parametrize(

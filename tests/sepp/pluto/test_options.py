@@ -25,7 +25,18 @@ def one_known_name(monkeypatch):
 @pytest.mark.parametrize(
     "uri",
     [
-        *["", " ", "ip:", "ip::30431", "usb:", "usb:1", "local:", "xml:radio.xml", "127.0.0.1"],
+        *[
+            "",
+            " ",
+            "ip:",
+            "ip::30431",
+            "usb:",
+            "usb:1",
+            "local",
+            "local:0",
+            "xml:radio.xml",
+            "127.0.0.1",
+        ],
         *["ip:unknown.test", "ip:127.0.1", "ip:127.0.0.256", "ip:0.0.0.0", "ip:255.255.255.255"],
         *["ip:127.0.0.1:0", "ip:127.0.0.1:65536", "ip:127.0.0.1:", "ip:127.0.0.1\0", "ip:é"],
     ],
@@ -37,7 +48,12 @@ def test_a_uri_that_names_no_one_radio_is_refused(uri):
 
 @pytest.mark.parametrize(
     ("typed", "used"),
-    [(f" {URI}\n", URI), ("ip:radio.test:99", "ip:127.0.0.1:99"), ("usb:1.4.5", "usb:1.4.5")],
+    [
+        (f" {URI}\n", URI),
+        ("ip:radio.test:99", "ip:127.0.0.1:99"),
+        ("usb:1.4.5", "usb:1.4.5"),
+        ("local:", "local:"),
+    ],
 )
 def test_libiio_is_given_an_address_and_never_a_name(typed, used):
     assert checked_uri(typed) == used

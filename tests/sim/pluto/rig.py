@@ -6,6 +6,7 @@ import numpy as np
 
 from qdg.acquisition import Acquisition
 from sepp_payload.ports import Tuning
+from sepp_sim.pluto.attributes import CONTROLS, Place
 from sepp_sim.pluto.device import VirtualPluto
 
 L5_HZ = 1176.45e6
@@ -77,6 +78,25 @@ class Virtual:
     @property
     def chip(self):
         return self.device.chip
+
+    def settings(self):
+        """Every attribute of the radio by its place and name, and the kernel's buffer counts."""
+        tree = self.device._tree
+        places = [place for place in tree if place.device != CONTROLS]
+        read = {(p, name): self.device.read(p, name) for p in places for name in tree[p]}
+        return read | {
+            (Place(id_), "buffers"): n for id_, n in self.device.kernel_buffer_counts.items()
+        }
+
+    def changes_from(self, before):
+        """What differs, but for the transmitter's shutdown and the filter that is loaded."""
+        return {
+            (place, name): value
+            for (place, name), value in self.settings().items()
+            if value != before[place, name]
+            and name not in ("powerdown", "filter_fir_config")
+            and (place.kind, name) != ("OUTPUT", "hardwaregain")
+        }
 
 
 def tone_amplitude(acquisition, frequency_hz):

@@ -129,6 +129,43 @@ def test_the_dc_kernel_agrees_with_its_filter():
     assert np.abs(values - expected).max() <= 0.5 + 1e-6
 
 
+@pytest.mark.parametrize(
+    ("mode", "name", "value", "bursts"),
+    [
+        ("auto", "sample_rate", 5_000_000, True),
+        ("manual", "rx_rf_bandwidth", 1_000_000, True),
+        ("manual_tx_quad", "sample_rate", 5_000_000, False),
+        ("auto", "tx_lo", 2_400_000_000, False),
+        ("auto", "tx_lo", 915_000_000, True),
+    ],
+)
+def test_tuning_calibrates_a_transmitter_that_is_powered_down(virtual, mode, name, value, bursts):
+    pluto = virtual()
+    sdr = adi.ad9361(pluto.uri)
+    sdr._ctrl.find_channel("TX_LO", True).attrs["powerdown"].value = "1"
+    sdr._ctrl.attrs["calib_mode"].value = mode
+    setattr(sdr, name, value)
+    assert {each.what for each in pluto.device.emissions} == (
+        {"calibration burst"} if bursts else set()
+    )
+
+
+def test_the_fpga_decimates_behind_the_chips_back(virtual, careless_client):
+    pluto = virtual(**FLAWLESS)
+    sdr = careless_client(pluto, 4_000_000)
+    sdr._rxadc.find_channel("voltage0").attrs["sampling_frequency"].value = "500000"
+    sdr.rx_lo, sdr.rx_buffer_size = round(L5_HZ) - 60_000, 5000
+    cycles = np.abs(np.fft.fft(sdr.rx()[0])).argmax()
+    assert (sdr.sample_rate, cycles) == (4_000_000, 60_000 * 5000 / 500_000)
+
+
+def test_a_second_reader_joins_the_first_ones_stream(virtual, careless_client):
+    pluto = virtual()
+    first, second = careless_client(pluto), careless_client(pluto)
+    first.rx()
+    np.testing.assert_array_equal(second.rx(), first.rx())
+
+
 def test_gain_is_ignored_under_automatic_control(virtual, wire):
     pluto = virtual()
     assert wire(pluto)(b"WRITE ad9361-phy INPUT voltage0 hardwaregain 3\r\n20\0") == b"3\n"
