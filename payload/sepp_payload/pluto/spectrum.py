@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal import csd, welch
 
 from qdg.acquisition import Acquisition
 from qdg.arrays import Floats
@@ -26,6 +25,9 @@ class Tone:
 
 class Spectrum:
     def __init__(self, acquisition: Acquisition) -> None:
+        # It takes longer to load than a failed check takes to report.
+        from scipy.signal import welch
+
         self._acquisition = acquisition
         self._samples = acquisition.as_complex()
         self._settings = {
@@ -64,6 +66,8 @@ class Spectrum:
         return Tone(float(tone_hz), float(10 * np.log10(snr[peak])), self._phase_offset_deg(peak))
 
     def _phase_offset_deg(self, peak: int) -> float | None:
+        from scipy.signal import csd
+
         if self._acquisition.channel_count == 1:
             return None
         _, cross = csd(self._samples[:, 1], self._samples[:, 0], **self._settings)
