@@ -16,7 +16,7 @@ from sgp4.exporter import export_omm
 from benchmarks.fuzz_storage import stored_bins, stored_raw
 from qdg.errors import InputError
 from qdg.io.iq.recording import open_recording
-from qdg.io.orbit.attitude_csv import parse_attitude
+from qdg.io.orbit.attitude import parse_attitude
 from qdg.io.orbit.reader import choose_satellite, parse_orbits
 from qdg.io.terrain.tiles import read_tile
 from qdg.io.text.decoding import decode_text

@@ -46,6 +46,14 @@ def parse_utc_us(text: str) -> int:
         raise InputError(f"{text[:60]!r} is not a usable time ({error}): {_EXAMPLE}") from None
 
 
+def parse_clock_us(text: str) -> int:
+    """A time of day, in microseconds since midnight."""
+    try:
+        return parse_utc_us(f"1970-01-01 {text}")
+    except InputError:
+        raise InputError(f"{text[:60]!r} is not a time of day: write it like 11:36:36") from None
+
+
 def format_utc(time_us: int) -> str:
     """ISO 8601, with as many decimals as the time needs: none, three or six."""
     moment = datetime(1970, 1, 1) + timedelta(microseconds=int(time_us))

@@ -1,4 +1,4 @@
-"""What a recording or a packet file holds, as plain values and as text."""
+"""What a recording, a packet file or a log holds, as plain values and as text."""
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -7,14 +7,18 @@ from typing import Any
 from qdg.errors import InputError, warn
 from qdg.io.iq.discovery import Finder
 from qdg.io.iq.recording import DEFAULT_OPTIONS, Recording, RecordingOptions, open_recording
+from qdg.io.orbit.entry import NO_HINTS, Hints
 from qdg.io.text.decoding import printable
 from qdg.io.text.quantities import format_quantity
 from qdg.sample_statistics import SampleStatistics
 from qdg.utc import format_utc
+from sepp.inspecting_logs import describe_log, inspect_log
 from sepp_ground.assembly import Product
-from sepp_ground.packet_file import SUFFIX, PacketFile, packet_files
+from sepp_ground.packet_exports import BARE
+from sepp_ground.packet_file import PacketFile, has_packet_suffix, packet_files
 from sepp_protocol.framing import FrameKind
 from sepp_protocol.mission import decode_command, decode_telemetry
+from sepp_protocol.pus import is_idle
 
 Findings = dict[str, Any]
 
@@ -22,22 +26,35 @@ _LISTED_ROWS = 40
 _LISTED_RANGES = 20
 
 
-def inspect(path: Path | str, *, options: RecordingOptions = DEFAULT_OPTIONS) -> Findings:
-    """The object that `sepp inspect --json` prints. Its `type` is "recording" or "packets"."""
+def inspect(
+    path: Path | str,
+    *,
+    options: RecordingOptions = DEFAULT_OPTIONS,
+    satellite: str | None = None,
+    hints: Hints = NO_HINTS,
+) -> Findings:
+    """The object that `sepp inspect --json` prints.
+
+    Its `type` is "recording", "packets", "orbit" or "attitude".
+    """
     files = packet_files(Path(path), Finder(options))
     if len(files) > 1:
         raise InputError(f"{path}: holds {len(files)} packet files; name one, such as {files[0]}")
     if not files:
         return _inspect_recording(open_recording(path, options))
     file = PacketFile.read(files[0])
-    if len(file.flaws) == len(file.frames) and files[0].suffix.lower() != SUFFIX:
+    if file.packets or has_packet_suffix(files[0]):
+        return _inspect_packets(file)
+    if log := inspect_log(files[0], satellite, hints):
+        return log
+    if not file.is_mostly_packets:
         raise file.refusal()
     return _inspect_packets(file)
 
 
 def describe(findings: Findings) -> str:
-    is_recording = findings["type"] == "recording"
-    lines = _describe_recording(findings) if is_recording else _describe_packets(findings)
+    describers = {"recording": _describe_recording, "packets": _describe_packets}
+    lines = describers.get(findings["type"], describe_log)(findings)
     return "\n".join(printable(line.rstrip()) for line in lines)
 
 
@@ -90,6 +107,8 @@ def _inspect_packets(file: PacketFile) -> Findings:
         if frame.kind is FrameKind.PACKET:
             label = "duplicate" if frame.data in seen else _packet_name(frame.data)
             seen.add(frame.data)
+        elif frame.kind is FrameKind.FOREIGN and is_idle(frame.data):
+            label = "idle"
         else:
             label = f"foreign APID {frame.apid}" if frame.kind is FrameKind.FOREIGN else frame.kind
         row = account.setdefault(str(label), {"count": 0, "bytes": 0})
@@ -103,6 +122,7 @@ def _inspect_packets(file: PacketFile) -> Findings:
     return {
         "type": "packets",
         "path": file.name,
+        "form": file.form,
         "bytes": sum(len(frame.data) for frame in file.frames),
         "packets": len(file.frames) - len(file.flaws),
         "account": dict(sorted(account.items(), key=lambda item: _account_order(item[0]))),
@@ -224,7 +244,9 @@ def _describe_packets(findings: Findings) -> list[str]:
     ]
     lines = [
         f"{findings['path']}: {findings['bytes']:,} bytes, {findings['packets']:,} "
-        f"packet{'s' * (findings['packets'] != 1)}",
+        f"packet{'s' * (findings['packets'] != 1)}"
+        + f", from {findings['form']}"
+        * (findings["form"] != BARE),
         *_table("content|count|bytes", account),
     ]
     if flaws := findings["flaws"]:

@@ -19,10 +19,13 @@ from qdg.io.iq.recording import (
     navigation_beside,
     open_recording,
 )
-from qdg.io.orbit.attitude_csv import read_attitude_csv
+from qdg.io.orbit.attitude import read_attitude
+from qdg.io.orbit.entry import Hints, frame_named
 from qdg.io.orbit.navigation_csv import FILE_NAME as NAVIGATION_NAME
-from qdg.io.orbit.reader import OrbitFile
+from qdg.io.orbit.quaternions import Convention
+from qdg.io.orbit.reader import OrbitFile, read_earth_orientation
 from qdg.io.text.decoding import blame
+from qdg.orbits.time_scales import SCALES
 from qdg.problem import Observation
 from qdg.receiver import PRETTY_BASELINE_M
 from sepp.api.compress import DEFAULT_SETTINGS, kept_bins
@@ -46,6 +49,32 @@ class PlatformOptions:
     attitude: Path | str | None = None
     array_axis: str | None = None
     baseline_m: float = PRETTY_BASELINE_M
+    time_scale: str | None = None
+    """Of an orbit log that does not state it: utc, gps, tai, tt or tdb."""
+    orbit_frame: str | None = None
+    """Of an orbit log that does not state it: itrf, j2000, teme, tod or mod."""
+    attitude_time_scale: str | None = None
+    quaternion: str | None = None
+    """The attitude log's convention, such as scalar-first-inverse."""
+    earth_orientation: Path | str | None = None
+    """The IERS's finals2000A table, in place of the packaged one."""
+
+    def orbit_hints(self) -> Hints:
+        frame = frame_named(self.orbit_frame or "")
+        if self.orbit_frame is not None and frame is None:
+            raise InputError(
+                f"--orbit-frame is {self.orbit_frame!r}: choose from itrf, j2000, teme, tod, mod"
+            )
+        table = self.earth_orientation
+        earth = None if table is None else read_earth_orientation(table)
+        return Hints(_scale("--time-scale", self.time_scale), frame, earth=earth)
+
+
+def _scale(option: str, name: str | None) -> str | None:
+    scale = name and name.strip().upper().replace("GPST", "GPS")
+    if scale is not None and scale not in SCALES:
+        raise InputError(f"{option} is {name!r}: choose from {', '.join(SCALES).lower()}")
+    return scale
 
 
 @dataclass(frozen=True)
@@ -66,18 +95,14 @@ def load_inputs(
     paths = _as_paths(inputs)
     if not paths:
         raise InputError("no input was named: give a recording or a packet file")
-    receiver = ReceiverOptions(
-        platform.orbit_sigma_m,
-        platform.baseline_m,
-        None if platform.attitude is None else read_attitude_csv(Path(platform.attitude)),
-        platform.array_axis,
-    )
+    hints = platform.orbit_hints()
+    receiver = _receiver_options(platform, hints)
     # Files that share an orbit are opened together: they may be the antennas of one acquisition,
     # or parts of one product.
     recorded: dict[tuple[OrbitFile | None, Path | None], list[Path]] = {}
     received: dict[OrbitFile | None, list[Path]] = {}
     finder = Finder(options)
-    for path, orbit in zip(paths, _orbit_files(platform, len(paths)), strict=True):
+    for path, orbit in zip(paths, _orbit_files(platform, hints, len(paths)), strict=True):
         if files := packet_file.packet_files(path, finder):
             received.setdefault(orbit, []).extend(files)
         else:
@@ -102,16 +127,37 @@ def load_inputs(
     return Loaded(observe(batches, receiver), downlink_bytes)
 
 
+def _receiver_options(platform: PlatformOptions, hints: Hints) -> ReceiverOptions:
+    scale = _scale("--attitude-time-scale", platform.attitude_time_scale)
+    convention = None if platform.quaternion is None else Convention.named(platform.quaternion)
+    log = None
+    if platform.attitude is not None:
+        log = read_attitude(platform.attitude, Hints(scale, earth=hints.earth))
+        if "date" in log.reading.assumed:
+            raise InputError(f"{platform.attitude}: its times have no date: export it with dates")
+    elif scale or convention:
+        raise InputError(
+            "--quaternion and --attitude-time-scale describe a log: add --attitude FILE"
+        )
+    return ReceiverOptions(
+        platform.orbit_sigma_m, platform.baseline_m, log, platform.array_axis, convention
+    )
+
+
 def _as_paths(paths: Paths) -> list[Path]:
     return [Path(path) for path in ([paths] if isinstance(paths, Path | str) else paths)]
 
 
-def _orbit_files(platform: PlatformOptions, input_count: int) -> list[OrbitFile | None]:
+def _orbit_files(
+    platform: PlatformOptions, hints: Hints, input_count: int
+) -> list[OrbitFile | None]:
     named = platform.satellite or ()
     satellites: list[str | int | None] = [named] if isinstance(named, str | int) else list(named)
     if not (paths := _as_paths(platform.orbit or ())):
         if satellites:
             raise InputError("--satellite chooses from an orbit file: add --orbit FILE")
+        if hints.time_scale or hints.frame:
+            raise InputError("--time-scale and --orbit-frame describe a log: add --orbit FILE")
         return [None] * input_count
     choices = list(
         zip(
@@ -123,7 +169,7 @@ def _orbit_files(platform: PlatformOptions, input_count: int) -> list[OrbitFile 
     opened: dict[tuple[Path, str | int | None], OrbitFile] = {}
     for path, satellite in choices:
         if (path.resolve(), satellite) not in opened:
-            opened[path.resolve(), satellite] = OrbitFile(path, satellite)
+            opened[path.resolve(), satellite] = OrbitFile(path, satellite, hints)
     return [opened[path.resolve(), satellite] for path, satellite in choices]
 
 
@@ -154,7 +200,7 @@ def _check_orbit(recording: Recording, orbit: OrbitFile | None) -> None:
         if recording.navigation_path is None:
             raise InputError(
                 f"{recording.name}: has no {NAVIGATION_NAME}, so the satellite's orbit is unknown: "
-                "add --orbit FILE, naming a TLE, OMM, OEM, SP3 or navigation CSV file"
+                "add --orbit FILE, naming a TLE, an ephemeris or a navigation log"
             )
         return
     for time_us in (recording.captures[0].start_us, recording.captures[-1].start_us):

@@ -92,6 +92,17 @@ def _under(panel: str) -> Callable[..., Any]:
 
 _recording, _platform, _compression = map(_under, ("Recording", "Satellite", "Compression"))
 
+TimeScale = Annotated[
+    str | None,
+    _platform(
+        "--time-scale", "SCALE", "Of an orbit log that does not say: utc, gps, tai, tt, tdb."
+    ),
+]
+OrbitFrame = Annotated[
+    str | None,
+    _platform("--orbit-frame", "FRAME", "Of a log that does not say: itrf, j2000, teme, tod, mod."),
+]
+
 
 def recording_options(
     sample_format: Annotated[
@@ -144,7 +155,7 @@ def platform_options(
         _platform(
             "--orbit",
             "FILE",
-            "TLE, OMM, OEM, SP3 or navigation CSV: once for all inputs, or once for each. "
+            "TLE, OMM, OEM, SP3, STK, RTKLIB, NMEA or CSV: once for all inputs, or once for each. "
             "Without it, the navigation data in the inputs serves.",
         ),
     ] = None,
@@ -157,20 +168,45 @@ def platform_options(
         _platform("--orbit-sigma", "M", "The orbit's error (1σ), in place of its source's usual."),
     ] = None,
     attitude: Annotated[
-        Path | None, _platform("--attitude", "FILE", "A CSV of body-to-inertial quaternions.")
+        Path | None, _platform("--attitude", "FILE", "Quaternions, as a CSV or a CCSDS AEM.")
     ] = None,
     array_axis: Annotated[
         str | None,
         _platform("--array-axis", "AXIS", "The body axis from antenna 0 to antenna 1, such as +z."),
     ] = None,
     baseline: Annotated[str, _platform("--baseline", "M", "Between the antennas.")] = "105mm",
+    time_scale: TimeScale = None,
+    orbit_frame: OrbitFrame = None,
+    attitude_time_scale: Annotated[
+        str | None, _platform("--attitude-time-scale", "SCALE", "As --time-scale, for --attitude.")
+    ] = None,
+    quaternion: Annotated[
+        str | None,
+        _platform(
+            "--quaternion",
+            "FORM",
+            "scalar-last or scalar-first, with -inverse added for inertial-to-body. "
+            "By default, the one that fits the orbit.",
+        ),
+    ] = None,
+    earth_orientation: Annotated[
+        Path | None,
+        _platform("--earth-orientation", "FILE", "The IERS's finals2000A, for inertial orbits."),
+    ] = None,
 ) -> "PlatformOptions":
     from sepp.loading import PlatformOptions
 
     with blame("--baseline"):
         baseline_m = parse_quantity(baseline, "m")
     orbit_sigma_m = quantity("--orbit-sigma", orbit_sigma, "m")
-    return PlatformOptions(orbit, satellite, orbit_sigma_m, attitude, array_axis, baseline_m)
+    return PlatformOptions(
+        *(orbit, satellite, orbit_sigma_m, attitude, array_axis, baseline_m),
+        time_scale=time_scale,
+        orbit_frame=orbit_frame,
+        attitude_time_scale=attitude_time_scale,
+        quaternion=quaternion,
+        earth_orientation=earth_orientation,
+    )
 
 
 def compression_options(

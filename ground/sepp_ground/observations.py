@@ -9,7 +9,7 @@ import numpy as np
 from qdg.arrays import Floats
 from qdg.bins import KeptBins
 from qdg.errors import InputError, warn
-from qdg.io.orbit.attitude_csv import AttitudeLog
+from qdg.io.orbit.quaternions import AttitudeLog, Convention
 from qdg.io.orbit.reader import OrbitFile
 from qdg.io.text.decoding import blame
 from qdg.io.text.quantities import format_quantity
@@ -40,6 +40,7 @@ class ReceiverOptions:
     baseline_m: float = PRETTY_BASELINE_M
     attitude: AttitudeLog | None = None
     array_axis: str | None = None
+    convention: Convention | None = None
 
     def __post_init__(self) -> None:
         if self.orbit_sigma_m is not None and not 0 <= self.orbit_sigma_m <= 1e6:
@@ -58,15 +59,24 @@ class _Run:
     acquisitions: list[KeptBins]
     orbit: Orbit | None
 
+    def __post_init__(self) -> None:
+        self.first_s = min(map(_start_s, self.acquisitions))
+        self.last_s = max(map(_end_s, self.acquisitions))
+
+    def join(self, other: "_Run") -> None:
+        self.acquisitions += other.acquisitions
+        self.first_s = min(self.first_s, other.first_s)
+        self.last_s = max(self.last_s, other.last_s)
+
 
 def observe(batches: Sequence[Batch], options: ReceiverOptions) -> list[Observation]:
     """One observation for each satellite and each stretch of time."""
     runs: list[_Run] = []
     # Runs with navigation data go first, so that those without can join them.
     pieces = [run for batch in batches for run in _runs(batch)]
-    for piece in sorted(pieces, key=lambda run: (_logged_orbit(run) is None, _span_s(run))):
+    for piece in sorted(pieces, key=lambda run: (_logged_orbit(run) is None, run.first_s)):
         if run := next((run for run in runs if _same_flight(run, piece)), None):
-            run.acquisitions += piece.acquisitions
+            run.join(piece)
         else:
             runs.append(piece)
     kept = _without_repeats(runs)
@@ -88,10 +98,6 @@ def _end_s(bins: KeptBins) -> float:
     return float(bins.grid.frame_time_s(bins.grid.frame_count))
 
 
-def _span_s(run: _Run) -> tuple[float, float]:
-    return min(map(_start_s, run.acquisitions)), max(map(_end_s, run.acquisitions))
-
-
 def _runs(batch: Batch) -> Iterator[_Run]:
     groups: list[list[KeptBins]] = []
     for bins in sorted(batch.acquisitions, key=_start_s):
@@ -111,8 +117,7 @@ def _logged_orbit(run: _Run) -> PropagatedOrbit | None:
 
 
 def _same_flight(run: _Run, piece: _Run) -> bool:
-    (first_s, last_s), (piece_first_s, piece_last_s) = _span_s(run), _span_s(piece)
-    if max(piece_first_s - last_s, first_s - piece_last_s) > _LONGEST_GAP_S:
+    if max(piece.first_s - run.last_s, run.first_s - piece.last_s) > _LONGEST_GAP_S:
         return False
     ours, theirs = _logged_orbit(run), _logged_orbit(piece)
     if ours is None or theirs is None:
@@ -146,7 +151,10 @@ def _without_repeats(runs: Sequence[_Run]) -> list[list[KeptBins]]:
             f"{repeats} of the {len(everything)} acquisitions repeat the time and tuning of "
             "others, and are left out. If they are another satellite's, give each input its --orbit"
         )
-    return [[bins for owner, bins in kept if owner is run] for run in runs]
+    by_run: dict[_Run, list[KeptBins]] = {run: [] for run in runs}
+    for run, bins in kept:
+        by_run[run].append(bins)
+    return list(by_run.values())
 
 
 def _overlap(bins: KeptBins, other: KeptBins) -> bool:
@@ -171,18 +179,24 @@ def _receiver(run: _Run, options: ReceiverOptions) -> Receiver:
     given, times_s = run.batch.orbit, _times_s(run)
     with blame(given.path if isinstance(given, OrbitFile) else run.batch.name):
         receiver = receiver_from_bins(run.acquisitions, run.orbit)
-        receiver.orbit.states(times_s)
+        position_m, _ = receiver.orbit.states(times_s)
     if options.attitude:
-        attitude = options.attitude.attitude(receiver.orbit, times_s, options.array_axis)
+        attitude = options.attitude.attitude(
+            receiver.orbit, times_s, options.array_axis, options.convention
+        )
         receiver = replace(receiver, attitude=attitude)
     if options.orbit_sigma_m is not None:
-        receiver = replace(receiver, orbit_sigma=OrbitSigma.isotropic(options.orbit_sigma_m))
+        sigma = OrbitSigma.isotropic(options.orbit_sigma_m)
+        # However good an inertial orbit is, the Earth's angle beneath it has its own error.
+        if isinstance(given, OrbitFile) and (inertial := given.inertial(times_s[0])):
+            sigma = inertial.widened(sigma, times_s[0], np.hypot(*position_m.T[:2]).max())
+        receiver = replace(receiver, orbit_sigma=sigma)
     return replace(receiver, baseline_m=options.baseline_m)
 
 
 def _warn_of_old_elements(runs: Sequence[_Run]) -> None:
     errors = [
-        (run.orbit.sigma(_span_s(run)[0]).along_m, run.orbit.age_days(_span_s(run)[0]))
+        (run.orbit.sigma(run.first_s).along_m, run.orbit.age_days(run.first_s))
         for run in runs
         if isinstance(run.orbit, Sgp4Orbit)
     ]

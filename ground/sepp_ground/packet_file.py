@@ -9,12 +9,16 @@ from pathlib import Path
 from qdg.errors import InputError, warn
 from qdg.io.iq.discovery import Finder
 from qdg.io.text.decoding import blame, read_bytes
+from qdg.io.unread import HEAD_BYTES, refuse_if_unread
 from sepp_ground.assembly import Product, assemble
+from sepp_ground.packet_exports import BARE, unwrap
 from sepp_protocol.framing import Frame, FrameKind, split_frames
+from sepp_protocol.pus import APID, is_idle
 
 MAX_FILE_BYTES = 500_000_000
 SUFFIX = ".tlm"
 
+_SUFFIXES = tuple(s + gz for s in (SUFFIX, ".kss", ".kiss", ".hex") for gz in ("", ".gz"))
 _COUNTER_PERIOD = 2**14
 _TELECOMMAND_BIT = 0x10
 
@@ -23,10 +27,13 @@ _TELECOMMAND_BIT = 0x10
 class PacketFile:
     name: str
     frames: Sequence[Frame]
+    form: str = BARE
+    """How the packets were wrapped. The frames hold what is inside."""
 
     @classmethod
     def read(cls, path: Path) -> "PacketFile":
-        return cls(str(path), list(split_frames(read_bytes(path, MAX_FILE_BYTES))))
+        form, data = unwrap(read_bytes(path, MAX_FILE_BYTES))
+        return cls(str(path), list(split_frames(data)), form)
 
     @property
     def packets(self) -> list[bytes]:
@@ -41,14 +48,22 @@ class PacketFile:
     @property
     def foreign_apids(self) -> dict[int, int]:
         """How many packets each APID of another mission has."""
-        apids = Counter(frame.apid for frame in self.frames if frame.kind is FrameKind.FOREIGN)
+        foreign = (frame for frame in self.frames if frame.kind is FrameKind.FOREIGN)
+        apids = Counter(frame.apid for frame in foreign if not is_idle(frame.data))
         return dict(sorted(apids.items()))
+
+    @property
+    def is_mostly_packets(self) -> bool:
+        """In a large file of anything else, a few headers chain by chance."""
+        lost_bytes = sum(len(frame.data) for frame in self.flaws)
+        return bool(self.packets) or 2 * lost_bytes < sum(len(f.data) for f in self.frames)
 
     def missing_counts(self) -> list[tuple[int, int]]:
         """The first and last sequence count of each gap in our telemetry."""
         counts: list[int] = []
         for packet in self.packets:
-            if not packet[0] & _TELECOMMAND_BIT:
+            # Telecommands and time reports have counters of their own.
+            if not packet[0] & _TELECOMMAND_BIT and int.from_bytes(packet[:2]) & 0x7FF == APID:
                 count = int.from_bytes(packet[2:4]) % _COUNTER_PERIOD
                 # The counter wraps, so each count is taken as the one nearest the last.
                 turns = round((counts[-1] - count) / _COUNTER_PERIOD) if counts else 0
@@ -66,10 +81,15 @@ class PacketFile:
 
     def refusal(self) -> InputError:
         """What to say of a file that holds no packet of ours."""
+        with blame(self.name):
+            refuse_if_unread(b"".join(frame.data[:HEAD_BYTES] for frame in self.frames[:1000]))
         if not self.frames:
             cause = "is empty; check that it was copied whole"
-        elif apids := ", ".join(map(str, list(self.foreign_apids)[:10])):
+        elif self.is_mostly_packets and self.foreign_apids:
+            apids = ", ".join(map(str, list(self.foreign_apids)[:10]))
             cause = f"holds only another mission's packets (APID {apids}); give this payload's"
+        elif self.form != BARE:
+            cause = f"holds {self.form}, but no packet of this payload in them; check the export"
         else:
             cause = (
                 "holds no sound packet, and is no recording of a known kind. "
@@ -78,11 +98,15 @@ class PacketFile:
         return InputError(f"{self.name}: {cause}")
 
 
+def has_packet_suffix(path: Path) -> bool:
+    return path.name.lower().endswith(_SUFFIXES) and not path.name.startswith(".")
+
+
 def packet_files(path: Path, finder: Finder) -> list[Path]:
     """The packet files that a path stands for: none, if it is a recording."""
     if path.is_dir():
-        return [] if finder.recognises(path) else sorted(path.glob(f"[!.]*{SUFFIX}"))
-    return [path] if path.suffix.lower() == SUFFIX or not finder.recognises(path) else []
+        return [] if finder.recognises(path) else sorted(filter(has_packet_suffix, path.iterdir()))
+    return [path] if has_packet_suffix(path) or not finder.recognises(path) else []
 
 
 def read_products(paths: Iterable[Path]) -> list[Product]:

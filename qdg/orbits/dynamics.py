@@ -11,10 +11,10 @@ from qdg.orbits.frames import carried_m_s
 
 GM_M3_S2 = 3.986004418e14
 J2 = 1.08262668e-3
+LOWEST_RADIUS_M = EQUATORIAL_RADIUS_M + 50e3
 
 # A Runge-Kutta step of this length errs by millimetres in low orbit.
 _STEP_S = 30.0
-_LOWEST_RADIUS_M = EQUATORIAL_RADIUS_M + 50e3
 _HIGHEST_RADIUS_M = 5e8
 
 
@@ -54,7 +54,7 @@ def is_orbit(states: Floats) -> Flags:
         eccentricity = np.sqrt(np.maximum(0, 1 - semi_latus_m * inverse_axis))
         perigee_m = semi_latus_m / (1 + eccentricity)
         bound = (inverse_axis > 0) & (radius_m < _HIGHEST_RADIUS_M)
-        return np.asarray(bound & (perigee_m > _LOWEST_RADIUS_M))
+        return np.asarray(bound & (perigee_m > LOWEST_RADIUS_M))
 
 
 def describe_unphysical(state: Floats) -> str:

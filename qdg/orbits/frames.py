@@ -1,91 +1,102 @@
-"""Other time scales to UTC, and inertial frames to the Earth-fixed one, through Skyfield.
+"""Inertial frames to the Earth-fixed one. Skyfield supplies precession and nutation."""
 
-Polar motion is left out, as Skyfield leaves it out by default. It is about 10 m.
-"""
-
+import math
+from dataclasses import dataclass, replace
+from enum import StrEnum
 from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
-from skyfield.framelib import itrs
-from skyfield.sgp4lib import theta_GMST1982
-from skyfield.timelib import Timescale
+from skyfield.framelib import mean_equator_and_equinox_of_date, true_equator_and_equinox_of_date
+from skyfield.sgp4lib import TEME, theta_GMST1982
 
 from qdg.arrays import Floats
-from qdg.errors import InputError
 from qdg.geodesy import EARTH_RATE_RAD_S
+from qdg.orbits.earth_orientation import EarthOrientation, packaged_orientation
+from qdg.orbits.time_scales import DAY_S, UNIX_EPOCH_JD
+from qdg.receiver import OrbitSigma
 
-DAY_S = 86_400.0
-UNIX_EPOCH_JD = 2_440_587.5
 
-_TAI_AHEAD_S = {
-    "TAI": 0.0,
-    "BDT": 33.0,
-    **dict.fromkeys(["GPS", "GAL", "QZS", "IRN"], 19.0),
-    # TDB stays within 2 ms of TT.
-    **dict.fromkeys(["TT", "TDB"], -32.184),
+class Frame(StrEnum):
+    ITRF = "ITRF"
+    """Earth-fixed. WGS 84 is within centimetres of it."""
+    J2000 = "J2000"
+    """The celestial frame. EME2000, GCRF and ICRF are within a metre of each other."""
+    TEME = "TEME"
+    """SGP4's frame."""
+    TOD = "TOD"
+    """The true equator and equinox of date."""
+    MOD = "MOD"
+    """The mean equator and equinox of date."""
+
+
+_OF_DATE = {
+    Frame.TOD: true_equator_and_equinox_of_date,
+    Frame.MOD: mean_equator_and_equinox_of_date,
 }
 
 
+@dataclass(frozen=True)
+class InertialFrame:
+    """A frame that does not turn with the Earth, and the table that says how the Earth turns."""
+
+    frame: Frame
+    table: EarthOrientation | None = None
+    """None stands for the packaged one."""
+
+    @property
+    def earth(self) -> EarthOrientation:
+        return self.table or packaged_orientation()
+
+    def to_ecef(self, times_s: Floats) -> Floats:
+        """Rotations shaped (times, 3, 3)."""
+        rotations = _teme_to_ecef(times_s, self.earth)
+        if self.frame is Frame.TEME:
+            return rotations
+        # Precession and nutation are dear to compute, and move a low orbit 10 cm in half an hour.
+        hours, which = np.unique(np.round(times_s / 3600), return_inverse=True)
+        to_teme = np.array([_to_teme(self.frame, hour) for hour in hours]).reshape(-1, 3, 3)
+        return np.asarray(rotations @ to_teme[which])
+
+    def earth_fixed_states(
+        self, times_s: Floats, position_m: Floats, velocity_m_s: Floats
+    ) -> tuple[Floats, Floats]:
+        """Inertial states as the turning Earth sees them."""
+        rotations = self.to_ecef(times_s)
+        position_ecef_m = rotate(rotations, position_m)
+        return position_ecef_m, rotate(rotations, velocity_m_s) - carried_m_s(position_ecef_m)
+
+    def widened(self, sigma: OrbitSigma, time_s: float, radius_m: float) -> OrbitSigma:
+        """With the doubt about the Earth's angle, which may lie along the track or across it."""
+        turn_m = self.earth.sigma_m(time_s, radius_m)
+        return replace(
+            sigma,
+            along_m=math.hypot(sigma.along_m, turn_m),
+            cross_m=math.hypot(sigma.cross_m, turn_m),
+        )
+
+
+def _teme_to_ecef(times_s: Floats, earth: EarthOrientation) -> Floats:
+    days, seconds = np.divmod(times_s, DAY_S)
+    angle, _ = theta_GMST1982(UNIX_EPOCH_JD + days, (seconds + earth.ut1_ahead_s(times_s)) / DAY_S)
+    cos, sin, (x, y) = np.cos(angle), np.sin(angle), earth.pole_at_rad(times_s)
+    # The turn about the pole, then the pole's own tilt. Its square is below 0.1 mm.
+    rows = [[cos, sin, x], [-sin, cos, -y], [-x * cos - y * sin, y * cos - x * sin, 1 + 0 * x]]
+    return np.array(rows).transpose(2, 0, 1)
+
+
 @cache
-def _timescale() -> Timescale:
+def _timescale() -> Any:
     from skyfield.api import load
 
     return load.timescale()
 
 
-def _moments(times_s: Floats) -> Any:
-    days, seconds = np.divmod(times_s, DAY_S)
-    return _timescale().utc(1970, 1, 1 + days.astype(np.int64), 0, 0, seconds)
-
-
-def to_utc_s(readings_s: Floats, scale: str) -> Floats:
-    """UTC of the readings of another scale's clock, each counted from that clock's 1970."""
-    if scale == "UTC":
-        return readings_s
-    if scale not in _TAI_AHEAD_S:
-        known = ", ".join(["UTC", *_TAI_AHEAD_S])
-        raise InputError(f"the time system {scale[:20]!r} is unknown: export in one of {known}")
-    tai_s = readings_s + _TAI_AHEAD_S[scale]
-    offsets_s = np.concatenate([[10.0], _timescale().leap_offsets])
-    steps_tai_s = (_timescale().leap_dates - UNIX_EPOCH_JD) * DAY_S + offsets_s[1:]
-    return np.asarray(tai_s - offsets_s[np.searchsorted(steps_tai_s, tai_s, side="right")])
-
-
-@cache
-def _ut1_ahead_s(day: float) -> tuple[float, float]:
-    """UT1 less UTC at the start and the end of a day."""
-    first_s, last_s = _moments(day * DAY_S + np.array([0, DAY_S - 1])).dut1
-    return float(first_s), float(last_s)
-
-
-def teme_to_ecef(times_s: Floats) -> Floats:
-    """Rotations from SGP4's frame, shaped (times, 3, 3)."""
-    days, seconds = np.divmod(times_s, DAY_S)
-    distinct, which = np.unique(days, return_inverse=True)
-    first_s, last_s = np.array([_ut1_ahead_s(day) for day in distinct]).reshape(-1, 2)[which].T
-    ut1_s = seconds + first_s + (last_s - first_s) * seconds / DAY_S
-    angle, _ = theta_GMST1982(UNIX_EPOCH_JD + days, ut1_s / DAY_S)
-    rotation = np.zeros((len(times_s), 3, 3))
-    rotation[:, 0, 0] = rotation[:, 1, 1] = np.cos(angle)
-    rotation[:, 0, 1] = np.sin(angle)
-    rotation[:, 1, 0] = -rotation[:, 0, 1]
-    rotation[:, 2, 2] = 1
-    return rotation
-
-
 @lru_cache(maxsize=1000)
-def _gcrs_to_teme(hour: float) -> Floats:
-    time_s = np.array([3600 * hour])
-    return np.asarray(teme_to_ecef(time_s)[0].T @ itrs.rotation_at(_moments(time_s))[..., 0])
-
-
-def gcrs_to_ecef(times_s: Floats) -> Floats:
-    """Rotations from the celestial frame, shaped (times, 3, 3). J2000 is within a metre of it."""
-    # Precession and nutation are dear to compute, and move a low orbit 10 cm in half an hour.
-    hours, which = np.unique(np.round(times_s / 3600), return_inverse=True)
-    to_teme = np.array([_gcrs_to_teme(hour) for hour in hours]).reshape(-1, 3, 3)
-    return np.asarray(teme_to_ecef(times_s) @ to_teme[which])
+def _to_teme(frame: Frame, hour: float) -> Floats:
+    moment = _timescale().utc(1970, 1, 1 + int(hour // 24), hour % 24)
+    from_celestial = _OF_DATE[frame].rotation_at(moment) if frame in _OF_DATE else np.eye(3)
+    return np.asarray(TEME.rotation_at(moment) @ from_celestial.T)
 
 
 def rotate(rotations: Floats, vectors: Floats) -> Floats:
@@ -97,9 +108,6 @@ def carried_m_s(position_ecef_m: Floats) -> Floats:
     return np.asarray(position_ecef_m[..., [1, 0, 2]] * [-EARTH_RATE_RAD_S, EARTH_RATE_RAD_S, 0])
 
 
-def earth_fixed_states(
-    rotations: Floats, position_m: Floats, velocity_m_s: Floats
-) -> tuple[Floats, Floats]:
-    """Inertial states as the turning Earth sees them."""
-    position_ecef_m = rotate(rotations, position_m)
-    return position_ecef_m, rotate(rotations, velocity_m_s) - carried_m_s(position_ecef_m)
+def gcrs_to_ecef(times_s: Floats) -> Floats:
+    """Rotations from the celestial frame, by the packaged table."""
+    return InertialFrame(Frame.J2000).to_ecef(times_s)

@@ -18,7 +18,7 @@ def receiver_from_bins(acquisitions: Sequence[KeptBins], orbit: Orbit | None = N
         if not fixes:
             raise InputError(
                 "no navigation data came with the acquisitions, so the satellite's orbit is "
-                "unknown: add `orbit` FILE, naming a TLE, OMM, OEM, SP3 or navigation CSV file"
+                "unknown: add `orbit` FILE, naming a TLE, an ephemeris or a navigation log"
             )
         orbit = PropagatedOrbit(agreeing_fixes(fixes))
     turned = [bins for bins in acquisitions if bins.baseline_ecef is not None]

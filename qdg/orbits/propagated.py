@@ -9,6 +9,7 @@ import numpy as np
 from qdg.arrays import Flags, Floats, Integers
 from qdg.errors import InputError, warn
 from qdg.orbits.dynamics import describe_unphysical, is_orbit, propagate
+from qdg.orbits.time_scales import elapsed_s
 from qdg.receiver import NavigationFix, OrbitSigma
 from qdg.utc import format_utc, format_utc_s
 
@@ -19,7 +20,9 @@ REACH_S = 1800.0
 _UNMODELLED_M_S2 = 1e-4
 # Over two minutes, 10 m of noise in the positions is 0.1 m/s in the velocity.
 _CHORD_S, _LONGEST_CHORD_S = 60.0, 600.0
-_SHOTS = 8
+_SHOTS, _SETTLED_M_S = 8, 1e-4
+# Twenty times the error of a navigation fix.
+_STRAY_M = 20 * NavigationFix.sigma_m
 
 
 def _states_of(fixes: Sequence[NavigationFix]) -> Floats:
@@ -40,6 +43,8 @@ def agreeing_fixes(fixes: Sequence[NavigationFix]) -> list[NavigationFix]:
     kept = _without_wild(PropagatedOrbit(fixes).fixes)
     # From one row of a dense log to the next, a wrong frame has no time to show.
     sparse = list({fix.time_us // 60_000_000: fix for fix in kept}.values())
+    if len(sparse) == 1:
+        sparse = [kept[0], kept[-1]]
     if 2 * (breaks := _breaks(sparse)).sum() > len(breaks):
         raise _not_one_orbit(sparse, breaks)
     return kept
@@ -55,15 +60,48 @@ def velocities_between(times_s: Floats, position_m: Floats) -> Floats:
     after = np.minimum(np.searchsorted(times_s, times_s + _CHORD_S), last)
     before = np.maximum(before, np.searchsorted(times_s, times_s - _LONGEST_CHORD_S))
     after = np.minimum(after, np.searchsorted(times_s, times_s + _LONGEST_CHORD_S, "right") - 1)
-    back_s, on_s = times_s[before] - times_s, times_s[after] - times_s
-    span_s = np.where(on_s - back_s < _CHORD_S, np.nan, on_s - back_s)[:, None]
+    velocity_m_s = _through(times_s, position_m, before, after)
+    velocity_m_s[times_s[after] - times_s[before] < _CHORD_S] = np.nan
+    return velocity_m_s
+
+
+def stray_positions(times_s: Floats, position_m: Floats) -> Flags:
+    """Of positions at rising times, the lone ones that lie off the path between their neighbours.
+
+    Left in, each would spoil the velocities of all the rows within a minute.
+    """
+    rows, last = np.arange(len(times_s)), len(times_s) - 1
+    if last < 4:
+        return np.zeros(len(rows), bool)
+    before, after = np.maximum(rows - 1, 0), np.minimum(rows + 1, last)
+    apart = times_s[after] - times_s[before] > _LONGEST_CHORD_S
+    before[apart] = after[apart] = rows[apart]
+    states = np.hstack([position_m, _through(times_s, position_m, before, after)])
+    with np.errstate(all="ignore"):
+        reached_m = propagate(states, elapsed_s(times_s, times_s[after]))[:, :3]
+        miss_m = np.nan_to_num(np.linalg.norm(reached_m - position_m[after], axis=1))
+    # A stray row misses by its error, and each neighbour by half. One at an end has no miss of
+    # its own, and shows as a neighbour's that the next row does not share.
+    for end, beside, beyond in ((0, 1, 2), (-1, -2, -3)):
+        miss_m[end] = 2 * miss_m[beside] * (miss_m[beside] / 4 > miss_m[beyond])
+    limit_m = max(_STRAY_M, 10 * np.median(miss_m))
+    return np.asarray((miss_m > limit_m) & (miss_m >= np.maximum(miss_m[before], miss_m[after])))
+
+
+def _through(times_s: Floats, position_m: Floats, before: Integers, after: Integers) -> Floats:
+    """The velocity at each row that flies the chord from an earlier row to a later one."""
+    back_s, on_s = elapsed_s(times_s, times_s[before]), elapsed_s(times_s, times_s[after])
+    span_s = (on_s - back_s)[:, None]
     chord_m = position_m[after] - position_m[before]
     with np.errstate(all="ignore"):
         velocity_m_s = chord_m / span_s
         for _ in range(_SHOTS):
             states = np.hstack([position_m, velocity_m_s])
             flown_m = (propagate(states, on_s) - propagate(states, back_s))[:, :3]
-            velocity_m_s = velocity_m_s + (chord_m - flown_m) / span_s
+            step_m_s = (chord_m - flown_m) / span_s
+            velocity_m_s = velocity_m_s + step_m_s
+            if not (np.abs(step_m_s) > _SETTLED_M_S).any():
+                break
     return np.asarray(velocity_m_s)
 
 
@@ -72,7 +110,7 @@ def _not_one_orbit(fixes: Sequence[NavigationFix], breaks: Flags) -> InputError:
     return InputError(
         f"the navigation states at {first} and {second} do not lie on one orbit: "
         "check their times, and that positions and velocities are both Earth-fixed, "
-        "or else are headed like x_eci"
+        "or else are headed like x_eci, or state their frame with `orbit_frame`"
     )
 
 
@@ -95,7 +133,8 @@ def _without_wild(ordered: list[NavigationFix]) -> list[NavigationFix]:
 def _breaks(fixes: Sequence[NavigationFix]) -> Flags:
     """Whether each fix fails by far to lead to the next."""
     states = _states_of(fixes)
-    spans_s = np.diff([fix.time_us for fix in fixes]) / 1e6
+    times_s = np.array([fix.time_us / 1e6 for fix in fixes])
+    spans_s = elapsed_s(times_s[:-1], times_s[1:])
     near = spans_s <= REACH_S
     miss = propagate(states[:-1], spans_s * near) - states[1:]
     sigmas = [
@@ -124,7 +163,7 @@ class PropagatedOrbit:
     def states(self, times_s: Floats) -> tuple[Floats, Floats]:
         times_s = np.asarray(times_s, dtype=np.float64)
         neighbours = self._neighbours(times_s)
-        spans_s = times_s - self._times_s[neighbours]
+        spans_s = elapsed_s(self._times_s[neighbours], times_s)
         # Each fix weighs by the other's distance squared, and by nothing at the end of its reach.
         weights = spans_s[::-1] ** 2 * np.maximum(0, 1 - (spans_s / REACH_S) ** 2) ** 2
         weights[0, weights.sum(axis=0) == 0] = 1

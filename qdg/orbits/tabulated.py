@@ -1,7 +1,7 @@
 """An orbit through a precise ephemeris, by Lagrange interpolation."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,8 +9,9 @@ import numpy as np
 from qdg.arrays import Floats
 from qdg.errors import InputError
 from qdg.orbits.dynamics import describe_unphysical, is_orbit
-from qdg.orbits.frames import earth_fixed_states
+from qdg.orbits.frames import InertialFrame
 from qdg.orbits.propagated import PropagatedOrbit, agreeing_fixes
+from qdg.orbits.time_scales import elapsed_s
 from qdg.receiver import NavigationFix, Orbit, OrbitSigma
 from qdg.utc import format_utc_s
 
@@ -28,8 +29,8 @@ class Arc:
     times_s: Floats
     position_m: Floats
     velocity_m_s: Floats | None
-    to_ecef: Callable[[Floats], Floats] | None = None
-    """Gives the rotations from an inertial frame. None where the states are Earth-fixed."""
+    inertial: InertialFrame | None = None
+    """The frame of the states. None where they are Earth-fixed."""
     usable_s: tuple[float, float] = (-math.inf, math.inf)
 
     @property
@@ -37,9 +38,9 @@ class Arc:
         return max(self.times_s[0], self.usable_s[0]), min(self.times_s[-1], self.usable_s[1])
 
     def earth_fixed(self, times_s: Floats, position_m: Floats, velocity_m_s: Floats) -> Floats:
-        if self.to_ecef is None:
+        if self.inertial is None:
             return np.hstack([position_m, velocity_m_s])
-        return np.hstack(earth_fixed_states(self.to_ecef(times_s), position_m, velocity_m_s))
+        return np.hstack(self.inertial.earth_fixed_states(times_s, position_m, velocity_m_s))
 
 
 def ephemeris_orbit(arcs: Sequence[Arc], sigma_m: float) -> Orbit:
@@ -55,7 +56,9 @@ def ephemeris_orbit(arcs: Sequence[Arc], sigma_m: float) -> Orbit:
             )
         states = arc.earth_fixed(arc.times_s, arc.position_m, arc.velocity_m_s)
         for time_s, (x, y, z, vx, vy, vz) in zip(arc.times_s, states.tolist(), strict=True):
-            fixes.append(NavigationFix(round(time_s * 1e6), (x, y, z), (vx, vy, vz), sigma_m))
+            turn_m = arc.inertial.earth.sigma_m(time_s, math.hypot(x, y)) if arc.inertial else 0
+            own_m = math.hypot(sigma_m, turn_m)
+            fixes.append(NavigationFix(round(time_s * 1e6), (x, y, z), (vx, vy, vz), own_m))
     return PropagatedOrbit(agreeing_fixes(fixes))
 
 
@@ -63,7 +66,7 @@ class TabulatedOrbit:
     """Never interpolates across two arcs, and judges its own error at every time."""
 
     def __init__(self, arcs: Sequence[Arc], sigma_m: float) -> None:
-        self._arcs = arcs
+        self.arcs = arcs
         self._sigma_m = sigma_m
         self._spans_s = np.array([arc.span_s for arc in arcs])
 
@@ -72,8 +75,10 @@ class TabulatedOrbit:
         return states[:, :3].copy(), states[:, 3:].copy()
 
     def sigma(self, time_s: float) -> OrbitSigma:
-        _, error_m = self._interpolate(np.array([time_s]))
-        return OrbitSigma.isotropic(math.hypot(self._sigma_m, error_m[0]))
+        states, error_m = self._interpolate(np.array([time_s]))
+        sigma = OrbitSigma.isotropic(math.hypot(self._sigma_m, error_m[0]))
+        inertial = next((arc.inertial for arc in self.arcs if arc.inertial), None)
+        return inertial.widened(sigma, time_s, math.hypot(*states[0, :2])) if inertial else sigma
 
     def _interpolate(self, times_s: Floats) -> tuple[Floats, Floats]:
         first_s, last_s = self._spans_s.T[..., None]
@@ -82,14 +87,14 @@ class TabulatedOrbit:
             raise InputError(
                 f"the ephemeris does not cover {format_utc_s(far_s[0])}: its states run from "
                 f"{format_utc_s(first_s.min())} to {format_utc_s(last_s.max())}"
-                f"{', in separate segments' if len(self._arcs) > 1 else ''}; "
+                f"{', in separate segments' if len(self.arcs) > 1 else ''}; "
                 "give an orbit for that time"
             )
         states, error_m = np.empty((len(times_s), 6)), np.empty(len(times_s))
         nearest = outside_s.argmin(axis=0)
         for which in np.unique(nearest):
             inside = nearest == which
-            states[inside], error_m[inside] = _arc_states(self._arcs[which], times_s[inside])
+            states[inside], error_m[inside] = _arc_states(self.arcs[which], times_s[inside])
         return states, error_m
 
 
@@ -97,7 +102,7 @@ def _arc_states(arc: Arc, times_s: Floats) -> tuple[Floats, Floats]:
     size = min(_WINDOW, len(arc.times_s))
     first = np.clip(np.searchsorted(arc.times_s, times_s) - size // 2, 0, len(arc.times_s) - size)
     window = first + np.arange(size)[:, None]
-    offsets_s = times_s - arc.times_s[window]
+    offsets_s = elapsed_s(arc.times_s[window], times_s)
     with np.errstate(all="ignore"):
         position_m, slope_m_s, error_m = _polynomial(offsets_s, arc.position_m[window])
         if len(rough_s := times_s[~(error_m < _WORST_INTERPOLATION_M)]):

@@ -8,7 +8,9 @@ from sgp4.api import SGP4_ERRORS, Satrec
 
 from qdg.arrays import Floats
 from qdg.errors import InputError
-from qdg.orbits.frames import DAY_S, UNIX_EPOCH_JD, earth_fixed_states, teme_to_ecef
+from qdg.orbits.earth_orientation import EarthOrientation
+from qdg.orbits.frames import Frame, InertialFrame
+from qdg.orbits.time_scales import DAY_S, UNIX_EPOCH_JD
 from qdg.receiver import OrbitSigma
 from qdg.utc import format_utc_s
 
@@ -49,6 +51,11 @@ def checked_line(line: str, which: int) -> str:
     """Line 1 or 2 in its 69 columns. Pasted spaces are repaired, and the checksum must agree."""
     line = line.strip().upper()
     pattern, columns = _LOOSE[which]
+    if _LAYOUTS[which].fullmatch(f"{line}0"):
+        raise InputError(
+            f"the TLE's line {which} has no checksum: it ends after 68 of its 69 columns. "
+            "Copy it again from its source, with the last digit"
+        )
     if not _LAYOUTS[which].fullmatch(line) and (
         loose := re.fullmatch(pattern, " ".join(line.split()))
     ):
@@ -70,7 +77,8 @@ def checked_line(line: str, which: int) -> str:
 class Sgp4Orbit:
     """An `Orbit` that agrees with Skyfield's Earth-fixed states, at a microsecond for each."""
 
-    def __init__(self, elements: Satrec) -> None:
+    def __init__(self, elements: Satrec, earth: EarthOrientation | None = None) -> None:
+        self._frame = InertialFrame(Frame.TEME, earth)
         self._elements = elements
         self.epoch_s: float = (elements.jdsatepoch - UNIX_EPOCH_JD + elements.jdsatepochF) * DAY_S
         self.states(np.array([self.epoch_s]))
@@ -93,7 +101,7 @@ class Sgp4Orbit:
         if codes.any() or not np.isfinite(position_km).all():
             cause = SGP4_ERRORS.get(int(codes.max()), "the position is not a number")
             raise InputError(f"the orbital elements give no physical orbit ({cause}): check them")
-        return earth_fixed_states(teme_to_ecef(times_s), 1e3 * position_km, 1e3 * velocity_km_s)
+        return self._frame.earth_fixed_states(times_s, 1e3 * position_km, 1e3 * velocity_km_s)
 
     def sigma(self, time_s: float) -> OrbitSigma:
         """Half a kilometre when fresh. Drag makes the error along track grow with age squared."""
@@ -101,26 +109,27 @@ class Sgp4Orbit:
         radius_m = 1e3 * self._elements.a * self._elements.radiusearthkm
         drag_m = radius_m * abs(self._elements.ndot) * (1440 * days) ** 2
         cross_m, radial_m = 200 + 50 * days, 100 + 30 * days
-        return OrbitSigma(
+        sigma = OrbitSigma(
             along_m=500 + 1000 * days + _DRAG_ERROR * drag_m,
             cross_m=cross_m,
             radial_m=radial_m,
             velocity_m_s=self._elements.no_kozai / 60 * math.hypot(cross_m, radial_m),
         )
+        return self._frame.widened(sigma, time_s, radius_m)
 
 
 class TleOrbit(Sgp4Orbit):
     """The orbit of a two-line element set."""
 
-    def __init__(self, line1: str, line2: str) -> None:
+    def __init__(self, line1: str, line2: str, earth: EarthOrientation | None = None) -> None:
         self.lines = checked_line(line1, 1), checked_line(line2, 2)
         first, second = (line[2:7].lstrip(" 0") for line in self.lines)
         if first != second:
             raise InputError(
                 f"the TLE's lines belong to two satellites, {first} and {second}: copy it again"
             )
-        super().__init__(Satrec.twoline2rv(*self.lines))
+        super().__init__(Satrec.twoline2rv(*self.lines), earth)
 
-    def __reduce__(self) -> tuple[type["TleOrbit"], tuple[str, str]]:
+    def __reduce__(self) -> tuple[type["TleOrbit"], tuple[object, ...]]:
         # SGP4's compiled record cannot be pickled for another process, but its text can.
-        return type(self), self.lines
+        return type(self), (*self.lines, self._frame.table)

@@ -18,8 +18,9 @@ from qdg.compression.stft import usual_fft_size
 from qdg.errors import InputError, warn
 from qdg.io.iq.capture import Capture
 from qdg.io.iq.recording import DEFAULT_OPTIONS, Recording, RecordingOptions, open_recording
-from qdg.io.orbit.attitude_csv import MAX_GAP_S
+from qdg.io.orbit.entry import Hints
 from qdg.io.orbit.navigation_csv import NavigationLog, read_navigation_csv
+from qdg.io.orbit.quaternions import MAX_GAP_S
 from qdg.io.output import check_writable, write_atomically
 from qdg.io.text.decoding import blame
 from qdg.orbits.attitude import LoggedAttitude
@@ -86,7 +87,8 @@ def kept_bins(
 ) -> Iterator[KeptBins]:
     """Each acquisition's bins, with what the recording's navigation log says of its time."""
     path = recording.navigation_path
-    navigator = _Navigator(read_navigation_csv(path)) if path else None
+    hints = Hints(near_s=recording.captures[0].start_us / 1e6)
+    navigator = _Navigator(read_navigation_csv(path, hints)) if path else None
     recording = _long_enough(recording, settings)
     interleaved_count = 0
     bar = progress("Compressing", len(recording)) if show_progress else nullcontext(lambda: None)

@@ -13,13 +13,23 @@ if TYPE_CHECKING:
 @shared.option_groups(options=shared.recording_options)
 def command(
     path: Annotated[
-        Path, typer.Argument(help="A recording (a file or a folder) or a packet file.")
+        Path,
+        typer.Argument(
+            help="A recording (a file or a folder), or a packet, orbit or attitude file."
+        ),
     ],
     options: "RecordingOptions",
+    satellite: Annotated[
+        str | None, typer.Option(metavar="NAME", help="A name or number in an orbit file.")
+    ] = None,
+    time_scale: shared.TimeScale = None,
+    orbit_frame: shared.OrbitFrame = None,
     as_json: shared.AsJson = False,
 ) -> None:
-    """Explain a recording, or account for every byte of a packet file."""
+    """Explain a recording, an orbit or an attitude log, or each byte of a packet file."""
     from sepp.inspecting import describe, inspect
+    from sepp.loading import PlatformOptions
 
-    findings = inspect(path, options=options)
+    hints = PlatformOptions(time_scale=time_scale, orbit_frame=orbit_frame).orbit_hints()
+    findings = inspect(path, options=options, satellite=satellite, hints=hints)
     print(json.dumps(findings, indent=2) if as_json else describe(findings))

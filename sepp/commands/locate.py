@@ -83,6 +83,10 @@ def command(
     height: shared.Height = None,
     terrain: shared.TerrainPath = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the results here.")] = None,
+    scheduler: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS", help="Search the passes on this Dask scheduler's workers."),
+    ] = None,
     force: shared.Force = False,
     as_json: shared.AsJson = False,
 ) -> None:
@@ -99,6 +103,7 @@ def command(
         compression=compression,
         out=out,
         force=force,
+        scheduler=scheduler,
         show_progress=True,
     )
     print(json.dumps(located.as_json(), indent=2) if as_json else located.summary())

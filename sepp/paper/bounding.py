@@ -11,7 +11,7 @@ from qdg.paper.grid import MapGrid, check_disc
 from qdg.paper.known_emitter import KnownEmitter
 from sepp.paper.outputs import VERSION, Folder, map_picture
 from sepp.paper.subject import Subject
-from sepp_ground.geolocation import format_place
+from sepp_ground.wording import format_place, length, shape_of
 
 _STEPS_A_RADIUS = 100
 
@@ -38,10 +38,9 @@ class Bounded:
         height = f"known to {prior_m:g} m" if np.isfinite(prior_m) else "unknown"
         return (
             f"Cramér-Rao bound at {format_place(self.source.lat_deg, self.source.lon_deg)}\n"
-            f"  95% ellipse  semi-axes {ellipse.semi_major_m:,.0f} m × "
-            f"{ellipse.semi_minor_m:,.0f} m, azimuth {ellipse.azimuth_deg:.0f}°\n"
-            f"  CEP          {self.bound.cep_m:,.0f} m\n"
-            f"  height       ± {self.bound.height_sigma_m:,.0f} m\n"
+            f"  95% ellipse  semi-axes {shape_of(ellipse)}\n"
+            f"  CEP          {length(self.bound.cep_m)}\n"
+            f"  height       ± {length(self.bound.height_sigma_m)}\n"
             f"  assuming     the carrier known, the height {height}, "
             f"and independent errors of {self.settings.frequency_sigma_hz:g} Hz"
         )

@@ -23,7 +23,7 @@ from qdg.problem import Observation
 from qdg.receiver import NavigationFix
 from sepp.paper.outputs import VERSION, Folder, bins_picture
 from sepp.paper.subject import Subject
-from sepp_ground.geolocation import format_place
+from sepp_ground.wording import format_place
 from sepp_protocol.product.envelope import science_packets
 from sepp_protocol.product.packets import encode_product
 
@@ -152,10 +152,10 @@ def _write_samples(folder: Folder, cancelled: Cancelled, subject: Subject) -> No
     else:
         acquisitions = map(samples_of, cancelled.after.acquisitions)
     description = f"{_DONE[how]} the emitter at {source.lat_deg:.5f}, {source.lon_deg:.5f}"
+    simulated = any(bins.simulated for bins in before.acquisitions)
     for acquisition in acquisitions:
-        write_sigmf(
-            folder.path / "iq", acquisition, description=description, overwrite=folder.overwrite
-        )
+        marked = replace(acquisition, simulated=simulated)
+        write_sigmf(folder.path / "iq", marked, description=description, overwrite=folder.overwrite)
     _write_navigation(folder, before)
 
 

@@ -12,7 +12,7 @@ from qdg.paper.grid import MapGrid, check_disc
 from qdg.paper.maps import Interval, MapSettings, SnrMap, Sweep, snr_map
 from sepp.paper.outputs import VERSION, Folder, map_picture
 from sepp.paper.subject import Aimed, Subject
-from sepp_ground.geolocation import format_place
+from sepp_ground.wording import format_place
 
 _STEPS_A_RADIUS, _DIRECT_STEPS_A_RADIUS = 200, 10
 _MOST_DIRECT_PRODUCTS = 5e12

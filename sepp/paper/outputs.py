@@ -15,7 +15,7 @@ from qdg.io.output import prepare_folder, write_atomically
 from qdg.io.terrain.model import default_terrain
 from qdg.paper.grid import MapGrid
 from qdg.problem import Observation
-from sepp_ground.geolocation import format_place
+from sepp_ground.wording import format_place
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import partial
 from typing import Any
 from xml.etree.ElementTree import Element
@@ -10,12 +10,14 @@ from xml.etree.ElementTree import Element
 from sgp4.api import WGS72, Satrec
 
 from qdg.errors import InputError
-from qdg.io.orbit.entry import OrbitEntry
-from qdg.io.orbit.tle_file import catalogue_number
+from qdg.io.orbit.entry import Hints, OrbitEntry, Reading
+from qdg.io.orbit.kvn import key_and_value
+from qdg.io.orbit.tle_file import catalogue_number, tle_entry
 from qdg.io.text.decoding import blame
 from qdg.io.text.documents import leaves
 from qdg.io.text.table import find_table, parse_number, words
-from qdg.orbits.frames import DAY_S
+from qdg.orbits.frames import Frame
+from qdg.orbits.time_scales import DAY_S
 from qdg.orbits.tle import Sgp4Orbit
 from qdg.utc import parse_utc_us
 
@@ -35,63 +37,71 @@ _RANGES = {
     "BSTAR": (-10.0, 10.0),
     "MEAN_MOTION_DOT": (-1.0, 1.0),
 }
+_NAME_KEYS = ("OBJECT_NAME", "TLE0", "TLE_LINE0", "NAME", "OBJECT_ID")
+_TLE_STEMS = ("TLE", "TLE_", "TLE_LINE", "TLE_LINE_", "LINE", "LINE_")
 _SGP4_EPOCH_DAYS = 7306
 """From 1949-12-31 to 1970-01-01."""
 _RAD_MIN_PER_TURN_DAY = 2 * math.pi / 1440
 
 
-def key_and_value(line: str) -> tuple[str, str] | None:
-    """The two sides of a KVN line, without any unit in brackets."""
-    key, equals, value = line.partition("=")
-    if not equals or not re.fullmatch(r"\w+", key := key.strip().upper()):
-        return None
-    return key, re.sub(r"\[[^][]*\]$", "", value.strip()).strip()
-
-
-def parse_kvn(text: str) -> list[OrbitEntry]:
+def parse_kvn(text: str, hints: Hints) -> list[OrbitEntry]:
     records: list[tuple[int, dict[str, str]]] = []
     for number, line in enumerate(text.split("\n"), 1):
         if (pair := key_and_value(line)) and pair[0] != "COMMENT":
             if not records or pair[0] in records[-1][1]:
                 records.append((number, {}))
             records[-1][1][pair[0]] = pair[1]
-    return [_entry(fields, f"the message from line {number}") for number, fields in records]
+    return [_entry(fields, f"the message from line {n}", hints) for n, fields in records]
 
 
-def parse_xml_tree(root: Element) -> list[OrbitEntry]:
+def parse_xml_tree(root: Element, hints: Hints) -> list[OrbitEntry]:
     segments = enumerate(root.iter("segment"), 1)
-    return [_entry(dict(leaves(segment)), f"segment {number}") for number, segment in segments]
+    return [_entry(dict(leaves(segment)), f"segment {n}", hints) for n, segment in segments]
 
 
-def parse_json_value(document: Any) -> list[OrbitEntry]:
-    records = document if isinstance(document, list) else [document]
-    if not all(isinstance(record, dict) for record in records):
+def parse_json_value(document: Any, hints: Hints) -> list[OrbitEntry]:
+    if isinstance(document, dict):
+        # Web services wrap their list in an object, beside counts and links.
+        lists = (v for v in document.values() if isinstance(v, list) and v and type(v[0]) is dict)
+        document = next(lists, [document])
+    if not isinstance(document, list) or not all(isinstance(record, dict) for record in document):
         raise InputError("JSON with orbital elements must be an object, or a list of objects")
     return [
-        _entry({k.upper(): str(v) for k, v in record.items() if v is not None}, f"object {number}")
-        for number, record in enumerate(records, 1)
+        _entry({_key(k): str(v) for k, v in record.items() if v is not None}, f"object {n}", hints)
+        for n, record in enumerate(document, 1)
     ]
 
 
-def parse_csv(text: str) -> list[OrbitEntry]:
-    table = find_table(text, lambda cells: {"MEAN_MOTION", "INCLINATION"} <= set(map(_key, cells)))
-    if table is None:
+def parse_csv(text: str, hints: Hints) -> list[OrbitEntry]:
+    def is_header(cells: list[str]) -> bool:
+        keys = set(map(_key, cells))
+        return {"MEAN_MOTION", "INCLINATION"} <= keys or bool(_tle_keys(keys))
+
+    if (table := find_table(text, is_header)) is None:
         return []
     keys = [_key(heading) for heading in table.headings]
     return [
-        _entry(dict(zip(keys, row, strict=False)), f"line {number}")
+        _entry(dict(zip(keys, row, strict=False)), f"line {number}", hints)
         for row, number in zip(table.rows, table.line_numbers, strict=True)
     ]
+
+
+def _tle_keys(keys: Collection[str]) -> tuple[str, str] | None:
+    """Where a record holds a whole TLE, as those of SatNOGS and Space-Track do."""
+    pairs = ((f"{stem}1", f"{stem}2") for stem in _TLE_STEMS)
+    return next((pair for pair in pairs if pair[0] in keys and pair[1] in keys), None)
 
 
 def _key(heading: str) -> str:
     return "_".join(words(heading)).upper()
 
 
-def _entry(fields: Mapping[str, str], place: str) -> OrbitEntry:
-    names = tuple(
-        filter(None, (fields.get(key, "").strip() for key in ("OBJECT_NAME", "OBJECT_ID")))
-    )
+def _entry(fields: Mapping[str, str], place: str, hints: Hints) -> OrbitEntry:
+    names = tuple(filter(None, (fields.get(k, "").strip().removeprefix("0 ") for k in _NAME_KEYS)))
+    lines = _tle_keys(fields)
+    if lines and not (fields.get("MEAN_MOTION") and fields.get("EPOCH") and fields.get("BSTAR")):
+        with blame(place):
+            return tle_entry(fields[lines[0]], fields[lines[1]], (place, place), names, hints)
     identity = catalogue_number(fields.get("NORAD_CAT_ID", "")) or (names[-1] if names else "")
     with blame(place):
         epoch = _field(fields, "EPOCH")
@@ -101,7 +111,8 @@ def _entry(fields: Mapping[str, str], place: str) -> OrbitEntry:
                 f"the EPOCH {epoch!r} has no seconds, as after a spreadsheet has saved it: "
                 "use the original file"
             )
-    return OrbitEntry(identity, names, partial(_build, fields, epoch_s, place), epoch_s)
+    build = partial(_build, fields, epoch_s, place, hints)
+    return OrbitEntry(identity, names, build, Reading("OMM", Frame.TEME), epoch_s)
 
 
 def _field(fields: Mapping[str, str], key: str) -> str:
@@ -118,7 +129,7 @@ def _number(fields: Mapping[str, str], key: str) -> float:
     return value
 
 
-def _build(fields: Mapping[str, str], epoch_s: float, place: str) -> Sgp4Orbit:
+def _build(fields: Mapping[str, str], epoch_s: float, place: str, hints: Hints) -> Sgp4Orbit:
     with blame(place):
         for key, allowed in _ALLOWED.items():
             if (value := fields.get(key, "").strip().upper()) and value not in allowed:
@@ -136,4 +147,4 @@ def _build(fields: Mapping[str, str], epoch_s: float, place: str) -> Sgp4Orbit:
             _number(fields, "MEAN_MOTION") * _RAD_MIN_PER_TURN_DAY,
             math.radians(_number(fields, "RA_OF_ASC_NODE")),
         )
-        return Sgp4Orbit(elements)
+        return Sgp4Orbit(elements, hints.earth)

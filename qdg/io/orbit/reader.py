@@ -2,63 +2,144 @@
 
 import difflib
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from qdg.errors import InputError, warn
-from qdg.io.orbit import oem, omm, sp3
-from qdg.io.orbit.entry import OrbitEntry
-from qdg.io.orbit.navigation_csv import parse_navigation
+from qdg.geodesy import EQUATORIAL_RADIUS_M
+from qdg.io.orbit import navigation_csv, nmea, oem, omm, rtklib, sp3, stk
+from qdg.io.orbit.entry import NO_HINTS, Hints, OrbitEntry
 from qdg.io.orbit.tle_file import catalogue_number, parse_tles
-from qdg.io.text.decoding import blame, printable, read_text
+from qdg.io.text.decoding import MAX_TEXT_BYTES, blame, printable, read_bytes, read_text
 from qdg.io.text.documents import parse_json, parse_xml
-from qdg.orbits.propagated import PropagatedOrbit
+from qdg.io.unread import HEAD_BYTES, refuse_if_unread
+from qdg.orbits.earth_orientation import EarthOrientation
+from qdg.orbits.frames import InertialFrame
 from qdg.receiver import Orbit
+from qdg.utc import format_utc_s
 
 _PRETTY = "58023"
 _LISTED = 5
+# The doubt about the Earth's angle that is worth a warning.
+_WORRYING_TURN_M = 30.0
+
+
+def _parse_xml(text: str, hints: Hints) -> list[OrbitEntry]:
+    root = parse_xml(text)
+    if root.find(".//attitudestate") is not None:
+        return []
+    is_ephemeris = root.find(".//statevector") is not None
+    return oem.parse_xml_tree(root, hints) if is_ephemeris else omm.parse_xml_tree(root, hints)
+
+
+def _line(pattern: str) -> re.Pattern[str]:
+    return re.compile(rf"^[ \t]*(?:{pattern})", re.IGNORECASE | re.MULTILINE)
+
+
+# Each reader, after a pattern that its files contain. The first that finds an orbit counts.
+_READERS: tuple[tuple[re.Pattern[str], Callable[[str, Hints], list[OrbitEntry]]], ...] = (
+    (re.compile(r"\A\s*<(?![A-Z0-9]+ \w+ \d)"), _parse_xml),
+    (re.compile(r"\A\s*(\{|\[\s*[]{[])"), lambda t, h: omm.parse_json_value(parse_json(t), h)),
+    (_line("CCSDS_OEM_VERS"), oem.parse_kvn),
+    (_line(r"CCSDS_OMM_VERS|MEAN_MOTION[ \t]*="), omm.parse_kvn),
+    (sp3.FIRST_LINE, sp3.parse_sp3),
+    (stk.SIGNATURE, stk.parse_stk),
+    (rtklib.SIGNATURE, rtklib.parse_pos),
+    (nmea.SIGNATURE, nmea.parse_nmea),
+    (re.compile(r"(?i)mean|tle|line"), omm.parse_csv),
+    (re.compile(""), navigation_csv.parse_csv),
+    (re.compile(""), parse_tles),
+)
 
 
 class OrbitFile:
-    """One satellite's orbits in a file: several, if it holds elements of several epochs."""
+    """One satellite's orbits in a file: several, if it holds elements of several epochs.
 
-    def __init__(self, path: Path | str, satellite: str | int | None = None) -> None:
+    The text is parsed on first use, since a log without dates takes the date that is asked for.
+    """
+
+    def __init__(
+        self, path: Path | str, satellite: str | int | None = None, hints: Hints = NO_HINTS
+    ) -> None:
         self.path = Path(path)
-        text = read_text(path)
-        with blame(path):
-            self._entries = choose_satellite(parse_orbits(text), satellite)
+        self._satellite, self._hints = satellite, hints
+        self._text = read_text(path)
+        self._entries: list[OrbitEntry] = []
         self._built: dict[OrbitEntry, Orbit] = {}
 
     def near(self, time_s: float | None) -> Orbit:
         """The orbit whose epoch is nearest a time, or the newest. One entry gives one object."""
+        entry = self._entry_near(time_s)
+        if entry not in self._built:
+            with blame(self.path):
+                self._built[entry] = entry.build()
+            if entry.epoch_s is not None and (self._hints.time_scale or self._hints.frame):
+                warn(
+                    "elements are always in UTC and TEME: --time-scale and --orbit-frame are unused"
+                )
+            if time_s is not None and (inertial := self.inertial(time_s)):
+                _warn_of_doubtful_earth(inertial.earth, time_s)
+        return self._built[entry]
 
+    def inertial(self, time_s: float) -> InertialFrame | None:
+        """The frame of the orbit that `near` gave, unless that is Earth-fixed."""
+        return self._hints.inertial(self._entry_near(time_s).reading.frame)
+
+    def _entry_near(self, time_s: float | None) -> OrbitEntry:
         def distance_s(entry: OrbitEntry) -> float:
             # An unreadable epoch comes first, so that its flaw is reported.
             if entry.epoch_s is None:
                 return float("-inf")
             return -entry.epoch_s if time_s is None else abs(entry.epoch_s - time_s)
 
-        entry = min(self._entries, key=distance_s)
-        if entry not in self._built:
+        if not self._entries:
             with blame(self.path):
-                self._built[entry] = entry.build()
-        return self._built[entry]
+                entries = parse_orbits(self._text, replace(self._hints, near_s=time_s))
+                self._entries, self._text = choose_satellite(entries, self._satellite), ""
+        return min(self._entries, key=distance_s)
 
 
 def read_orbit(
     path: Path | str, *, near_s: float | None = None, satellite: str | int | None = None
 ) -> Orbit:
-    """From a TLE, OMM, OEM, SP3 or navigation CSV file. `satellite` is a name or a number."""
+    """From any file of elements, ephemeris or navigation log. `satellite` is a name or number."""
     return OrbitFile(path, satellite).near(near_s)
 
 
-def parse_orbits(text: str) -> list[OrbitEntry]:
-    if not (entries := _parse_any(text)):
+def read_earth_orientation(path: Path | str) -> EarthOrientation:
+    data = read_bytes(path, MAX_TEXT_BYTES)
+    with blame(path):
+        return EarthOrientation.parse(data)
+
+
+def find_orbits(text: str, hints: Hints = NO_HINTS) -> list[OrbitEntry]:
+    """Every orbit in a text, which may hold none."""
+    for signature, parse in _READERS:
+        if signature.search(text, 0, HEAD_BYTES) and (entries := parse(text, hints)):
+            return entries
+    refuse_if_unread(text[:HEAD_BYTES].encode(errors="replace"))
+    return []
+
+
+def parse_orbits(text: str, hints: Hints = NO_HINTS) -> list[OrbitEntry]:
+    if not (entries := find_orbits(text, hints)):
         raise InputError(
-            "holds no orbit: give a TLE, an OMM, an OEM, an SP3 file, or a CSV with the columns "
-            "time, x, y and z"
+            "holds no orbit: give a TLE, an OMM, an OEM, an SP3, STK, RTKLIB or NMEA file, or a "
+            "CSV with the columns time, x, y and z, or time, lat, lon and height"
         )
     return entries
+
+
+def _warn_of_doubtful_earth(earth: EarthOrientation, time_s: float) -> None:
+    turn_m = earth.sigma_m(time_s, EQUATORIAL_RADIUS_M)
+    if turn_m > _WORRYING_TURN_M or not earth.covers(time_s):
+        first, last = (format_utc_s(s)[:10] for s in (earth.times_s[0], earth.measured_until_s))
+        warn(
+            f"the table of the Earth's orientation is measured from {first} to {last} only, so "
+            f"this inertial orbit may be {turn_m:.0f} m off, which widens the ellipse: upgrade the "
+            "package astropy-iers-data, or give the IERS's finals2000A.all with --earth-orientation"
+        )
 
 
 def choose_satellite(entries: Sequence[OrbitEntry], wanted: str | int | None) -> list[OrbitEntry]:
@@ -80,29 +161,6 @@ def choose_satellite(entries: Sequence[OrbitEntry], wanted: str | int | None) ->
             "Choose one with --satellite NAME or --satellite NUMBER"
         )
     return [entry for entry in entries if entry.identity == found[0]]
-
-
-def _parse_any(text: str) -> list[OrbitEntry]:
-    def has_line(pattern: str) -> bool:
-        return bool(re.search(rf"^[ \t]*{pattern}", text, re.IGNORECASE | re.MULTILINE))
-
-    if re.match(r"\s*<", text):
-        root = parse_xml(text)
-        is_ephemeris = root.find(".//statevector") is not None
-        return oem.parse_xml_tree(root) if is_ephemeris else omm.parse_xml_tree(root)
-    if re.match(r"\s*(\{|\[\s*[]{[])", text):
-        return omm.parse_json_value(parse_json(text))
-    if has_line("CCSDS_OEM_VERS"):
-        return oem.parse_kvn(text)
-    if has_line(r"(CCSDS_OMM_VERS|MEAN_MOTION[ \t]*=)"):
-        return omm.parse_kvn(text)
-    if sp3.FIRST_LINE.search(text[:1000]):
-        return sp3.parse_sp3(text)
-    if entries := omm.parse_csv(text):
-        return entries
-    if log := parse_navigation(text):
-        return [OrbitEntry("", (), lambda: PropagatedOrbit(log.fixes))]
-    return parse_tles(text)
 
 
 def _matches(names: dict[str, list[str]], wanted: str) -> list[str]:

@@ -4,9 +4,10 @@ import re
 from functools import partial
 
 from qdg.errors import InputError
-from qdg.io.orbit.entry import OrbitEntry
+from qdg.io.orbit.entry import Hints, OrbitEntry, Reading
 from qdg.io.text.decoding import blame
-from qdg.orbits.frames import DAY_S
+from qdg.orbits.frames import Frame
+from qdg.orbits.time_scales import DAY_S
 from qdg.orbits.tle import TleOrbit, checked_line
 from qdg.utc import parse_utc_us
 
@@ -18,13 +19,14 @@ _ALPHA_5 = "ABCDEFGHJKLMNPQRSTUVWXYZ"
 
 def catalogue_number(text: str) -> str:
     """A catalogue number in plain digits. Any other text comes back in upper case."""
-    text = text.strip().upper()
+    # A table with one empty cell in this column is saved with 58023.0 in the others.
+    text = re.sub(r"^([0-9]+)[.,]0+$", r"\1", text.strip().upper())
     if re.fullmatch(f"[{_ALPHA_5}][0-9]{{4}}", text):
         return f"{_ALPHA_5.index(text[0]) + 10}{text[1:]}"
     return (text.lstrip("0") or "0") if text.isdecimal() else text
 
 
-def parse_tles(text: str) -> list[OrbitEntry]:
+def parse_tles(text: str, hints: Hints) -> list[OrbitEntry]:
     lines = [(number, line.strip()) for number, line in enumerate(text.split("\n"), 1)]
     rows = iter([(number, line) for number, line in lines if line and not line.startswith("#")])
     entries, name = [], ""
@@ -38,11 +40,20 @@ def parse_tles(text: str) -> list[OrbitEntry]:
                 f"line {number}: a TLE's line {match[1]} lacks a whole line "
                 f"{3 - int(match[1])}: copy both lines again"
             )
-        build = partial(_build, line, number, second, second_number)
-        names = (name,) if name else ()
-        entries.append(OrbitEntry(catalogue_number(match[2]), names, build, _epoch_s(line)))
+        places = f"line {number}", f"line {second_number}"
+        entries.append(tle_entry(line, second, places, (name,) if name else (), hints))
         name = ""
     return entries
+
+
+def tle_entry(
+    first: str, second: str, places: tuple[str, str], names: tuple[str, ...], hints: Hints
+) -> OrbitEntry:
+    """`places` says where each line stands, for messages."""
+    match = _ELEMENT_LINE.match(first.strip())
+    identity = catalogue_number(match[2]) if match else "".join(names[:1])
+    build = partial(_build, first, second, places, hints)
+    return OrbitEntry(identity, names, build, Reading("TLE", Frame.TEME), _epoch_s(first))
 
 
 def _epoch_s(line: str) -> float | None:
@@ -52,8 +63,9 @@ def _epoch_s(line: str) -> float | None:
     return parse_utc_us(f"{year}-01-01") / 1e6 + (float(match[2].replace(" ", "")) - 1) * DAY_S
 
 
-def _build(first: str, first_number: int, second: str, second_number: int) -> TleOrbit:
-    with blame(f"line {second_number}"):
-        checked_line(second, 2)
-    with blame(f"line {first_number}"):
-        return TleOrbit(first, second)
+def _build(first: str, second: str, places: tuple[str, str], hints: Hints) -> TleOrbit:
+    for which, (line, place) in enumerate(zip((first, second), places, strict=True), 1):
+        with blame(place):
+            checked_line(line, which)
+    with blame(places[0]):
+        return TleOrbit(first, second, hints.earth)

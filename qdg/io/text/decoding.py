@@ -1,15 +1,23 @@
 """Text files as editors, spreadsheets and web pages leave them."""
 
 import codecs
+import gzip
+import io
 import re
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from qdg.errors import InputError, warn
+from qdg.io.unread import refuse_if_unread
 
 MAX_TEXT_BYTES = 64_000_000
+MAX_EXPANSION = 200
+GZIP_MAGIC = b"\x1f\x8b\x08"
 
+_BLOCK_BYTES = 2**20
+_HARMLESS_BYTES = 2**24
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -41,7 +49,7 @@ def blame(place: object, line_number: int | None = None) -> Iterator[None]:
 
 
 def read_bytes(path: Path | str, limit_bytes: int) -> bytes:
-    """A whole file, unless it is larger than the limit."""
+    """A whole file, unpacked if it is gzipped, unless it is larger than the limit."""
     too_large = InputError(f"{path}: larger than the limit of {limit_bytes:,} bytes for its kind")
     try:
         if Path(path).stat().st_size > limit_bytes:
@@ -49,19 +57,48 @@ def read_bytes(path: Path | str, limit_bytes: int) -> bytes:
         with Path(path).open("rb") as file:
             # A pipe or a device has no size, so count as well.
             data = bytearray()
-            while len(data) <= limit_bytes and (block := file.read(1 << 20)):
+            while len(data) <= limit_bytes and (block := file.read(_BLOCK_BYTES)):
                 data += block
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}; check the path") from None
     if len(data) > limit_bytes:
         raise too_large
-    return bytes(data)
+    with blame(path):
+        return gunzipped(bytes(data), limit_bytes)
+
+
+def gunzipped(data: bytes, limit_bytes: int) -> bytes:
+    """Any other data comes back as it is."""
+    if not data.startswith(GZIP_MAGIC):
+        return data
+    packed, blocks, count = io.BytesIO(data), [], 0
+    try:
+        with gzip.GzipFile(fileobj=packed) as file:
+            while block := file.read(_BLOCK_BYTES):
+                blocks.append(block)
+                check_expansion(packed.tell(), count := count + len(block))
+                if count > limit_bytes:
+                    raise InputError(f"unpacks to more than the limit of {limit_bytes:,} bytes")
+    except (OSError, EOFError, zlib.error):
+        raise InputError("its gzip data is damaged or cut off: copy it again") from None
+    return b"".join(blocks)
+
+
+def check_expansion(packed_bytes: int, unpacked_bytes: int) -> None:
+    """Refuse a decompression bomb as soon as it shows."""
+    if unpacked_bytes > max(_HARMLESS_BYTES, MAX_EXPANSION * packed_bytes):
+        raise InputError(
+            f"unpacks to more than the limit of {MAX_EXPANSION} times its size, which real data "
+            "does not: if you trust it, unpack it yourself"
+        )
 
 
 def read_text(path: Path | str) -> str:
     """The file's text, with plain spaces and line ends."""
     data = read_bytes(path, MAX_TEXT_BYTES)
     with blame(path):
+        if b"\0" in data[:100_000] or not data[:100].isascii():
+            refuse_if_unread(data)
         return decode_text(data, path)
 
 

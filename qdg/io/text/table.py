@@ -4,29 +4,33 @@ import csv
 import math
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from decimal import Decimal
+from dataclasses import dataclass, field
+from itertools import compress
 
 import numpy as np
 
-from qdg.arrays import Floats
-from qdg.errors import InputError, warn
-from qdg.utc import parse_utc_us
+from qdg.arrays import Flags, Floats
+from qdg.errors import InputError
 
 MAX_LINES = 1_000_000
+MAX_COLUMNS = 5000
 
 _MAX_TITLE_LINES = 100
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eEdD][-+]?[0-9]{1,3})?")
 _GROUPED = re.compile(r"[-+]?[0-9]{1,3}([.,' ])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)([.,])[0-9]+)?")
 _UNIT = re.compile(r"[^0-9]*")
-_TIME_WORDS = {"time", "timestamp", "datetime", "epoch", "utc", "utcg", "t", "unix"}
-_NO_VALUE = {"", "nan", "null", "none"}
-_UNIX_SECONDS = (3e8, 7e9)
+_NO_VALUE = {"", "nan", "-nan", "null", "none", "n/a", "#n/a", "na", "nat", "-", "--", "---"}
+_SPACED_TIME = re.compile(
+    r"(?<!\S)(?:[0-9]{1,4}[-/.][0-9]{1,2}[-/.][0-9]{1,4}"
+    r"|[0-9]{1,2} [A-Za-z]{3} [0-9]{4}) [0-9:.]+Z?"
+)
+_WORD_BREAK = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})")
+_COMMENT_LENGTH = 300
 
 
 def words(heading: str) -> list[str]:
-    """A heading's words: 'Pos X [km]' and 'pos_x_km' give the same."""
-    return re.findall(r"[a-z0-9]+", heading.lower())
+    """A heading's words: 'Pos X [km]', 'PosX_km' and 'pos_x_km' give the same."""
+    return re.findall(r"[a-z0-9]+", _WORD_BREAK.sub(" ", heading[:200]).lower())
 
 
 def parse_number(text: str) -> float:
@@ -47,96 +51,108 @@ class Table:
     headings: list[str]
     rows: list[list[str]]
     line_numbers: list[int]
+    comments: list[str] = field(default_factory=list)
+    """The lines above the headings, and the first comments below them."""
 
-    def filled(self, columns: Sequence[int]) -> "Table":
-        """The rows with a value in all of some columns. A sensor's dropouts leave others."""
-        blanks = [sum(row[column].lower() in _NO_VALUE for column in columns) for row in self.rows]
-        if partial := [i for i, count in enumerate(blanks) if 0 < count < len(columns)]:
-            warn(
-                f"{len(partial)} of the rows under {self._name(columns[0])} lack some of their "
-                f"values, which leaves the rest unused; the first is line "
-                f"{self.line_numbers[partial[0]]}"
-            )
-        kept = [position for position, count in enumerate(blanks) if not count]
-        return Table(
-            self.headings, [self.rows[i] for i in kept], [self.line_numbers[i] for i in kept]
+    def lacks(self, columns: Sequence[int]) -> Flags:
+        """Whether each row has no value in any of some columns, as after a sensor's dropout."""
+        return np.array(
+            [any(row[column].lower() in _NO_VALUE for column in columns) for row in self.rows], bool
         )
 
-    def numbers(self, columns: Sequence[int]) -> Floats:
+    def first_value(self, column: int) -> str:
+        return next((row[column] for row in self.rows if row[column].lower() not in _NO_VALUE), "")
+
+    def subset(self, kept: Flags) -> "Table":
+        rows, numbers = list(compress(self.rows, kept)), list(compress(self.line_numbers, kept))
+        return Table(self.headings, rows, numbers, self.comments)
+
+    def without(
+        self, dropped: Flags, cause: str, tell: Callable[[str, list[int]], None]
+    ) -> "Table":
+        """Less some rows, whose lines go to `tell`. At least one must remain."""
+        if dropped.all():
+            raise InputError(f"every row is unusable ({cause}): give a log of a better time")
+        tell(cause, list(compress(self.line_numbers, dropped)))
+        return self.subset(~dropped)
+
+    def numbers(
+        self, columns: Sequence[int], parse: Callable[[str], float] = parse_number
+    ) -> Floats:
         """The cells of some columns, shaped (rows, columns)."""
         values = np.empty((len(self.rows), len(columns)))
         for position, row in enumerate(self.rows):
             for place, column in enumerate(columns):
                 try:
-                    values[position, place] = parse_number(row[column])
+                    values[position, place] = parse(row[column])
                 except InputError as error:
-                    raise self.refusal(position, f"under {self._name(column)}, {error}") from None
+                    raise self.refusal(position, f"under {self.name(column)}, {error}") from None
         return values
-
-    def times_us(self) -> list[int]:
-        """Each row's UTC, from a column of times, or from one of dates and one of clock times."""
-        names = [set(words(heading)) for heading in self.headings]
-        dates = [column for column, name in enumerate(names) if "date" in name]
-        clocks = [column for column, name in enumerate(names) if name & _TIME_WORDS]
-        if not dates and not clocks:
-            raise InputError("no column holds the time: head one with 'time'")
-        columns = list(dict.fromkeys(dates[:1] + [c for c in clocks if c not in dates][:1]))
-        if scales := names[columns[-1]] & {"gps", "gpst", "tai", "tt", "local"}:
-            raise InputError(f"the times are headed {min(scales).upper()}: export them in UTC")
-        times_us = []
-        for position, row in enumerate(self.rows):
-            try:
-                times_us.append(_time_us(" ".join(row[column] for column in columns)))
-            except InputError as error:
-                raise self.refusal(position, str(error)) from None
-        self._refuse_shared_times(times_us)
-        return times_us
 
     def refusal(self, position: int, cause: str) -> InputError:
         return InputError(f"line {self.line_numbers[position]}: {cause}")
 
-    def _name(self, column: int) -> str:
+    def name(self, column: int) -> str:
         return repr(self.headings[column][:40])
 
-    def _refuse_shared_times(self, times_us: list[int]) -> None:
-        first: dict[int, int] = {}
-        for position, time_us in enumerate(times_us):
-            earlier = first.setdefault(time_us, position)
-            if self.rows[earlier] != self.rows[position]:
-                raise self.refusal(
-                    position,
-                    f"line {self.line_numbers[earlier]} has the same time, but other values. "
-                    "If a spreadsheet dropped the seconds, export the file again",
-                )
 
-
-def find_table(text: str, is_header: Callable[[list[str]], bool]) -> Table | None:
-    """The table under the first line whose cells `is_header` accepts, past any titles."""
-    lines = text.split("\n")
-    if len(lines) > MAX_LINES:
+def limited_lines(text: str) -> list[str]:
+    if text.count("\n") >= MAX_LINES:
         raise InputError(f"more than the limit of {MAX_LINES:,} lines: cut it to the time you need")
-    for position, line in enumerate(lines[:_MAX_TITLE_LINES]):
-        line = line.lstrip("#%")
-        for delimiter in sorted(",;\t| ", key=lambda mark: (mark == " ", -line.count(mark))):
-            if delimiter in line and is_header(headings := _cells(line, delimiter, position + 1)):
-                return _table_below(headings, lines, position + 1, delimiter)
+    return text.split("\n")
+
+
+def find_table(text: str, *tests: Callable[[list[str]], bool]) -> Table | None:
+    """The table under the first line whose cells pass the tests, past any titles.
+
+    If no line passes them all, the first test alone decides.
+    """
+    lines = limited_lines(text)
+    for needed in dict.fromkeys([tests, tests[:1]]):
+        found = None
+        for position, line in enumerate(lines[:_MAX_TITLE_LINES]):
+            header = _header(line.lstrip("#%"), position + 1, needed)
+            found = (header, position + 1) if header else found
+            # A comment that lists the columns may come before the true header.
+            if found and line.strip() and not line.startswith(("#", "%")):
+                break
+        if found:
+            return _table_below(*found[0], lines, found[1])
     return None
 
 
-def _table_below(headings: list[str], lines: list[str], first: int, delimiter: str) -> Table:
-    table = Table(list(headings), [], [])
+def _header(
+    line: str, number: int, tests: Sequence[Callable[[list[str]], bool]]
+) -> tuple[list[str], str] | None:
+    """The line's cells and their delimiter, if they pass as headings."""
+    for delimiter in sorted(",;\t| ", key=lambda mark: (mark == " ", -line.count(mark))):
+        if 0 < line.count(delimiter) < MAX_COLUMNS:
+            cells = _cells(line, delimiter, number)
+            if all(test(cells) for test in tests):
+                return cells, delimiter
+    return None
+
+
+def _table_below(headings: list[str], delimiter: str, lines: list[str], first: int) -> Table:
+    table = Table(list(headings), [], [], [line[:_COMMENT_LENGTH] for line in lines[: first - 1]])
     width = max(column for column, heading in enumerate(headings) if heading) + 1
     for number, line in enumerate(lines[first:], first + 1):
-        cells = [] if line.lstrip(' "').startswith("#") else _cells(line, delimiter, number)
+        if line.lstrip(' "').startswith(("#", "%")) and not line.upper().startswith("#N/A"):
+            if len(table.comments) < 2 * _MAX_TITLE_LINES:
+                table.comments.append(line[:_COMMENT_LENGTH])
+            continue
+        cells = _cells(line, delimiter, number)
         # Files joined end to end repeat their header.
         if not any(cells) or cells == headings:
             continue
         if not table.rows and all(map(_UNIT.fullmatch, cells)):
             # A row of units under the headings belongs to them.
             for column, unit in enumerate(cells[: len(headings)]):
-                if {"m", "km", "gps", "tai"} & set(words(unit)):
-                    table.headings[column] += f" [{unit}]"
+                if words(unit) and unit.lower() not in _NO_VALUE:
+                    table.headings[column] += f" [{unit[:40]}]"
             continue
+        if delimiter == " " and len(cells) > len(headings):
+            cells = _cells(_SPACED_TIME.sub(r'"\g<0>"', line), delimiter, number)
         if len(cells) < width or any(cells[len(headings) :]):
             raise InputError(
                 f"line {number}: {len(cells)} cells under {width} headings: fix or delete it"
@@ -154,13 +170,3 @@ def _cells(line: str, delimiter: str, number: int) -> list[str]:
     except csv.Error as error:
         raise InputError(f"line {number}: not a row of a table ({error})") from None
     return [cell.strip() for cell in cells]
-
-
-def _time_us(text: str) -> int:
-    if re.fullmatch(r"[0-9]{9,19}(?:[.,][0-9]{1,12})?", text):
-        count = Decimal(text.replace(",", "."))
-        # Unix time in seconds, milliseconds, microseconds or nanoseconds: the size tells which.
-        for per_second in (1, 10**3, 10**6, 10**9):
-            if _UNIX_SECONDS[0] < count / per_second < _UNIX_SECONDS[1]:
-                return round(count * 10**6 / per_second)
-    return parse_utc_us(text)

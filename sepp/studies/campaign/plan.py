@@ -24,7 +24,7 @@ from sepp.studies.campaign.sweeps import (
     scenario_of,
 )
 from sepp_ground.geolocation import choose_terrain
-from sepp_ground.packet_file import SUFFIX, packet_files
+from sepp_ground.packet_file import SUFFIX, has_packet_suffix, packet_files
 from sepp_payload.services.parameters import compression_settings
 from sepp_protocol.product.packets import encode_product
 from sepp_sim.scenario import Scenario
@@ -32,6 +32,11 @@ from sepp_sim.scenario import Scenario
 _COMPRESSION = {"kind", "false_alarm_rate", "fft_size", "bit_depth", "max_bins", "noise_method"}
 _OPERATIONAL_TABLES = ("link", "stations", "faults", "rehearsal_start")
 _SAMPLED_BYTES = 65_536
+# The keys that release 0.1.0 stored lack these options, and its campaigns must still resume.
+_KEYED_IF_GIVEN = {
+    *("time_scale", "orbit_frame", "attitude_time_scale", "quaternion", "earth_orientation"),
+    *("time_zone", "join"),
+}
 
 
 @dataclass(frozen=True)
@@ -54,10 +59,11 @@ class Recorded:
 
     @cached_property
     def identity(self) -> object:
-        named = [*_orbits(self.platform), *filter(None, [self.platform.attitude])]
-        nameless = replace(self.platform, orbit=(), attitude=None)
+        tables = self.platform.attitude, self.platform.earth_orientation
+        named = [*_orbits(self.platform), *filter(None, tables)]
+        nameless = replace(self.platform, orbit=(), attitude=None, earth_orientation=None)
         prints = [_fingerprint(Path(path)) for path in (self.path, *named)]
-        return self.path.name, prints, vars(nameless), vars(self.options)
+        return self.path.name, prints, _settings(nameless), _settings(self.options)
 
 
 @dataclass(frozen=True)
@@ -136,7 +142,7 @@ def recorded_runs(
     paths = [
         path.absolute()
         for path in sorted(folder.glob("[!.]*"))
-        if (path.is_dir() or path.suffix.lower() == SUFFIX) and path.resolve() != out.resolve()
+        if (path.is_dir() or has_packet_suffix(path)) and path.resolve() != out.resolve()
     ]
     if not paths:
         raise InputError(
@@ -150,7 +156,9 @@ def recorded_runs(
         raise InputError("--orbit is given several times: join the elements in one file")
     # A worker need not share this working directory.
     attitude = platform.attitude and Path(platform.attitude).absolute()
-    platform = replace(platform, orbit=[p.absolute() for p in _orbits(platform)], attitude=attitude)
+    earth = platform.earth_orientation and Path(platform.earth_orientation).absolute()
+    orbits = [path.absolute() for path in _orbits(platform)]
+    platform = replace(platform, orbit=orbits, attitude=attitude, earth_orientation=earth)
     sources, runs = [Recorded(path, platform, options) for path in paths], []
     for point in sweeps.points():
         settings = sweeps.fixed | point
@@ -176,6 +184,10 @@ def _describe(settings: Point) -> str:
 def _orbits(platform: PlatformOptions) -> Sequence[Path]:
     given = platform.orbit or ()
     return [Path(path) for path in ([given] if isinstance(given, Path | str) else given)]
+
+
+def _settings(options: PlatformOptions | RecordingOptions) -> dict[str, Any]:
+    return {k: v for k, v in vars(options).items() if v is not None or k not in _KEYED_IF_GIVEN}
 
 
 def _digest(*parts: object) -> str:

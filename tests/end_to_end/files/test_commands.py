@@ -186,7 +186,9 @@ def test_no_output_is_overwritten_unasked(
         ("compress RECORDING --out OUT --fft-size 1000", "power of two"),
         ("compress RECORDING --out OUT --format wav", "--format 'wav' is unknown"),
         ("compress PACKETS --out OUT", "is a packet file"),
-        ("inspect TLE", "no recording of a known kind"),
+        ("locate PACKETS --orbit TLE --time-scale moon", "choose from utc, gps"),
+        ("locate PACKETS --time-scale gps", "add --orbit FILE"),
+        ("locate PACKETS --orbit TLE --earth-orientation TLE", "finals2000A.all"),
         ("inspect RECORDING --start yesterday", "--start: 'yesterday'"),
     ],
 )

@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 
 from qdg.errors import InputError, SeppWarning
 from qdg.geodesy import to_ecef_m, unit
-from qdg.io.orbit.attitude_csv import parse_attitude, read_attitude_csv
+from qdg.io.orbit.attitude import parse_attitude, read_attitude
 from qdg.io.orbit.navigation_csv import parse_navigation, read_navigation_csv, write_navigation_csv
 from qdg.io.orbit.reader import read_orbit
 from qdg.orbits.frames import gcrs_to_ecef
@@ -42,8 +42,10 @@ def test_round_trip_and_use_as_an_orbit(tmp_path):
 
 def test_version_1_stays_readable_and_a_newer_one_is_refused():
     log = read_navigation_csv(SAMPLE)
-    assert misses(PropagatedOrbit(log.fixes))[0] < 1
-    assert log.baselines[0] == pytest.approx(unit(STATES[0, 3:]))
+    # The sample was made without polar motion, which is 14 m here.
+    assert misses(PropagatedOrbit(log.fixes))[0] < 15
+    assert log.fixes[0].time_us == START_S * 1e6
+    assert log.baselines[0] == pytest.approx(unit(STATES[0, 3:]), abs=1e-5)
     with pytest.raises(InputError, match=r"version 2 .* upgrade"):
         parse_navigation(SAMPLE.read_text().replace("version 1", "version 2"))
 
@@ -65,9 +67,11 @@ def test_version_1_stays_readable_and_a_newer_one_is_refused():
         table(
             "timestamp,vx,vy,vz,x,y,z", np.roll(STATES, 3, 1), [f"{t * 1e3:.0f}" for t in TIMES_S]
         ),
-        table("Date,Time,x,y,z,vx,vy,vz", times=["12.09.2025," + time[11:-1] for time in TIMES]),
+        table(
+            "Date,Time (UTC),x,y,z,vx,vy,vz", times=["12.09.2025," + time[11:-1] for time in TIMES]
+        ),
         table("time,x_eci,y_eci,z_eci,vx_eci,vy_eci,vz_eci", CELESTIAL),
-        table(values=STATES[::-1], times=TIMES[::-1]) + table() + "2025-09-12T11:50:00Z,,,,,,\n",
+        table(values=STATES[::-1], times=TIMES[::-1]) + table(),
         table("UTC,EcefX,EcefY,EcefZ (meters),EcefVX,EcefVY,EcefVZ (meters/second)"),
         table("time,x,y,z", STATES[::-1, :3], TIMES[::-1]),
         table("time,x_eci,y_eci,z_eci", CELESTIAL[:, :3] / 1e3),
@@ -98,10 +102,10 @@ def test_navigation_as_people_save_it(text):
     [
         (table(values=CELESTIAL), "both Earth-fixed"),
         (table(values=STATES * [1, 1, 1, 0, 0, 0]), "line 2: .* is no orbit"),
-        (table(times=[time[:16] for time in TIMES]), "line 4: .* dropped the seconds"),
+        (table(times=[time[:16] + "Z" for time in TIMES]), "line 4: .* dropped the seconds"),
         (table(times=["09/12/2025 " + time[11:-1] for time in TIMES]), "line 2: .* the month"),
-        (table("gps time,x,y,z,vx,vy,vz"), "headed GPS"),
-        (table().replace(str(STATES[2, 1]), "n/a"), "line 4: under 'y', 'n/a' is not a number"),
+        (table("local time,x,y,z,vx,vy,vz", times=[t[:-1] for t in TIMES]), "in local time"),
+        (table().replace(str(STATES[2, 1]), "abc"), "line 4: under 'y', 'abc' is not a number"),
         (table() + "2025-09-12T11:50:00Z,1,2\n", "line 11: 3 cells under 7 headings"),
         (table("time,x,y,z,vx", STATES[:, :4]), "headed vy"),
         (table("time,x,y,z", STATES[:2, :3], TIMES[:2]), "add the columns vx"),
@@ -132,7 +136,7 @@ def test_a_dense_inertial_log_is_not_taken_as_earth_fixed():
 def test_dropouts_are_left_out():
     gappy = STATES.copy()
     gappy[2] = gappy[4, 1] = np.nan
-    with pytest.warns(SeppWarning, match="1 of the rows .* line 6"):
+    with pytest.warns(SeppWarning, match="2 of the rows .* line 4"):
         assert len(parse_navigation(table(values=gappy)).fixes) == len(TIMES) - 2
 
 
@@ -167,7 +171,7 @@ def test_attitude_refusals():
 
 
 def test_the_real_attitude_log_points_at_its_target(outside_data):
-    log = read_attitude_csv(outside_data / "flight" / "ukf-attitude-excerpt.csv")
+    log = read_attitude(outside_data / "flight" / "ukf-attitude-excerpt.csv")
     position_m, _ = read_orbit(outside_data / "flight" / "pretty_26146.tle").states(log.times_s)
     toward = unit(to_ecef_m(51.208333, 16.160278) - position_m)
     assert format_utc(round(log.times_s[3] * 1e6)) == "2026-05-22T21:52:20Z"

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from sgp4.api import Satrec
 from sgp4.exporter import export_omm
-from skyfield.api import EarthSatellite, load
+from skyfield.api import EarthSatellite
 from skyfield.framelib import itrs
 from skyfield.sgp4lib import TEME
 
@@ -22,6 +22,7 @@ from tests.qdg.orbits.pretty import (
     START_S,
     misses,
     skyfield_at,
+    timescale,
     with_checksum,
 )
 
@@ -238,7 +239,7 @@ def test_the_real_tle_peaks_over_bleik(outside_data):
 
 
 def test_the_real_omm_samples_agree_with_skyfield(outside_data):
-    folder, scale = outside_data / "orbits", load.timescale()
+    folder, scale = outside_data / "orbits", timescale()
     for record in json.loads((folder / "education.json").read_text()):
         ours = read_orbit(folder / "education.json", satellite=record["NORAD_CAT_ID"])
         theirs = EarthSatellite.from_omm(scale, record).at(scale.utc(2026, 4, 27)).frame_xyz(itrs)
@@ -255,7 +256,7 @@ def test_the_real_oem_predicts_a_state_that_is_withheld(outside_data, read):
     (withheld,) = (line for line in lines if line.startswith("2020-06-01T12:10:00"))
     lines.remove(withheld)
     time, *state_km = withheld.split()
-    rotation = itrs.rotation_at(load.timescale().utc(2020, 6, 1, 12, 10))
+    rotation = itrs.rotation_at(timescale().utc(2020, 6, 1, 12, 10))
     expected_m = rotation @ np.array(state_km[:3], dtype=float) * 1e3
     assert read("\n".join(lines)).states(seconds(time))[0][0] == pytest.approx(expected_m, abs=0.5)
 

@@ -1,7 +1,13 @@
 """PRETTY's orbit over Bleik, with Skyfield as the outside reference."""
 
+from functools import cache
+from pathlib import Path
+
+import astropy_iers_data
 import numpy as np
-from skyfield.api import EarthSatellite, load
+from skyfield.api import EarthSatellite
+from skyfield.data import iers
+from skyfield.timelib import Timescale
 
 from qdg.orbits.tle import TleOrbit
 from qdg.receiver import NavigationFix
@@ -13,9 +19,20 @@ START_S = 1_757_676_996.0
 PASS_S = START_S + np.linspace(0, 235, 48)
 
 
+@cache
+def timescale():
+    """Skyfield's own reading of the IERS's table, with polar motion."""
+    with Path(astropy_iers_data.IERS_A_FILE).open("rb") as file:
+        table = iers.parse_x_y_dut1_from_finals_all(file)
+    tt, delta_t, *leaps = iers.build_timescale_arrays(table["utc_mjd"], table["dut1"])
+    scale = Timescale((tt, delta_t), *leaps)
+    iers.install_polar_motion_table(scale, table)
+    return scale
+
+
 def skyfield_at(times_s):
     return EarthSatellite(LINE_1, LINE_2).at(
-        load.timescale().utc(2025, 9, 12, 11, 36, 36 + times_s - START_S)
+        timescale().utc(2025, 9, 12, 11, 36, 36 + times_s - START_S)
     )
 
 

@@ -11,6 +11,7 @@ from qdg.geodesy import unit
 from qdg.orbits import frames
 from qdg.orbits.attitude import LoggedAttitude
 from qdg.orbits.propagated import PropagatedOrbit, agreeing_fixes
+from qdg.orbits.time_scales import to_utc_s
 from qdg.orbits.tle import TleOrbit
 from qdg.utc import parse_utc_us
 from tests.qdg.orbits.pretty import (
@@ -52,7 +53,7 @@ def test_the_celestial_frame_agrees_with_skyfield():
 )
 def test_time_scales(scale, date, ahead_s):
     reading_s = parse_utc_us(date) / 1e6
-    assert reading_s - frames.to_utc_s(np.array([reading_s]), scale)[0] == pytest.approx(ahead_s)
+    assert reading_s - to_utc_s(np.array([reading_s]), scale)[0] == pytest.approx(ahead_s)
 
 
 def test_a_tles_error_grows_along_track_as_real_ones_differ():
