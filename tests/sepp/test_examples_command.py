@@ -1,4 +1,7 @@
+import tomllib
 from pathlib import Path
+
+from sepp.commands import examples
 
 ROOT = Path(__file__).parents[2]
 SCRIPT, YAMCS = Path("nominal-pass.sepp"), Path("yamcs/etc/yamcs.sepp.yaml")
@@ -22,3 +25,9 @@ def test_a_file_in_place_of_the_folder_is_bad_input(run_sepp, tmp_path):
     (tmp_path / "taken").write_text("mine")
     done = run_sepp("examples", tmp_path / "taken")
     assert done.code == 2 and "a folder is needed" in done.err
+
+
+def test_the_wheel_puts_them_where_the_command_looks():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
+    included = project["tool"]["hatch"]["build"]["targets"]["wheel"]["force-include"]
+    assert ROOT.resolve() / included["examples"] == examples._FOLDERS[0]
