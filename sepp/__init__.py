@@ -14,8 +14,9 @@ if TYPE_CHECKING:
     from sepp import paper
     from sepp.api.compress import compress
     from sepp.api.locate import locate
-    from sepp.api.rehearse import Rehearsal, rehearse
+    from sepp.api.rehearse import rehearse
     from sepp.api.simulate import simulate
+    from sepp.operations.rehearsal import Rehearsal
     from sepp_sim.scenario import load_scenario
 
 __all__ = [
@@ -45,7 +46,7 @@ _HOMES = {
     "Reference": "qdg.problem",
     "Region": "qdg.problem",
     "SearchSettings": "qdg.problem",
-    "Rehearsal": "sepp.api.rehearse",
+    "Rehearsal": "sepp.operations.rehearsal",
     "compress": "sepp.api.compress",
     "load_scenario": "sepp_sim.scenario",
     "locate": "sepp.api.locate",

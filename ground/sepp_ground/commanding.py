@@ -19,7 +19,14 @@ REPLY_US = 30_000_000
 """How long a command may go unanswered, and then how long a quick one may take."""
 WORK_US = 3_600_000_000
 """How long a lasting one may take, on top of the span of its acquisitions."""
-_ABORTING = ("ABORT", "SAFE", "REBOOT", "SCHEDULE_RESET", "SCHEDULE_DELETE")
+_ABORTING = (
+    "ABORT",
+    "SAFE",
+    "REBOOT",
+    "SCHEDULE_RESET",
+    "SCHEDULE_DELETE",
+    "SCHEDULE_DELETE_BY_TIME",
+)
 
 
 @dataclass(frozen=True)
@@ -55,7 +62,7 @@ class Commander:
         if at_us is not None:
             COMMANDS["SCHEDULE"].fields["time"].checked(at_us)
             tagged = self._verifier.prepare(layout, values, label)
-            tagged.expected = handling.expected
+            tagged.expected, tagged.due_us = handling.expected, at_us
             layout, label = COMMANDS["SCHEDULE"], f"at {format_utc(at_us)} {label}"
             values = {"time": at_us, "command": tagged.packet}
         allowed_us = self._allowance_us(handling, REPLY_US)
@@ -72,6 +79,8 @@ class Commander:
         if queues and not sent.failure:
             self._downlinks.append(tagged or sent)
         self._see_through(sent, layout, values, handling)
+        if layout.name.startswith("SCHEDULE_SHIFT") and not sent.failure:
+            self._verifier.follow_shift(values)
 
     def ask(self, name: str, values: Mapping[str, Any], reply: str) -> Report:
         """Send a harmless command for the sake of its reply, again if the link loses either."""
@@ -104,7 +113,7 @@ class Commander:
         """Where reports need a contact, only silence during one counts against the command."""
         station = self._station
         deadline_us = station.now_us + allowed_us
-        while not station.run_until(deadline_us, done):
+        while not station.wait(deadline_us, done):
             status = station.link.status
             if status.contact_rule is not ContactRule.STRICT or status.contact_us is None:
                 return False
@@ -134,7 +143,7 @@ class Commander:
         self.settle(sent)
         if reached:
             if not sent.went_as_expected:
-                raise RunError(sent.complaint)
+                raise RunError(sent.complaint + self._pace_hint(sent))
             return
         silence = f"{sent.label}: accepted, but no end was reported in {format_span(allowed_us)}"
         if ended:
@@ -144,6 +153,15 @@ class Commander:
         if may_hang or (sent.expected and not sent.may_succeed):
             raise RunError(silence)
         warn(printable(silence))
+
+    def _pace_hint(self, sent: Tracked) -> str:
+        speed = self._station.link.status.speed or 0
+        if speed <= 1 or not sent.failure or sent.failure.values["code"] != "late":
+            return ""
+        return (
+            f". At speed {speed:g} the clock runs on while the ground works, so the host may not "
+            "have kept pace: lower --speed, or leave it out"
+        )
 
     def _is_idle(self, sent: Tracked) -> bool:
         """Whether the payload has told of being at rest since it took the command."""

@@ -56,6 +56,11 @@ class Deliveries:
         return self._by_product[product].science if product in self._by_product else []
 
     @property
+    def products_of_bins(self) -> list[int]:
+        """Those of which at least one packet has come."""
+        return [product for product, each in self._by_product.items() if each.science]
+
+    @property
     def product_count(self) -> int:
         return len(self._by_product)
 

@@ -4,6 +4,9 @@ from dataclasses import dataclass
 
 from sepp_protocol.pus import SEQUENCE_MODULUS
 
+_MOST_OVERTAKEN = 100
+"""The first packet to arrive may have passed this many others on a link that delays them."""
+
 
 @dataclass(frozen=True)
 class Gap:
@@ -37,7 +40,8 @@ class Gaps:
             self._first = self._next = sequence_count
         skipped = (sequence_count - self._next) % SEQUENCE_MODULUS
         if_late = self._next + skipped - SEQUENCE_MODULUS
-        if skipped > SEQUENCE_MODULUS // 2 and (if_late in self._missing or if_late < self._first):
+        was_overtaken = self._first - _MOST_OVERTAKEN <= if_late < self._first
+        if skipped > SEQUENCE_MODULUS // 2 and (if_late in self._missing or was_overtaken):
             self.missing_count -= if_late in self._missing
             self._missing.discard(if_late)
             self._untold.pop(if_late, None)

@@ -11,6 +11,7 @@ from sepp_ground.gaps import Gaps
 from sepp_protocol.fields import Value
 from sepp_protocol.link.client import Arrival
 from sepp_protocol.mission import EVENTS, Report, decode_telemetry
+from sepp_protocol.pus import APID
 
 MAX_UNCLAIMED = 10_000
 """For each kind of report. Past it, the oldest can no longer end a wait."""
@@ -18,13 +19,13 @@ _REMEMBERED_PACKETS = 50_000
 MAX_HISTORY = 100_000
 """Of housekeeping reports, and of changes of mode. Past it, the oldest go."""
 _OF_A_SEARCH = ("FIX", "FIX_DETAIL", "UNPLACED", "GEOLOCATED")
-_STORED = (*EVENTS, *_OF_A_SEARCH, "HOUSEKEEPING")
+_STORED = (*EVENTS, *_OF_A_SEARCH, "QUICK_LOOK", "HOUSEKEEPING")
 
 # These tell the present state, so an old one must not end a wait.
 _PERISHABLE = ("HOUSEKEEPING", "CONTACT_STARTED", "CONTACT_ENDED")
 _FRESH_US = 1_000_000
 _OUTDATED_BY_ACTION = ("BOOTED", "MODE_CHANGED")
-_CUC_TICK_US = 16
+CUC_TICK_US = 16
 _MADE = attrgetter("time_us")
 
 
@@ -40,7 +41,8 @@ class Inbox:
         )
         self._action_us = 0
         self._recent: OrderedDict[Hashable, None] = OrderedDict()
-        self._search: list[Report] = []
+        self.search_reports: list[Report] = []
+        """The reports of every search on board, in the order of their arrival."""
         self._history: dict[str, deque[Report]] = {
             name: deque(maxlen=MAX_HISTORY) for name in ("HOUSEKEEPING", "MODE_CHANGED")
         }
@@ -48,16 +50,10 @@ class Inbox:
     @property
     def onboard_fixes(self) -> list[Report]:
         """The FIX reports of the latest search on board, strongest first."""
-        return [fix for _, fix in sorted(self._by_rank("FIX").items())]
-
-    @property
-    def onboard_details(self) -> dict[int, Report]:
-        """Its FIX_DETAIL reports, by the emitter's rank. The link may have lost any."""
-        return self._by_rank("FIX_DETAIL")
-
-    @property
-    def onboard_unplaced(self) -> list[Report]:
-        return [report for report in self._search if report.name == "UNPLACED"]
+        # The reports of one search share their time, so an older fix cannot linger.
+        latest_us = max(map(_MADE, self.search_reports), default=0)
+        fixes = [r for r in self.search_reports if (r.name, r.time_us) == ("FIX", latest_us)]
+        return sorted(fixes, key=lambda fix: fix.values["emitter"])
 
     @property
     def housekeeping(self) -> list[Report]:
@@ -87,7 +83,8 @@ class Inbox:
         except InputError:
             self.damaged_count += 1
             return None
-        self.gaps.take(report.header.sequence_count, arrival.time_us)
+        if report.layout.apid == APID:
+            self.gaps.take(report.header.sequence_count, arrival.time_us)
         # The packet store sends old reports again, under new counts. They are no news.
         content = report.name, report.time_us, report.header.data
         if report.name in _STORED and not self._is_new(content):
@@ -99,7 +96,7 @@ class Inbox:
         if report.name in self._history:
             self._history[report.name].append(report)
         if report.name in _OF_A_SEARCH:
-            self._follow_search(report)
+            self.search_reports.append(report)
         return report
 
     def claim(self, name: str, wanted: Mapping[str, Value], now_us: int) -> Report | None:
@@ -116,7 +113,7 @@ class Inbox:
 
     def note_action(self, now_us: int) -> None:
         """A command or a fault is on its way: `wait for BOOTED` now means the next boot."""
-        self._action_us = now_us - _CUC_TICK_US
+        self._action_us = now_us - CUC_TICK_US
 
     def _is_new(self, mark: Hashable) -> bool:
         if mark in self._recent:
@@ -125,13 +122,3 @@ class Inbox:
         if len(self._recent) > _REMEMBERED_PACKETS:
             self._recent.popitem(last=False)
         return True
-
-    def _follow_search(self, report: Report) -> None:
-        """The reports of one search share their time, so an older fix cannot linger."""
-        if not self._search or report.time_us > self._search[0].time_us:
-            self._search = [report]
-        elif report.time_us == self._search[0].time_us:
-            self._search.append(report)
-
-    def _by_rank(self, name: str) -> dict[int, Report]:
-        return {report.values["emitter"]: report for report in self._search if report.name == name}

@@ -1,17 +1,29 @@
 """What a script can check: the fix, the bytes that came down, and any telemetry value."""
 
+import operator
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from operator import attrgetter
+from typing import Any
 
 from qdg.emitter import Emitter
 from qdg.errors import RunError
 from qdg.geodesy import distance_m
+from sepp_ground.inbox import Inbox
 from sepp_ground.onboard import onboard_emitter
 from sepp_ground.session import Session
 from sepp_protocol.fields import Field, Type, Value
-from sepp_protocol.mission import PARAMETERS, TELEMETRY
+from sepp_protocol.mission import PARAMETERS, TELEMETRY, Report
+
+COMPARISONS: Mapping[str, Callable[[Any, Any], bool]] = {
+    "<=": operator.le,
+    ">=": operator.ge,
+    "==": operator.eq,
+    "!=": operator.ne,
+    "<": operator.lt,
+    ">": operator.gt,
+}
 
 
 @dataclass(frozen=True)
@@ -21,6 +33,22 @@ class Measure:
     read: Callable[[Session], Value]
     """Raises `RunError` when there is nothing to read yet."""
     needs_fix: bool = False
+    last_told: Callable[[Inbox], Report | None] | None = None
+    """Where `read` sends a command: the newest report that holds the value already."""
+
+
+@dataclass(frozen=True)
+class Condition:
+    measure: Measure
+    comparison: str
+    limit: Value
+
+    def holds_for(self, value: Value) -> bool:
+        return COMPARISONS[self.comparison](value, self.limit)
+
+    def __str__(self) -> str:
+        field = self.measure.field
+        return f"{field.name} {self.comparison} {field.format(self.limit)}"
 
 
 def number(
@@ -41,6 +69,12 @@ def _of_fix(name: str, unit: str, help: str, attribute: str) -> Measure:
     return number(name, unit, help, lambda s: attrgetter(attribute)(s.strongest), needs_fix=True)
 
 
+def _steady_m(axis: str, session: Session) -> float:
+    if not (ellipse := session.strongest.ellipse95_steady):
+        raise RunError("this fix has no ellipse for steady oscillators")
+    return float(getattr(ellipse, axis))
+
+
 def _mirror_probability(session: Session) -> float:
     return session.strongest.mirror.probability if session.strongest.mirror else 0.0
 
@@ -54,6 +88,8 @@ def _onboard_gap_m(session: Session) -> float:
 GROUND_MEASURES = (
     number("emitters", "", "How many emitters `locate` found.",
            lambda session: len(session.located.emitters), needs_fix=True),
+    number("unplaced", "", "How many signals it heard and could not place.",
+           lambda session: len(session.located.solution.unplaced), needs_fix=True),
     _of_fix("lat", "deg", "Latitude of the strongest.", "lat_deg"),
     _of_fix("lon", "deg", "Its longitude.", "lon_deg"),
     _of_fix("height", "m", "Its height above the ellipsoid.", "height_m"),
@@ -61,6 +97,10 @@ GROUND_MEASURES = (
     _of_fix("snr", "dB", "Its SNR in one bin.", "snr_db"),
     _of_fix("semi_major", "m", "Of its 95% ellipse.", "ellipse95.semi_major_m"),
     _of_fix("semi_minor", "m", "Of its 95% ellipse.", "ellipse95.semi_minor_m"),
+    number("steady_semi_major", "m", "Of its 95% ellipse if both oscillators are steady.",
+           partial(_steady_m, "semi_major_m"), needs_fix=True),
+    number("steady_semi_minor", "m", "Of its 95% ellipse if both oscillators are steady.",
+           partial(_steady_m, "semi_minor_m"), needs_fix=True),
     number("mirror_probability", "", "Of its rival across the ground track.",
            _mirror_probability, needs_fix=True),
     number("onboard_gap", "m", "From it to the strongest on-board fix.",
@@ -71,6 +111,8 @@ GROUND_MEASURES = (
            lambda session: session.station.archive.byte_count),
     number("missing_packets", "", "Of all the products that were queued.",
            lambda session: sum(map(len, session.inbox.deliveries.missing().values()))),
+    number("lost_packets", "", "Of any kind, by the gaps in their counts.",
+           lambda session: session.inbox.gaps.missing_count),
     number("damaged_packets", "", "Received, but not readable.",
            lambda session: session.inbox.damaged_count),
 )
@@ -85,6 +127,11 @@ def _housekeeping(name: str, session: Session) -> Value:
 def _parameter(name: str, session: Session) -> Value:
     value: Value = session.commander.ask("GET", {"name": name}, "PARAMETER").values[name]
     return value
+
+
+def _last_told(report_name: str, name: str, inbox: Inbox) -> Report | None:
+    report = inbox.latest_mode if name == "mode" else inbox.latest.get(report_name)
+    return report if report and name in report.values else None
 
 
 def _latest(report_name: str, name: str, session: Session) -> Value:
@@ -107,11 +154,18 @@ def _unbounded(field: Field, name: str) -> Field:
 def standard_measures() -> Mapping[str, Measure]:
     """By name in lower case. Housekeeping and parameters are asked for when they are read."""
     measures = list(GROUND_MEASURES)
-    for fields, ask in (
-        (TELEMETRY["HOUSEKEEPING"].fields, _housekeeping),
-        (PARAMETERS, _parameter),
+    for report, fields, ask in (
+        ("HOUSEKEEPING", TELEMETRY["HOUSEKEEPING"].fields, _housekeeping),
+        ("PARAMETER", PARAMETERS, _parameter),
     ):
-        measures += [Measure(_unbounded(f, name), partial(ask, name)) for name, f in fields.items()]
+        measures += [
+            Measure(
+                _unbounded(field, name),
+                partial(ask, name),
+                last_told=partial(_last_told, report, name),
+            )
+            for name, field in fields.items()
+        ]
     for layout in TELEMETRY.values():
         count = partial(_count, layout.name)
         measures.append(number(f"{layout.name}.count", "", "How many have come down.", count))

@@ -1,36 +1,43 @@
 """One session of operations: its times, waits, faults and fixes. A failure raises `RunError`."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Literal
 
 from qdg.emitter import Emitter
 from qdg.errors import InputError, RunError, warn
 from qdg.io.orbit.reader import read_orbit
 from qdg.io.text.decoding import printable
 from qdg.problem import SearchSettings
-from qdg.utc import DAY_US, format_utc, format_utc_s
+from qdg.utc import format_utc, format_utc_s
+from sepp_ground.anchors import Anchors, PassPredictor
 from sepp_ground.assembly import assemble
 from sepp_ground.commanding import Commander
-from sepp_ground.geolocation import Located, locate_products
+from sepp_ground.geolocation import Located, PassMapper, locate_products
 from sepp_ground.station import Station
 from sepp_ground.time_expressions import MAX_SPAN_S, Moment, Pass, format_span
 from sepp_ground.timeline import Entry, Topic
 from sepp_ground.verification import LateCommandError, Tracked
+from sepp_ground.wording import band_of, fix_line
 from sepp_protocol.fields import Value
 from sepp_protocol.layout import Layout
 from sepp_protocol.mission import Report
 
-_PASS_SEARCH_DAYS = 7
-
-PassPredictor = Callable[[float, float, int, int], Sequence[Pass]]
-"""The passes over a latitude and longitude, between two times."""
+_OF_A_CONTACT = (
+    "SCIENCE",
+    "IQ",
+    "PRODUCT_SENT",
+    "PACKETS_RESENT",
+    "CONTACT_STARTED",
+    "CONTACT_ENDED",
+)
 
 
 @dataclass(frozen=True)
 class LocateOptions:
-    products: Sequence[int] | None = None
+    products: Sequence[int] | Literal["all"] | None = None
     height_m: float | None = None
     orbit_path: Path | None = None
     orbit_sigma_m: float | None = None
@@ -42,14 +49,21 @@ class Session:
         self,
         station: Station,
         predict_passes: PassPredictor,
-        show_work: Callable[[str], AbstractContextManager[object]] = nullcontext,
+        map_passes: PassMapper = map,
+        remarks_on: Callable[[Located], Sequence[str]] = lambda _: (),
     ) -> None:
+        """`remarks_on` gives further lines for the log, once a search is over."""
         self.station, self.inbox, self.journal = station, station.inbox, station.journal
-        self._predict_passes, self._show_work = predict_passes, show_work
+        self._map_passes, self._remarks_on = map_passes, remarks_on
         self.commander = Commander(station)
         self.start_us = station.now_us
-        self.last_located: Located | None = None
-        self._pass_us: dict[str, int] = {}
+        self.anchors = Anchors(self.start_us, predict_passes)
+        self.all_located: list[Located] = []
+        """The result of each `locate`, oldest first."""
+
+    @property
+    def last_located(self) -> Located | None:
+        return self.all_located[-1] if self.all_located else None
 
     @property
     def now_us(self) -> int:
@@ -69,31 +83,12 @@ class Session:
 
     def time_us(self, moment: Moment) -> int:
         self.station.collect()
-        if moment.anchor is None:
-            return moment.offset_us
-        anchors_us = {"now": self.now_us, "start": self.start_us, **self._pass_us}
-        if contact_us := self.station.link.status.contact_us:
-            anchors_us |= {"contact.start": contact_us[0], "contact.end": contact_us[1]}
-        if moment.anchor not in anchors_us:
-            raise RunError(f"{moment.anchor} has no time: none is foreseen")
-        return anchors_us[moment.anchor] + moment.offset_us
+        return self.anchors.time_us(moment, self.now_us, self.station.link.status.contact_us)
 
-    def choose_pass(self, lat_deg: float, lon_deg: float, min_peak_deg: float) -> None:
-        """The first pass that peaks high enough, and after both now and the last one chosen."""
-        after_us = max(self.now_us, self._pass_us.get("pass.peak", 0))
-        for day in range(_PASS_SEARCH_DAYS):
-            window_us = after_us + day * DAY_US, after_us + (day + 1) * DAY_US
-            for found in self._predict_passes(lat_deg, lon_deg, *window_us):
-                if found.peak_us > after_us and found.peak_elevation_deg >= min_peak_deg:
-                    self._pass_us = {
-                        "pass.rise": found.rise_us,
-                        "pass.peak": found.peak_us,
-                        "pass.set": found.set_us,
-                    }
-                    peak = f"{found.peak_elevation_deg:.1f}° at {format_utc_s(found.peak_us / 1e6)}"
-                    self.journal.note(self.now_us, "next pass", f"peaks {peak}")
-                    return
-        raise RunError(f"no pass peaks above {min_peak_deg:g}° there in {_PASS_SEARCH_DAYS} days")
+    def choose_pass(self, chosen: Pass) -> None:
+        self.anchors.chosen = chosen
+        peak = f"{chosen.peak_elevation_deg:.1f}° at {format_utc_s(chosen.peak_us / 1e6)}"
+        self.journal.note(self.now_us, "next pass", f"peaks {peak}")
 
     def wait_until(self, time_us: int) -> None:
         if time_us < self.now_us - 1_000_000:
@@ -115,9 +110,11 @@ class Session:
             found.extend(filter(None, [self.inbox.claim(layout.name, wanted, self.now_us)]))
             return bool(found)
 
-        if not self.station.run_until(self.now_us + timeout_us, has_come):
-            what, hint = layout.describe(wanted), self._next_contact()
+        if not self.station.wait(self.now_us + timeout_us, has_come):
+            needs_contact = layout.name in _OF_A_CONTACT or not self.station.can_command
+            what, hint = layout.describe(wanted), self._next_contact() * needs_contact
             raise RunError(f"no {what} came within {format_span(timeout_us)}{hint}")
+        self.station.tell_awaited(found[0])
         self.station.hear_out()
         self.station.verifier.heed(found[0])
         return found[0]
@@ -134,8 +131,10 @@ class Session:
     def locate(self, options: LocateOptions) -> Located:
         self.station.collect()
         deliveries = self.inbox.deliveries
+        named = deliveries.products_of_bins if options.products == "all" else options.products
+        numbers = named or [deliveries.latest_product or 0]
         packets = []
-        for number in options.products or [deliveries.latest_product or 0]:
+        for number in numbers:
             if not deliveries.science(number):
                 raise RunError(
                     f"no bins {f'of product {number} ' if number else ''}have come down: "
@@ -148,16 +147,18 @@ class Session:
         starts_us = (bins.grid.start_us for each in products for bins in each.acquisitions)
         near_s = min(starts_us, default=self.now_us) / 1e6
         orbit = read_orbit(options.orbit_path, near_s=near_s) if options.orbit_path else None
-        with self._show_work("Locating"), _in_script_words():
-            located = self.last_located = locate_products(
+        with _in_script_words():
+            located = locate_products(
                 products,
                 orbit=orbit,
                 orbit_sigma_m=options.orbit_sigma_m,
                 height_m=options.height_m,
                 settings=options.settings,
+                map_passes=self._map_passes,
             )
-        places = [f"{each.lat_deg:.5f}, {each.lon_deg:.5f}" for each in located.emitters]
-        self.journal.note(self.now_us, "locate", "; ".join(places) or "no emitter")
+        self.all_located.append(located)
+        for line in (*_lines_of(located), *self._remarks_on(located)):
+            self.journal.note(self.now_us, "locate", line)
         return located
 
     def late_failures(self) -> list[Tracked]:
@@ -169,16 +170,28 @@ class Session:
         if failures := self.late_failures():
             raise LateCommandError(printable(failures[0].complaint))
 
-    def warn_of_loose_ends(self) -> None:
+    def tell_loose_ends(self) -> None:
+        self.station.tell_gaps()
         for command in self.station.verifier.open.values():
             if not command.expected:
-                warn(printable(f"the session ended before {command.label} was reported complete"))
+                text = printable(command.loose_end(self.now_us))
+                self.journal.add(Entry(Topic.NOTE, self.now_us, "unfinished", text, ok=False))
+                warn(text)
 
     def _next_contact(self) -> str:
         contact_us = self.station.link.status.contact_us
         if self.station.in_contact or contact_us is None:
             return ""
         return f"; the next contact begins at {format_utc_s(contact_us[0] / 1e6)}"
+
+
+def _lines_of(located: Located) -> list[str]:
+    lines = [fix_line(emitter) for emitter in located.emitters]
+    for signal in located.solution.unplaced:
+        lines.append(
+            f"heard and not placed: {band_of(signal)}, at {signal.first_heard}: {signal.reason}"
+        )
+    return lines or ["no emitter"]
 
 
 @contextmanager

@@ -3,10 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import Any
 
 from qdg.errors import RunError
+from qdg.utc import format_utc_s
 from sepp_ground.journal import Journal
 from sepp_ground.timeline import Entry, Topic
+from sepp_protocol import fields
 from sepp_protocol.layout import Layout
 from sepp_protocol.mission import Report
 from sepp_protocol.pus import SEQUENCE_MODULUS, Telecommand, request_id
@@ -40,10 +43,10 @@ class Expectation:
 
 @dataclass
 class Tracked:
+    name: str
     label: str
+    values: Mapping[str, Any]
     packet: bytes
-    success: str
-    """The word for its completion."""
     origin: object = None
     """Whatever sent it, such as a script's step."""
     expected: Expectation | None = None
@@ -55,6 +58,23 @@ class Tracked:
     failure: Report | None = None
     handle: int | None = None
     """In the journal. A time-tagged command enters it when it is released."""
+    due_us: int | None = None
+    """Of a time-tagged command."""
+
+    def never_ran(self, now_us: int) -> bool:
+        """Whether it is known to wait in the schedule still."""
+        return self.stage is Stage.SENT and self.due_us is not None and self.due_us > now_us
+
+    def loose_end(self, now_us: int) -> str:
+        """What can be said of an unfinished command, if the session ends now."""
+        if self.failure:
+            return f"{self.label} never ran: {self.failure.values['reason']}"
+        if self.stage is not Stage.SENT or self.due_us is None:
+            return f"the session ended before {self.label} was reported complete"
+        due = format_utc_s(self.due_us / 1e6)
+        if self.never_ran(now_us):
+            return f"{self.label} never ran: the session ended before it fell due, at {due}"
+        return f"{self.label} may never have run: it fell due at {due}, and no report of it came"
 
     @property
     def went_as_expected(self) -> bool:
@@ -66,7 +86,8 @@ class Tracked:
     @property
     def outcome(self) -> str:
         if self.failure is None:
-            return self.success if self.stage is Stage.OVER else self.stage.name.lower()
+            success = "scheduled" if self.name == "SCHEDULE" else "completed"
+            return success if self.stage is Stage.OVER else self.stage.name.lower()
         values = self.failure.values
         return f"{self.failure.name.lower()} ({values['code']}): {values['reason']}"
 
@@ -109,16 +130,26 @@ class Verifier:
             )
         ]
 
+    @property
+    def unfinished(self) -> list[Tracked]:
+        """Commands whose end has not been reported, and those deleted from the schedule."""
+        deleted = [
+            each
+            for each in self._surprises
+            if each.failure
+            and (each.failure.name, each.failure.values["code"]) == ("REJECTED", "aborted")
+        ]
+        return [*deleted, *self.open.values()]
+
     def prepare(self, layout: Layout, values: Mapping[str, object], label: str) -> Tracked:
         data = layout.pack(values)
-        success = "scheduled" if layout.name == "SCHEDULE" else "completed"
         # The count wraps, and must pass over commands that still wait in the schedule.
         for _ in range(SEQUENCE_MODULUS):
             packet = Telecommand(layout.service, layout.subtype, data, self.next_count).pack()
             self.next_count += 1
             if request_id(packet) not in self.open:
                 self.open[request_id(packet)] = tracked = Tracked(
-                    label, packet, success, self.origin
+                    layout.name, label, values, packet, self.origin
                 )
                 return tracked
         raise RunError(f"{SEQUENCE_MODULUS:,} commands are unverified: no sequence count is free")
@@ -137,6 +168,17 @@ class Verifier:
             self.forget(command)
             detail = "no end was reported" if command.stage else "no answer"
             self._journal.conclude(command.handle, time_us, detail, ok=False)
+
+    def follow_shift(self, values: Mapping[str, Any]) -> None:
+        """Move the due times as a SCHEDULE_SHIFT of any kind, with these arguments, has."""
+        for waiting in self.open.values():
+            count = Telecommand.unpack(waiting.packet).sequence_count
+            if (
+                waiting.due_us is not None
+                and values.get("start", 0) <= waiting.due_us <= values.get("end", waiting.due_us)
+                and count in fields.each(values.get("sequence_count", count))
+            ):
+                waiting.due_us += values["offset"] * 1_000_000
 
     def heed(self, report: Report) -> None:
         """The operator has waited for this report, and so knows of the failure that it tells."""

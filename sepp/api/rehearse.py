@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sepp.emulator.pluto import pluto_options
-from sepp.operations.rehearsal import Rehearsal as Rehearsal
 from sepp.operations.setup import Setup
 
 if TYPE_CHECKING:
     from qdg.io.iq.capture import RecordingOptions
+    from sepp.operations.rehearsal import Rehearsal
     from sepp_sim.scenario import Scenario
 
 
@@ -35,7 +35,7 @@ def rehearse(
     pluto: str | None = None,
     bench: str | None = None,
     rig_is_cabled: bool = False,
-) -> Iterator[Rehearsal]:
+) -> Iterator["Rehearsal"]:
     """Start a payload process, or connect to one, for the length of a `with` block.
 
     The arguments are the options of `sepp run`. `verbose` prints the log to stderr, and without
@@ -57,6 +57,7 @@ def rehearse(
     )
     with setup.payload_process() as process:
         from sepp.operations.opening import Output, echo_to_stderr, open_session
+        from sepp.operations.rehearsal import Rehearsal
         from sepp.operations.vocabulary import vocabulary
         from sepp_ground.script.parser import Parser
 

@@ -4,28 +4,46 @@ from typing import Annotated
 
 import typer
 
-_PLACE = "[NAME=]LAT,LON[,HEIGHT]"
+from qdg.errors import InputError
+from sepp.operations.scenario_options import (
+    MADE_UP_ORBIT,
+    Assignments,
+    ScenarioName,
+    choose_scenario,
+    option_time_us,
+)
+
+_PLACE = "NAME | [NAME=]LAT,LON[,HEIGHT]"
 
 
 def command(
-    scenario: Annotated[
-        str, typer.Argument(help="Gives the satellite, the stations and the targets.")
-    ] = "bleik",
+    scenario_argument: Annotated[
+        str | None, typer.Argument(metavar="[SCENARIO]", help="The same as --scenario.")
+    ] = None,
+    scenario: ScenarioName = None,
+    assignments: Assignments = None,
     start: Annotated[
         str | None,
-        typer.Option("--from", metavar="UTC", help="By default, the start of the plan's day."),
+        typer.Option(
+            "--from", metavar="TIME", help="A UTC time, or now. Unless given, the plan's day."
+        ),
     ] = None,
-    span: Annotated[str, typer.Option("--for", metavar="DURATION", help="How far to look.")] = "1d",
+    span: Annotated[str, typer.Option("--for", metavar="SPAN", help="How far to look.")] = "1d",
     station: Annotated[
-        list[str] | None, typer.Option(metavar=_PLACE, help="In place of the scenario's places.")
+        list[str] | None,
+        typer.Option(metavar=_PLACE, help="Only this station: the scenario's, or any."),
     ] = None,
     target: Annotated[
-        list[str] | None, typer.Option(metavar=_PLACE, help="In place of the scenario's places.")
+        list[str] | None,
+        typer.Option(metavar=_PLACE, help="Only this emitter of the scenario, or any place."),
     ] = None,
     min_elevation: Annotated[
         float | None,
         typer.Option(metavar="DEG", help="By default each station's own, and 0 for targets."),
     ] = None,
+    min_peak: Annotated[
+        str, typer.Option(metavar="DEG", help="Only passes that peak this high.")
+    ] = "0",
     orbit: Annotated[
         Path | None, typer.Option(metavar="FILE", help="In place of the scenario's orbit.")
     ] = None,
@@ -34,12 +52,24 @@ def command(
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
-    """Predict contacts with ground stations, and passes over targets."""
-    from sepp.operations import passes as predicting
-    from sepp_sim.scenario import load_scenario
+    """Predict contacts with ground stations, and passes over targets.
 
-    chosen = load_scenario(scenario)
+    Example: sepp passes --scenario bleik --from now --for 2d --target Bleik --min-peak 30
+    """
+    from sepp.operations import passes as predicting
+
+    if scenario_argument and scenario:
+        raise InputError("two scenarios are named: give only --scenario")
+    start_us = option_time_us("--from", start)
+    given = scenario or scenario_argument
+    chosen = choose_scenario(given, assignments, start_us=None if orbit else start_us)
     places = predicting.choose_places(chosen, station or [], target or [], min_elevation)
-    window = predicting.choose_window(chosen, start, span, orbit, satellite)
-    rows = predicting.predict(window, places, chosen.link.bit_rate)
-    print(json.dumps({"passes": rows}, indent=2) if as_json else predicting.as_text(rows, window))
+    window = predicting.choose_window(chosen, start_us, span, orbit, satellite)
+    rows = predicting.predict(
+        window, places, chosen.link.bit_rate, predicting.parse_peak_deg(min_peak)
+    )
+    made_up = orbit is None and chosen.satellite.is_made_up
+    if as_json:
+        print(json.dumps({"passes": rows, "made_up_orbit": made_up}, indent=2))
+    else:
+        print(predicting.as_text(rows, window), *[MADE_UP_ORBIT] * made_up, sep="\n")

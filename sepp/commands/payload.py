@@ -1,5 +1,4 @@
 import sys
-import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -7,6 +6,16 @@ import typer
 
 from qdg.errors import InputError
 from sepp.emulator.pluto import Bench, PlutoUri, RigIsCabled, TxFrequency, TxGain, pluto_options
+from sepp.operations.scenario_options import (
+    CLOCK_HELP,
+    CONTACTS_HELP,
+    Assignments,
+    ScenarioName,
+    Seed,
+    choose_scenario,
+    contact_rule,
+    option_time_us,
+)
 from sepp.options import option_groups, recording_options
 from sepp_protocol.link.messages import ContactRule
 
@@ -24,9 +33,9 @@ def _option(help: str, panel: str, metavar: str | None = None, **more: Any) -> A
 @option_groups(options=recording_options)
 def command(
     options: "RecordingOptions",
-    scenario: Annotated[
-        str | None, _option("A TOML file or a built-in name. bleik unless given.", "World", "F")
-    ] = None,
+    scenario: ScenarioName = None,
+    assignments: Assignments = None,
+    seed: Seed = None,
     recording: Annotated[
         Path | None, _option("Replay this file or folder, in place of simulating.", "World", "F")
     ] = None,
@@ -36,16 +45,11 @@ def command(
     satellite: Annotated[
         str | None, _option("A name or number in the orbit file.", "World", "NAME")
     ] = None,
-    contacts: Annotated[
-        ContactRule | None,
-        _option("What waits for a contact: science, everything (strict) or nothing.", "World"),
-    ] = None,
+    contacts: Annotated[str | None, _option(CONTACTS_HELP, "World", "RULE")] = None,
     storage: Annotated[
         Path | None, _option("Keep products and the schedule here, across runs.", "World", "DIR")
     ] = None,
-    clock: Annotated[
-        str | None, _option("When the clock starts: a UTC time, or now.", "Time", "TIME")
-    ] = None,
+    clock: Annotated[str | None, _option(CLOCK_HELP, "Time", "TIME")] = None,
     speed: Annotated[
         float | None, _option("Follow the wall clock, this many times as fast.", "Time", "X")
     ] = None,
@@ -83,11 +87,15 @@ def command(
     tx_gain: TxGain = None,
     child: Annotated[bool, typer.Option("--child", hidden=True)] = False,
 ) -> None:
-    """Run the payload alone, on a scenario, a recording or a PlutoSDR, until Ctrl-C."""
+    """Run the payload alone, on a scenario, a recording or a PlutoSDR, until Ctrl-C.
+
+    Example: sepp payload --scenario bleik-narrow --speed 10
+    """
     from sepp_protocol.link import server as link_server
     from sepp_protocol.link import tcp as tcp_link
 
     radio = pluto_options(pluto, bench, rig_is_cabled, tx_frequency, tx_gain)
+    rule = ContactRule(contact_rule(contacts)) if contacts else None
     link_server.check_exposure(host, keys)
     tcp_link.check_exposure(tcp_host, tcp_unauthenticated)
     if not recording and (orbit or satellite or options != type(options)()):
@@ -104,38 +112,28 @@ def command(
     if speed is not None and not _SLOWEST <= speed <= _FASTEST:
         raise InputError(f"--speed cannot be {speed:g}: give {_SLOWEST} to {_FASTEST:,}")
 
-    from qdg.io.iq.recording import open_recording
     from sepp.emulator.serving import Listening, Replay, Setup, serve
-    from sepp_sim.scenario import Scenario, load_scenario
+    from sepp_sim.scenario import Scenario
 
     # A parent sends one line, with a scenario or empty, and then holds the pipe open.
     line = sys.stdin.readline() if child else "\n"
     if not line:
         return
+    start_us = option_time_us("--clock", clock)
     if given := line.strip():
         world = Scenario.model_validate_json(given, by_alias=True, by_name=True)
     else:
-        world = load_scenario(scenario or "bleik")
+        world = choose_scenario(scenario, assignments, seed, None if recording else start_us)
     # A recording brings no stations with it.
     usual = ContactRule.PERMANENT if recording and not scenario else ContactRule.SCIENCE
-    replay = Replay(open_recording(recording, options), orbit, satellite) if recording else None
-    is_utc = str(clock).lower() == "now"
-    start_us = time.time_ns() // 1000 if is_utc else _start_us(clock)
+    replay = None
+    if recording:
+        from qdg.io.iq.recording import open_recording
+
+        replay = Replay(open_recording(recording, options), orbit, satellite)
+    is_utc = str(clock).strip().lower() == "now"
     serve(
-        Setup(world, replay, radio, storage, start_us, is_utc, speed, contacts or usual),
+        Setup(world, replay, radio, storage, start_us, is_utc, speed, rule or usual),
         Listening(host, port, keys, tcp_host, tcp_port, tcp_unauthenticated),
         parent=sys.stdin.fileno() if child else None,
     )
-
-
-def _start_us(clock: str | None) -> int | None:
-    from qdg.io.text.decoding import blame
-    from qdg.utc import parse_utc_us
-    from sepp_protocol.pus import pack_cuc
-
-    if clock is None:
-        return None
-    with blame("--clock"):
-        start_us = parse_utc_us(clock)
-        pack_cuc(start_us)
-    return start_us

@@ -185,4 +185,5 @@ def _announce(setup: Setup, now_us: int, link: LinkServer, tcp: TcpLink | None) 
     """One line, from which `sepp.emulator.launch` reads the addresses."""
     bare = f" and bare packets, with no authentication, on {tcp.address}" if tcp else ""
     clock = f"paced at speed {setup.speed:g}" if setup.speed else "in lockstep"
-    print(f"Serving {link.url}{bare} from {format_utc(now_us)}, {clock}", flush=True)
+    orbit = ", on a made-up orbit" * (setup.scenario.satellite.is_made_up and not setup.replay)
+    print(f"Serving {link.url}{bare} from {format_utc(now_us)}, {clock}{orbit}", flush=True)

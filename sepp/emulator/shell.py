@@ -61,6 +61,8 @@ class Shell:
         # Starting up takes a while, and each second left behind would be 7.6 km of track.
         utc_us = time.time_ns() // 1000 if clock_is_utc else 0
         self._origin = time.monotonic(), max(self._payload.now_us, utc_us)
+        self._pace = speed or 0.0
+        """How fast the clock runs from `_origin`, which is a time of the wall and of the clock."""
         self._unfetched: deque[Arrival] = deque(maxlen=MAX_UNFETCHED)
         self._waiting: Request | None = None
         """An `advance` that has not been answered yet."""
@@ -142,20 +144,29 @@ class Shell:
         return 0.0 if self._waiting else _TURN_S
 
     def _run_paced(self) -> float:
-        assert self._speed
         (origin_s, origin_us), started_s = self._origin, time.monotonic()
-        wall_us = min(origin_us + round((started_s - origin_s) * self._speed * 1e6), MAX_TIME_US)
+        wall_us = min(origin_us + round((started_s - origin_s) * self._pace * 1e6), MAX_TIME_US)
         self._advance(self._payload.now_us)
         while self._payload.now_us < wall_us and time.monotonic() < started_s + _TURN_S:
+            if self._possible_pace() < self._pace:
+                break
             self._step_towards(wall_us)
         if self._payload.collect():
             self._advance(self._payload.now_us)
+        if (pace := self._possible_pace()) != self._pace:
+            wall_us = self._payload.now_us
+            self._origin, self._pace = (time.monotonic(), wall_us), pace
         if self._waiting and self._is_answerable(self._waiting):
             self._answer()
         due_us = self._spacecraft.next_event_us() or MAX_TIME_US
         if self._waiting:
             due_us = min(due_us, self._waiting.arguments["until_us"])
-        return min(max((due_us - wall_us) / 1e6 / self._speed, 0.001), _TURN_S)
+        return min(max((due_us - wall_us) / 1e6 / self._pace, 0.001), _TURN_S)
+
+    def _possible_pace(self) -> float:
+        """A fast clock makes no work faster, so it slows to real time while the host works."""
+        assert self._speed
+        return self._speed if self._payload.settled else min(self._speed, 1.0)
 
     def _step_towards(self, time_us: int) -> None:
         self._advance(min(self._spacecraft.next_event_us() or time_us, time_us, MAX_TIME_US))
@@ -186,4 +197,6 @@ class Shell:
     def _status(self) -> Status:
         now_us, around = self._payload.now_us, self._spacecraft.surroundings
         next_us = self._spacecraft.next_event_us()
-        return Status(now_us, next_us, self._speed, around.rule, around.contact_us(now_us))
+        # A live radio's captures take their time by nature, and not for want of a faster host.
+        busy = bool(self._speed) and not (self._payload.settled or self._spacecraft.radio_is_live)
+        return Status(now_us, next_us, self._speed, around.rule, around.contact_us(now_us), busy)

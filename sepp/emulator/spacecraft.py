@@ -60,6 +60,7 @@ class Spacecraft:
         radio_is_live: bool = False,
         on_work_done: Callable[[], None] = lambda: None,
     ) -> None:
+        self.radio_is_live = radio_is_live
         around = self.surroundings = Surroundings(world, rule)
         ports = Ports(
             FaultyRadio(source, around), FaultyNavigation(navigation, around), around, radio_is_live

@@ -1,6 +1,7 @@
 """What surrounds the payload: contacts, and faults of the radio, the navigation and the storage."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from functools import cache
 
 from qdg.acquisition import Acquisition
@@ -11,11 +12,24 @@ from sepp_payload.ports import IqSource, Navigation, RadioError, Tuning
 from sepp_protocol.link.messages import ContactRule
 from sepp_protocol.pus import MAX_TIME_US
 from sepp_sim.faults import Fault
+from sepp_sim.passes import Pass
 from sepp_sim.world import World
 
 _FORESEEN_DAYS = 7
 
 Window = tuple[int, int]
+
+
+def joined_contacts(passes: Iterable[Pass]) -> list[Pass]:
+    """Passes over several stations that overlap are one contact. They come by rising time."""
+    contacts: list[Pass] = []
+    for each in passes:
+        if contacts and each.rise_us <= (last := contacts[-1]).set_us:
+            name, set_us = f"{last.name} and {each.name}", max(last.set_us, each.set_us)
+            contacts[-1] = replace(last, name=name, set_us=set_us)
+        else:
+            contacts.append(each)
+    return contacts
 
 
 class Surroundings:
@@ -28,15 +42,17 @@ class Surroundings:
         self.now_us = 0
         self._contacts_of_day = cache(self._predict)
         self._next: Window = (0, 0)
+        self._asked_us = 0
 
     def default_link_rate(self) -> int:
         return round(self._world.scenario.link.bit_rate)
 
     def contact_us(self, time_us: int) -> Window | None:
-        """Time must not run backwards from one call to the next."""
+        """The contact at that time, or else the next."""
         if self.rule is ContactRule.PERMANENT:
             return (0, MAX_TIME_US) if time_us < MAX_TIME_US else None
-        if self._next[1] <= time_us:
+        if not self._asked_us <= time_us < self._next[1]:
+            self._asked_us = time_us
             days = range(time_us // DAY_US, time_us // DAY_US + _FORESEEN_DAYS + 1)
             windows = (window for day in days for window in self._contacts_of_day(day))
             self._next = next((window for window in windows if window[1] > time_us), (0, 0))
@@ -52,19 +68,12 @@ class Surroundings:
         return any(fault.kind == kind and fault.active(time_us) for fault in self.faults)
 
     def _predict(self, day: int) -> list[Window]:
-        """Passes over several stations that overlap are one contact."""
         try:
             passes = self._world.contacts(day * DAY_US, (day + 1) * DAY_US)
         except InputError:
             # The orbit does not reach this day, so no station can point at the satellite.
             return []
-        windows: list[Window] = []
-        for each in passes:
-            if windows and each.rise_us <= windows[-1][1]:
-                windows[-1] = windows[-1][0], max(windows[-1][1], each.set_us)
-            else:
-                windows.append((each.rise_us, each.set_us))
-        return windows
+        return [(each.rise_us, each.set_us) for each in joined_contacts(passes)]
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Iterator, Mapping
 from prompt_toolkit.completion import CompleteEvent, Completer, Completion
 from prompt_toolkit.document import Document
 
+from sepp_ground.quantities import COMPARISONS
 from sepp_ground.script.commands import OUTCOMES
-from sepp_ground.script.options import LOCATE, NEXT_PASS, RESEND_MISSING
+from sepp_ground.script.options import FOR_EACH_PASS, LOCATE, NEXT_PASS, RESEND_MISSING
 from sepp_ground.script.parser import KEYWORDS, Parser
-from sepp_ground.script.statements import COMPARISONS
 from sepp_ground.time_expressions import ANCHORS
 from sepp_protocol.fields import Field
 from sepp_protocol.layout import Layout
@@ -38,8 +38,18 @@ class ScriptCompleter(Completer):
                 return _named(COMMANDS) | _plain([*KEYWORDS, "help", "quit"])
             case ["start" | "help"]:
                 return _named(COMMANDS)
-            case ["at"] | ["wait", "until"]:
+            case ["at"]:
                 return _plain(ANCHORS)
+            case ["wait", "until"]:
+                return {**_plain(ANCHORS), **self._offers(["check"], begun)}
+            case ["wait", "until", _, _, _]:
+                return _plain(["timeout="])
+            case ["if", *rest] | ["else", "if", *rest] | ["wait", "until", *rest]:
+                return self._offers(["check", *rest], begun)
+            case ["for"] | ["for", "each"]:
+                return _plain(["pass" if words[1:] else "each"])
+            case ["for", *_]:
+                return _arguments(FOR_EACH_PASS, begun)
             case ["at", _]:
                 return _named(COMMANDS) | _plain(["inject"])
             case ["at", _, *rest] | ["start", *rest]:

@@ -3,9 +3,10 @@
 import asyncio
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from datetime import timedelta
+from itertools import chain
 from pathlib import Path
 
 from prompt_toolkit import PromptSession
@@ -16,13 +17,14 @@ from qdg.errors import InputError, RunError
 from qdg.io.text.decoding import decode_text, printable
 from qdg.io.text.quantities import format_quantity
 from qdg.utc import format_utc_s
+from sepp.emulator.launch import PayloadProcess
 from sepp.operations.completion import ScriptCompleter, describe_field
 from sepp.operations.opening import Output, open_session
 from sepp.operations.results import result_text
 from sepp.operations.setup import Setup
 from sepp.operations.vocabulary import vocabulary
 from sepp_ground.journal import log_line
-from sepp_ground.script.parser import KEYWORDS, Parser
+from sepp_ground.script.parser import KEYWORDS, Parser, is_unfinished
 from sepp_ground.script.runner import run_steps
 from sepp_ground.script.statements import Locate
 from sepp_ground.session import Session
@@ -35,24 +37,35 @@ COMMAND name=value…     send it and wait for its end; `help COMMAND` lists its
 at TIME COMMAND…        time-tag it: now+30s, pass.peak-2min, 2025-09-12T11:36:36Z
 start COMMAND…          wait only for its start
 wait 10s | wait until TIME | wait for contact | wait for EVENT timeout=10min
+wait until QUANTITY >= VALUE timeout=10min
+repeat 3 | for each pass lat=… lon=… | if QUANTITY > VALUE, else   each runs at its `end`
 next pass lat=… lon=…   choose the pass that pass.rise, pass.peak and pass.set refer to
 inject FAULT…           such as: inject loss probability=30% duration=5min
 resend missing | locate | show QUANTITY | check QUANTITY <= VALUE
 let NAME = VALUE | include FILE | quit"""
 
 
-def run_console(setup: Setup, out: Path | None, *, overwrite: bool) -> int:
+def run_console(
+    setup: Setup, out: Path | None, process: PayloadProcess | None, *, overwrite: bool
+) -> int:
     """Returns the exit code. From a pipe, that is the worst that any line would have had."""
     at_terminal = sys.stdin.isatty() and sys.stdout.isatty()
     parser, worst = Parser(vocabulary(setup)), 0
     output = Output(out, overwrite, echo=lambda e: print(log_line(e), flush=True))
-    with open_session(setup, output) as session:
-        lines = typed_lines(session, parser) if at_terminal else map(decode_text, sys.stdin.buffer)
-        for number, line in enumerate(lines, 1):
-            if line.strip().lower() in ("quit", "exit"):
-                break
+    block: list[str] = []
+    with open_session(setup, output, process) as session:
+        piped = map(decode_text, sys.stdin.buffer)
+        lines = typed_lines(session, parser, block) if at_terminal else piped
+        # At the end, a block that is still open is told as the error that it is.
+        for number, line in enumerate(chain(lines, ["quit"]), 1):
+            leaving = line.strip().lower() in ("quit", "exit")
+            block += [] if leaving else [line.rstrip("\n")]
+            if is_unfinished(block) and not leaving:
+                continue
+            text, first_number = "\n".join(block), number - len(block) + (not leaving)
+            block.clear()
             try:
-                _obey(line.rstrip("\n"), number, session, parser, setup)
+                _obey(text, first_number, session, parser, setup)
             except (InputError, RunError) as error:
                 # A dead link ends the console, where any other failure ends only its line.
                 session.station.collect()
@@ -62,6 +75,8 @@ def run_console(setup: Setup, out: Path | None, *, overwrite: bool) -> int:
                 if not at_terminal:
                     raise
                 print("No longer waiting. ABORT stops the payload's work.", file=sys.stderr)
+            if leaving:
+                break
         if not (at_terminal or worst):
             session.raise_late_failure()
     return 0 if at_terminal else worst
@@ -107,9 +122,10 @@ def _obey(line: str, number: int, session: Session, parser: Parser, setup: Setup
     sys.stdout.flush()
 
 
-def typed_lines(session: Session, parser: Parser) -> Iterator[str]:
+def typed_lines(session: Session, parser: Parser, block: Sequence[str] = ()) -> Iterator[str]:
+    """`block` holds the lines that wait for their `end`."""
     prompt: PromptSession[str] = PromptSession(
-        "sepp> ",
+        lambda: "  ... " if block else "sepp> ",
         history=_history(),
         completer=ScriptCompleter(parser),
         complete_while_typing=False,

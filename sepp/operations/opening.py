@@ -2,16 +2,21 @@
 
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, nullcontext
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager, nullcontext
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 from qdg.io.output import prepare_folder
+from qdg.problem import Observation
 from sepp.emulator.launch import PayloadProcess
 from sepp.operations.bars import Bars
 from sepp.operations.results import ARCHIVE_NAME, LOG_NAME, remove_earlier_run, save_results
+from sepp.operations.scenario_options import MADE_UP_ORBIT
 from sepp.operations.setup import Setup
+from sepp.operations.vocabulary import unheard_lines
 from sepp.progress import progress
 from sepp_ground.archive import Archive
 from sepp_ground.journal import Journal, log_file, log_line
@@ -56,25 +61,34 @@ def open_session(
         link.on_progress = bars.update if output.bars else None
         listeners = [log, output.echo, bars.hear]
 
-        def show_work(title: str) -> AbstractContextManager[object]:
+        def map_passes(
+            search: Callable[[Observation], Any], passes: Sequence[Observation]
+        ) -> Iterable[Any]:
+            from sepp.searching import pass_mapper
+
             bars.close()
-            return progress(title) if output.bars else nullcontext()
+            return pass_mapper(show_progress=output.bars)(search, passes)
 
         station = Station(link, archive, Journal([each for each in listeners if each]))
-        session = Session(station, setup.world.passes_over, show_work)
+        session = Session(
+            station, setup.world.passes_over, map_passes, partial(unheard_lines, setup)
+        )
         try:
+            if setup.world.scenario.satellite.is_made_up and not setup.recording:
+                station.journal.note(station.now_us, MADE_UP_ORBIT)
             station.hear_out()
             if setup.connect or setup.storage:
                 station.avoid_earlier_counts()
             yield session
-            session.warn_of_loose_ends()
+            session.tell_loose_ends()
         except KeyboardInterrupt:
             # Keep the fixes and the excerpts, but spend no time on pictures.
             report = False
             raise
         finally:
             if output.folder:
-                with show_work("Writing the results"):
+                bars.close()
+                with progress("Writing the results") if output.bars else nullcontext():
                     save_results(output.folder, session, setup, report=report, warned=warned)
 
 
@@ -86,6 +100,7 @@ def _link(setup: Setup, process: PayloadProcess | None, stack: ExitStack) -> Gro
         return stack.enter_context(GroundLink(process.serve(scenario_json).url))
     assert setup.connect
     link = stack.enter_context(GroundLink(setup.connect, keys=setup.keys))
+    setup.follow_clock(link.status.now_us)
     if setup.contacts:
         link.set_contact_rule(ContactRule(setup.contacts))
     return link

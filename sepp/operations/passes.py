@@ -5,13 +5,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from qdg.choices import suggestion
 from qdg.errors import InputError, warn
 from qdg.io.orbit.reader import read_orbit
 from qdg.io.text.decoding import blame, printable
-from qdg.io.text.quantities import format_quantity, parse_quantity
+from qdg.io.text.quantities import format_quantity, parse_coordinate_deg, parse_quantity
 from qdg.orbits.tle import Sgp4Orbit
 from qdg.receiver import Orbit
-from qdg.utc import DAY_US, format_utc, format_utc_s, parse_utc_us
+from qdg.utc import DAY_US, format_utc, format_utc_s
 from sepp_sim.passes import MAX_SPAN_S, find_passes
 from sepp_sim.scenario import Scenario
 from sepp_sim.sections import Site, Station
@@ -32,8 +33,8 @@ def choose_places(
     scenario: Scenario, stations: Sequence[str], targets: Sequence[str], mask_deg: float | None
 ) -> list[tuple[str, Station]]:
     """Each place with its kind: those typed, or else the scenario's stations and emitters."""
-    sites: list[tuple[str, Site]] = [("station", _parse_site(t, "--station")) for t in stations]
-    sites += [("target", _parse_site(text, "--target")) for text in targets]
+    sites = [("station", _site(text, "--station", scenario.stations)) for text in stations]
+    sites += [("target", _site(text, "--target", scenario.emitters)) for text in targets]
     if not sites:
         sites += [("station", station) for station in scenario.stations]
         sites += [("target", emitter) for emitter in scenario.emitters]
@@ -47,25 +48,51 @@ def choose_places(
     return places
 
 
-def _parse_site(text: str, option: str) -> Site:
+def choose_targets(scenario: Scenario, targets: Sequence[str]) -> Sequence[Site]:
+    """Those typed, or else the scenario's emitters."""
+    return [_site(text, "--target", scenario.emitters) for text in targets] or scenario.emitters
+
+
+def parse_peak_deg(text: str) -> float:
+    with blame("--min-peak"):
+        if not 0 <= (peak_deg := parse_quantity(text, "deg")) <= 90:
+            raise InputError(f"{text!r} is not an elevation; give 0 to 90 degrees")
+    return peak_deg
+
+
+def _site(text: str, option: str, known: Sequence[Site]) -> Site:
+    """One of the scenario's by its name, or a place by its coordinates."""
+    for site in known:
+        if site.name.casefold() == text.strip().casefold():
+            return site
     name, _, place = text.rpartition("=")
     parts = place.split(";" if ";" in place else ",")
     if len(parts) not in (2, 3):
-        raise InputError(f"{option}: {text!r} is not a place; write it like Graz=47.06,15.46,420")
-    table = dict(zip(("lat_deg", "lon_deg", "height_m"), parts, strict=False))
+        remedy = "write it like Graz=47.06,15.46,420"
+        if known:
+            remedy += f", or name the scenario's: {suggestion(text, [each.name for each in known])}"
+        raise InputError(f"{option}: {text!r} is not a place; {remedy}")
     with blame(option):
-        return validate(Site, table | {"name": name.strip() or place})
+        table = {
+            "name": name.strip() or place,
+            "lat_deg": parse_coordinate_deg(parts[0], "NS"),
+            "lon_deg": parse_coordinate_deg(parts[1], "EW"),
+            "height_m": parts[2] if parts[2:] else 0,
+        }
+        return validate(Site, table)
 
 
 def choose_window(
-    scenario: Scenario, start: str | None, span: str, orbit_file: Path | None, satellite: str | None
+    scenario: Scenario,
+    start_us: int | None,
+    span: str,
+    orbit_file: Path | None,
+    satellite: str | None,
 ) -> Window:
     with blame("--for"):
         span_s = parse_quantity(span, "s")
         if not 0 < span_s <= MAX_SPAN_S:
             raise InputError(f"{span!r} is out of range; look ahead by up to 366 days, as in 2d")
-    with blame("--from"):
-        start_us = None if start is None else parse_utc_us(start)
     if orbit_file is None:
         if satellite is not None:
             raise InputError("--satellite picks from an orbit file; add --orbit")
@@ -82,13 +109,14 @@ def choose_window(
 
 
 def predict(
-    window: Window, places: Sequence[tuple[str, Station]], bit_rate: float
+    window: Window, places: Sequence[tuple[str, Station]], bit_rate: float, min_peak_deg: float
 ) -> list[dict[str, Any]]:
     """One row for each pass, by rising time."""
     found = [
         (kind, each)
         for kind, place in places
         for each in find_passes(window.orbit, place, window.start_us, window.end_us)
+        if each.peak_elevation_deg >= min_peak_deg
     ]
     along_m = max(window.orbit.sigma(t / 1e6).along_m for t in (window.start_us, window.end_us))
     if along_m > _DOUBTFUL_ALONG_M:

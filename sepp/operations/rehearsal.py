@@ -5,12 +5,12 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
-from qdg.errors import RunError
+from qdg.errors import InputError, RunError
 from qdg.io.text.decoding import read_text
 from sepp_ground.geolocation import Located
 from sepp_ground.script.commands import build_send, parse_expectation
 from sepp_ground.script.options import build_locate, build_next_pass, build_resend, build_wait_for
-from sepp_ground.script.parser import Parser
+from sepp_ground.script.parser import Parser, is_condition
 from sepp_ground.script.runner import run_steps
 from sepp_ground.script.statements import Show, Statement, WaitUntil
 from sepp_ground.session import Session
@@ -64,8 +64,14 @@ class Rehearsal:
     def wait(self, span: Span) -> None:
         self._do(WaitUntil(Moment("now", parse_span_us(span))))
 
-    def wait_until(self, time: Time) -> None:
-        self._do(WaitUntil(_moment(time)))
+    def wait_until(self, time: Time, timeout: Span | None = None) -> None:
+        """Wait until a time, or until a condition such as "products >= 2" holds."""
+        if isinstance(time, str) and is_condition(time):
+            self._do(self._parser.wait_until_holds(time, timeout))
+        elif timeout is not None:
+            raise InputError("a timeout goes with a condition, not with a time: leave it out")
+        else:
+            self._do(WaitUntil(_moment(time)))
 
     def wait_for(self, name: str, /, **arguments: object) -> Mapping[str, Any]:
         """Wait for "contact", or for a report with the given values, and return all its values."""

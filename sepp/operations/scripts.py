@@ -1,6 +1,6 @@
-"""Check a script file, and fly it: what `sepp check`, `sepp run` and `sepp demo` do."""
+"""Check script files, and fly them: what `sepp check`, `sepp run` and `sepp demo` do."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta
 from pathlib import Path
@@ -8,42 +8,65 @@ from typing import Any
 
 from qdg.errors import InputError, RunError
 from qdg.io.output import check_writable, prepare_folder, write_atomically
-from qdg.io.text.decoding import read_text
+from qdg.io.text.decoding import printable, read_text
+from qdg.utc import format_utc
+from sepp.emulator.launch import PayloadProcess
 from sepp.operations.opening import Output, open_session
 from sepp.operations.results import result_json, result_text
 from sepp.operations.setup import Setup
-from sepp.operations.vocabulary import vocabulary
+from sepp.operations.vocabulary import unheard_lines, vocabulary
+from sepp_ground.script.blocks import Step, every_step
 from sepp_ground.script.junit import junit_xml
-from sepp_ground.script.parser import Parser, Step
+from sepp_ground.script.parser import Parser
 from sepp_ground.script.runner import Outcome, run_script
 from sepp_ground.session import Session
 from sepp_ground.timeline import Entry, Topic
+from sepp_ground.verification import Tracked
+from sepp_ground.wording import counted
 
 
 @dataclass(frozen=True)
 class Flown:
+    path: Path
     session: Session
     setup: Setup
-    step_count: int
     outcomes: Sequence[Outcome]
 
     @property
     def failure(self) -> str | None:
         return next((each.failure for each in self.outcomes if each.failure), None)
 
+    @property
+    def never_ran(self) -> list[Tracked]:
+        """The time-tagged commands that were still waiting on board when the script ended."""
+        waiting = self.session.station.verifier.open.values()
+        return [each for each in waiting if each.never_ran(self.session.now_us)]
+
     def as_json(self) -> dict[str, Any]:
-        verdict = {"passed": self.failure is None, "failure": self.failure}
+        never_ran = [
+            {"place": each.origin.line.place, "command": each.label, "due": format_utc(each.due_us)}
+            for each in self.never_ran
+            if isinstance(each.origin, Step) and each.due_us
+        ]
+        verdict = {"passed": self.failure is None, "failure": self.failure, "never_ran": never_ran}
         return result_json(self.session, self.setup) | verdict
 
     def summary(self) -> str:
+        located = self.session.last_located
+        unheard = "\n".join(unheard_lines(self.setup, located)) if located else ""
+        paragraphs = result_text(self.session, self.setup), unheard, self.verdict()
+        return "\n\n".join(filter(None, paragraphs))
+
+    def verdict(self) -> str:
         span = timedelta(seconds=round((self.session.now_us - self.session.start_us) / 1e6))
-        passed = len(self.outcomes) - (self.failure is not None)
-        verdict = (
-            f"{'Failed' if self.failure else 'Passed'}: {passed} of {self.step_count} steps"
-            f"{' passed' if self.failure else ''}, "
-            f"in {span} of mission time"
+        passed = sum(not (each.failure or each.skipped) for each in self.outcomes)
+        never_ran = len(self.never_ran)
+        word = "Failed" if self.failure else "Incomplete" if never_ran else "Passed"
+        return (
+            f"{word}: {passed} of {len(self.outcomes)} steps{' passed' * (word != 'Passed')}, "
+            + f"and {counted(never_ran, 'scheduled command')} never ran, " * bool(never_ran)
+            + f"in {span} of mission time"
         )
-        return f"{result_text(self.session, self.setup)}\n\n{verdict}".lstrip()
 
     def raise_failure(self) -> None:
         if self.failure:
@@ -58,25 +81,64 @@ def check_script(path: Path, setup: Setup, text: str | None = None) -> list[Step
     return steps
 
 
-def fly_script(
-    path: Path, setup: Setup, output: Output, junit: Path | None = None, text: str | None = None
-) -> Flown:
-    steps = check_script(path, setup, text)
+def check_scripts(paths: Sequence[Path], setup: Setup) -> dict[Path, list[Step]]:
+    """Raises one `InputError` with the errors of all."""
+    scripts, errors = {}, []
+    for path in paths:
+        if path in scripts:
+            errors.append(f"{path}: is named twice; name each script once")
+        try:
+            scripts[path] = check_script(path, setup)
+        except InputError as error:
+            errors.append(str(error))
+    if errors:
+        raise InputError("\n".join(dict.fromkeys(errors)))
+    return scripts
+
+
+def fly_scripts(
+    scripts: Mapping[Path, Sequence[Step]],
+    setup: Setup,
+    output: Output,
+    junit: Path | None = None,
+    process: PayloadProcess | None = None,
+) -> Iterator[Flown]:
+    """One after the other, each in a session of its own. `process` serves the first."""
     overwrite = output.overwrite
+    lines = (step.line for steps in scripts.values() for step in every_step(steps))
+    sources = {*scripts, *(line.path for line in lines)}
+    if junit and junit.resolve() in map(Path.resolve, sources):
+        raise InputError(f"{junit}: is the script; give --junit a file of its own")
+    if output.folder:
+        # The JUnit file's folder may be made inside, and must not pass for an earlier run.
+        prepare_folder(output.folder, overwrite=overwrite)
     if junit:
-        sources = {path, *(step.line.path for step in steps)}
-        if junit.resolve() in map(Path.resolve, sources):
-            raise InputError(f"{junit}: is the script; give --junit a file of its own")
-        if output.folder:
-            # The JUnit file's folder may be made inside, and must not pass for an earlier run.
-            prepare_folder(output.folder, overwrite=overwrite)
-            output = replace(output, overwrite=True)
         check_writable(junit, overwrite=overwrite)
-    with open_session(setup, output) as session:
-        outcomes = run_script(session, steps)
-        flown = Flown(session, setup, len(steps), outcomes)
-        if failure := flown.failure:
-            session.journal.add(Entry(Topic.NOTE, session.now_us, "failed", failure, ok=False))
-        if junit:
-            write_atomically(junit, junit_xml(path.name, steps, outcomes), overwrite=overwrite)
-    return flown
+    # Until a script has run, the JUnit file must not pass for a whole result.
+    outcomes = {
+        path: [Outcome(step, 0, skipped="the script did not run") for step in every_step(steps)]
+        for path, steps in scripts.items()
+    }
+    for path, folder in _folders(list(scripts), output.folder).items():
+        own = replace(output, folder=folder, overwrite=True)
+        with open_session(setup, own, process) as session:
+            if len(scripts) > 1:
+                session.journal.note(session.now_us, "script", printable(str(path)))
+            outcomes[path] = run_script(session, scripts[path])
+            flown = Flown(path, session, setup, outcomes[path])
+            if failure := flown.failure:
+                session.journal.add(Entry(Topic.NOTE, session.now_us, "failed", failure, ok=False))
+            if junit:
+                write_atomically(junit, junit_xml(outcomes), overwrite=overwrite)
+        process, overwrite = None, True
+        yield flown
+
+
+def _folders(paths: Sequence[Path], out: Path | None) -> dict[Path, Path | None]:
+    """Several scripts get a folder each, named after the script, and numbered if names repeat."""
+    if out is None or len(paths) == 1:
+        return dict.fromkeys(paths, out)
+    stems = [path.stem.strip(".") or "script" for path in paths]
+    if len({stem.lower() for stem in stems}) < len(stems):
+        stems = [f"{number}-{stem}" for number, stem in enumerate(stems, 1)]
+    return {path: out / stem for path, stem in zip(paths, stems, strict=True)}

@@ -1,6 +1,7 @@
 """What a session flies against, and the options that say so. Light to import."""
 
-from contextlib import AbstractContextManager, closing, nullcontext
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, closing, nullcontext, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -9,7 +10,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from qdg.errors import InputError
-from qdg.io.text.decoding import blame
 from qdg.utc import format_utc
 from sepp.emulator.launch import PayloadProcess
 from sepp.emulator.pluto import (
@@ -21,14 +21,22 @@ from sepp.emulator.pluto import (
     TxGain,
     pluto_options,
 )
+from sepp.operations.scenario_options import (
+    CLOCK_HELP,
+    CONTACTS_HELP,
+    Assignments,
+    ScenarioName,
+    Seed,
+    choose_scenario,
+    contact_rule,
+    option_time_us,
+)
 from sepp.options import option_groups, recording_options
 
 if TYPE_CHECKING:
     from qdg.io.iq.capture import RecordingOptions
     from sepp_sim.scenario import Scenario
     from sepp_sim.world import World
-
-_CONTACT_RULES = ("science", "strict", "permanent")
 
 
 @dataclass(frozen=True)
@@ -46,10 +54,12 @@ class Setup:
     pluto: PlutoOptions | None = None
     options: "RecordingOptions | None" = None
     """What the recording's files cannot say."""
+    assignments: Sequence[str] | None = None
+    """Changes to the scenario, each as KEY=VALUE."""
 
     def __post_init__(self) -> None:
-        if self.contacts not in (None, *_CONTACT_RULES):
-            raise InputError(f"--contacts is {self.contacts!r}: give {', '.join(_CONTACT_RULES)}")
+        if self.contacts is not None:
+            object.__setattr__(self, "contacts", contact_rule(self.contacts))
         if self.keys and not self.connect:
             raise InputError("--keys belongs to --connect: a payload started here needs none")
         if not self.recording and (words := _recording_arguments(self.options)):
@@ -62,14 +72,24 @@ class Setup:
                 )
 
     @cached_property
+    def clock_us(self) -> int | None:
+        return option_time_us("--clock", self.clock)
+
+    @cached_property
     def world(self) -> "World":
-        from sepp_sim.scenario import Scenario, load_scenario
         from sepp_sim.world import World
 
-        given = self.scenario or "bleik"
-        scenario = given if isinstance(given, Scenario) else load_scenario(given)
-        with blame("--seed"):
-            return World(scenario if self.seed is None else scenario.changed({"seed": self.seed}))
+        # A recording keeps its own date and orbit.
+        start_us = None if self.recording else self.clock_us
+        return World(choose_scenario(self.scenario, self.assignments, self.seed, start_us))
+
+    def follow_clock(self, now_us: int) -> None:
+        """Move `world` to the date of a payload that runs already, as that has moved its own."""
+        from sepp_sim.world import World
+
+        # Stale elements of the user's own are refused only where a script needs them.
+        with suppress(InputError):
+            vars(self)["world"] = World(self.world.scenario.moved_to(now_us))
 
     @property
     def is_simulated(self) -> bool:
@@ -115,11 +135,6 @@ def _payload(metavar: str, text: str) -> Any:
     return typer.Option(metavar=metavar, help=text, rich_help_panel="Payload")
 
 
-ScenarioName = Annotated[
-    str | None,
-    typer.Option(metavar="F", help="A TOML file, or a built-in name. bleik unless given."),
-]
-Seed = Annotated[int | None, typer.Option(metavar="N", help="Replaces the scenario's seed.")]
 Out = Annotated[
     Path | None, typer.Option(metavar="DIR", help="Keep the archive, the log and the results here.")
 ]
@@ -129,11 +144,9 @@ Out = Annotated[
 def setup_options(
     options: "RecordingOptions",
     scenario: ScenarioName = None,
+    assignments: Assignments = None,
     seed: Seed = None,
-    contacts: Annotated[
-        str | None,
-        _payload("RULE", "What waits for a contact: science, all (strict) or none (permanent)."),
-    ] = None,
+    contacts: Annotated[str | None, _payload("RULE", CONTACTS_HELP)] = None,
     connect: Annotated[
         str | None, _payload("URL", "Use a running payload, such as tcp://127.0.0.1:5555.")
     ] = None,
@@ -141,7 +154,7 @@ def setup_options(
     speed: Annotated[
         float | None, _payload("X", "Follow the wall clock, this many times as fast.")
     ] = None,
-    clock: Annotated[str | None, _payload("TIME", "When the clock starts: UTC, or now.")] = None,
+    clock: Annotated[str | None, _payload("TIME", CLOCK_HELP)] = None,
     storage: Annotated[
         Path | None, _payload("DIR", "Keep the payload's products and schedule across runs.")
     ] = None,
@@ -157,4 +170,6 @@ def setup_options(
 ) -> Setup:
     radio = pluto_options(pluto, bench, rig_is_cabled, tx_frequency, tx_gain)
     link = contacts, connect, keys
-    return Setup(scenario, seed, *link, speed, clock, storage, recording, orbit, radio, options)
+    return Setup(
+        scenario, seed, *link, speed, clock, storage, recording, orbit, radio, options, assignments
+    )

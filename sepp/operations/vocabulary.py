@@ -1,12 +1,15 @@
 """The words of a script that need the simulator: faults, and checks against the truth."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 from qdg.choices import suggestion
 from qdg.emitter import Emitter
 from qdg.errors import InputError, RunError
+from qdg.io.text.decoding import printable
 from sepp.operations.setup import Setup
 from sepp.studies.scoring import Outcome, score, score_strongest
+from sepp_ground.geolocation import Located
 from sepp_ground.quantities import Measure, number, onboard_answer, standard_measures
 from sepp_ground.script.parser import Vocabulary
 from sepp_ground.session import Session
@@ -18,31 +21,55 @@ _NO_TRUTH = "a recording's truth is not known: name its --scenario, or check lat
 
 
 def vocabulary(setup: Setup) -> Vocabulary:
-    of_truth = {measure.field.name: measure for measure in truth_measures(setup.world)}
+    of_truth = {measure.field.name: measure for measure in truth_measures(setup)}
     if setup.recording and not setup.is_simulated:
         return Vocabulary(standard_measures(), read_fault, dict.fromkeys(of_truth, _NO_TRUTH))
     return Vocabulary({**of_truth, **standard_measures()}, read_fault)
 
 
-def truth_measures(world: World) -> Sequence[Measure]:
-    def judged(fixes: Sequence[Emitter]) -> Outcome:
-        if not fixes:
-            raise RunError("no emitter was found")
-        if outcome := score_strongest(world.truth(), fixes):
+def unheard_lines(setup: Setup, located: Located) -> list[str]:
+    """Why any emitter of the scenario is in none of the acquisitions that were searched."""
+    return _unheard(setup.world, located) if setup.is_simulated else []
+
+
+def _unheard(world: World, located: Located) -> list[str]:
+    starts_us = defaultdict(list)
+    for grid in (bins.grid for each in located.solution.passes for bins in each.acquisitions):
+        duration_s = (grid.frame_count + 1) * grid.hop_s
+        starts_us[duration_s, grid.center_hz, grid.sample_rate_hz].append(grid.start_us)
+    by_tuning = [
+        world.unheard(starts, duration_s, center_hz=center_hz, sample_rate_hz=rate_hz)
+        for (duration_s, center_hz, rate_hz), starts in starts_us.items()
+    ]
+    return [
+        printable(f"The scenario's emitter {each.name} is in no acquisition: it {each.reason}")
+        for some in by_tuning[:1]
+        for each in some
+        if all(each.name in (other.name for other in others) for others in by_tuning)
+    ]
+
+
+def truth_measures(setup: Setup) -> Sequence[Measure]:
+    def judged(fixes: Sequence[Emitter], remarks: Sequence[str] = ()) -> Outcome:
+        if outcome := score_strongest(setup.world.truth(), fixes):
             return outcome.as_reported
-        raise RunError("the strongest fix matches no emitter of the scenario")
+        cause = "the strongest fix matches no emitter of the scenario"
+        raise RunError(". ".join([cause if fixes else "no emitter was found", *remarks]))
+
+    def strongest(session: Session) -> Outcome:
+        return judged(session.located.emitters, _unheard(setup.world, session.located))
 
     def worst_miss_m(session: Session) -> float:
-        outcomes, _ = score(world.truth(), session.located.emitters)
+        outcomes, _ = score(setup.world.truth(), session.located.emitters)
         return max((outcome.as_reported.miss_m for outcome in outcomes), default=0.0)
 
     def is_held(session: Session) -> str:
-        return "yes" if judged(session.located.emitters).held else "no"
+        return "yes" if strongest(session).held else "no"
 
     # fmt: off
     return (
         number("miss", "m", "From the strongest fix to its true emitter.",
-               lambda session: judged(session.located.emitters).miss_m, needs_fix=True),
+               lambda session: strongest(session).miss_m, needs_fix=True),
         number("worst_miss", "m", "The largest of any true emitter.", worst_miss_m, needs_fix=True),
         number("onboard_miss", "m", "Of the strongest on-board fix.",
                lambda session: judged(onboard_answer(session)).miss_m),

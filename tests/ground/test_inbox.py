@@ -1,3 +1,7 @@
+from dataclasses import replace
+
+import pytest
+
 from sepp_ground.inbox import Inbox
 from sepp_protocol.link.client import Arrival
 from sepp_protocol.mission import TELEMETRY, make_telemetry
@@ -15,6 +19,33 @@ def test_copies_and_damaged_packets_count_as_no_report():
     for packet in (pong.packet, pong.packet, pong.packet[:-1] + b"?"):
         inbox.take(Arrival(0, packet))
     assert (inbox.counts["PONG"], inbox.damaged_count) == (1, 1)
+
+
+@pytest.mark.parametrize(
+    ("counts", "missing"),
+    [
+        ([5, 6, 9, 11], 3),
+        ([16_382, 16_383, 0, 2], 1),
+        ([1, 4, 2, 3], 0),
+        ([2, 1, 3], 0),
+        ([0, 1, 12_002], 12_000),
+    ],
+)
+def test_a_gap_in_the_counts_is_a_loss_unless_the_packet_comes_late(counts, missing):
+    inbox = Inbox()
+    for count in counts:
+        packet = replace(make_telemetry("PONG", {}, 0), sequence_count=count).pack()
+        inbox.take(Arrival(SECOND_US, packet))
+    gap = inbox.gaps.tell()
+    assert inbox.gaps.missing_count == (gap.packet_count if gap else 0) == missing
+    assert inbox.gaps.tell() is None
+
+
+def test_the_history_of_modes_is_in_order_whatever_the_order_of_arrival():
+    inbox = Inbox()
+    for made_s, mode in ((30, "standby"), (10, "safe"), (20, "safe")):
+        inbox.take(arrival("MODE_CHANGED", made_s, arrived_s=40, mode=mode))
+    assert inbox.modes == [(10 * SECOND_US, "safe"), (30 * SECOND_US, "standby")]
 
 
 def test_each_report_ends_one_wait_oldest_first():

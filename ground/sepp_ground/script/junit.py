@@ -1,41 +1,50 @@
-"""A script's outcomes as JUnit XML, which CI systems display."""
+"""Scripts' outcomes as JUnit XML, by junit-10.xsd: the schema of Jenkins's xUnit and of pytest."""
 
-from collections.abc import Sequence
-from itertools import zip_longest
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 from xml.etree import ElementTree
 
 from qdg.io.text.decoding import printable
-from sepp_ground.script.parser import Step
 from sepp_ground.script.runner import Outcome
 
 
-def junit_xml(name: str, steps: Sequence[Step], outcomes: Sequence[Outcome]) -> str:
-    """One test case for each step. Those after a failure did not run, and count as skipped."""
-    # XML cannot hold control characters, even escaped.
-    name = printable(name)
-    totals = {
-        "tests": str(len(steps)),
-        "failures": str(sum(outcome.failure is not None for outcome in outcomes)),
-        "errors": "0",
-        "skipped": str(len(steps) - len(outcomes)),
-        "time": f"{sum(outcome.wall_s for outcome in outcomes):.3f}",
-    }
-    root = ElementTree.Element("testsuites", totals)
-    suite = ElementTree.SubElement(root, "testsuite", {"name": name, **totals})
-    for step, outcome in zip_longest(steps, outcomes):
-        line = step.line
-        case = ElementTree.SubElement(
-            suite,
-            "testcase",
-            classname=name,
-            name=printable(f"{line.path.name}:{line.number} {line.text}"),
-            file=printable(str(line.path)),
-            line=str(line.number),
-            time=f"{outcome.wall_s if outcome else 0:.3f}",
+def junit_xml(scripts: Mapping[Path, Sequence[Outcome]]) -> str:
+    """One test suite for each script, with one test case for each step."""
+    every = [outcome for outcomes in scripts.values() for outcome in outcomes]
+    root = ElementTree.Element("testsuites", _totals(every))
+    names_differ = len({path.name for path in scripts}) == len(scripts)
+    for path, outcomes in scripts.items():
+        # XML cannot hold control characters, even escaped.
+        name = printable(path.name if names_differ else str(path))
+        suite = ElementTree.SubElement(
+            root,
+            "testsuite",
+            {"name": name, **_totals(outcomes)},
+            skipped=str(sum(outcome.skipped is not None for outcome in outcomes)),
+            file=printable(str(path)),
         )
-        if outcome is None:
-            ElementTree.SubElement(case, "skipped", message="the script stopped before this line")
-        elif outcome.failure:
-            ElementTree.SubElement(case, "failure", message=outcome.failure).text = outcome.failure
+        suite.extend([_case(name, outcome) for outcome in outcomes])
     ElementTree.indent(root)
     return f'<?xml version="1.0" encoding="UTF-8"?>\n{ElementTree.tostring(root, "unicode")}\n'
+
+
+def _totals(outcomes: Sequence[Outcome]) -> dict[str, str]:
+    return {
+        "tests": str(len(outcomes)),
+        "failures": str(sum(outcome.failure is not None for outcome in outcomes)),
+        "errors": "0",
+        "time": f"{sum(outcome.wall_s for outcome in outcomes):.3f}",
+    }
+
+
+def _case(suite_name: str, outcome: Outcome) -> ElementTree.Element:
+    line = outcome.step.line
+    name = printable(f"{line.path.name}:{line.number} {line.text}")
+    case = ElementTree.Element(
+        "testcase", classname=suite_name, name=name, time=f"{outcome.wall_s:.3f}"
+    )
+    if failure := outcome.failure:
+        ElementTree.SubElement(case, "failure", message=failure, type="RunError").text = failure
+    elif outcome.skipped:
+        ElementTree.SubElement(case, "skipped", message=outcome.skipped)
+    return case

@@ -1,26 +1,28 @@
-"""The arguments of the statements that work on the ground: locate, next pass, wait for, resend."""
+"""The arguments of the statements that work on the ground, such as locate and next pass."""
 
-import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from qdg.choices import suggestion
 from qdg.errors import InputError
 from qdg.io.orbit.reader import read_orbit
-from qdg.io.text.quantities import parse_quantity
+from qdg.io.text.decoding import blame
+from qdg.io.text.quantities import parse_coordinate_deg
 from qdg.problem import Region, SearchSettings
+from sepp_ground.anchors import PASS_SEARCH_DAYS, PassFilter
+from sepp_ground.script.blocks import ForEachPass, Repeat
 from sepp_ground.script.commands import field_value
 from sepp_ground.script.statements import Locate, NextPass, ResendMissing, WaitFor, WaitForContact
 from sepp_ground.session import LocateOptions
-from sepp_ground.time_expressions import parse_span_us
+from sepp_ground.time_expressions import MAX_SPAN_S, parse_span_us
 from sepp_protocol.database.parameters import SEARCH_PARAMETERS
 from sepp_protocol.fields import Field, Type
 from sepp_protocol.layout import Layout
 from sepp_protocol.mission import TELEMETRY
 
 DEFAULT_WAIT_S = 86_400
-_HEMISPHERE = re.compile(r"([^-+].*?) ?([nsew])", re.IGNORECASE)
+MAX_ROUNDS = 1_000_000
 
 
 def _options(name: str, *fields: Field) -> Layout:
@@ -32,7 +34,7 @@ _LAT = Field("lat", Type.F64, "Latitude.", "deg", -90, 90)
 _LON = Field("lon", Type.F64, "Longitude.", "deg", -180, 180)
 LOCATE = _options(
     "locate",
-    Field("product", Type.NUMBERS, "The products to combine, in place of the latest."),
+    Field("product", Type.NUMBERS, "The products to combine, or all, in place of the latest."),
     Field("height", Type.F64, "The emitter's, above the ellipsoid.", "m", -500, 100_000),
     Field("orbit", Type.TEXT, "An orbit file, in place of the navigation data."),
     Field("orbit_sigma", Type.F64, "The orbit's position error.", "m", 0.001, 1e6),
@@ -46,6 +48,13 @@ LOCATE = _options(
 NEXT_PASS = _options(
     "next pass", _LAT, _LON, Field("above", Type.F64, "The least peak.", "deg", 0, 90, 0.0)
 )
+FOR_EACH_PASS = _options(
+    "for each pass",
+    *NEXT_PASS.wire,
+    Field("within", Type.F64, "How far ahead: 1 d, or 7 d with count.", "s", 0, MAX_SPAN_S),
+    Field("count", Type.U16, "Stop after this many.", "", 1),
+)
+_ROUNDS = Field("repeat", Type.U32, "How many times.", "", 0, MAX_ROUNDS)
 RESEND_MISSING = _options(
     "resend missing", Field("tries", Type.U8, "How many rounds of requests.", "", 1, 100, 10)
 )
@@ -60,16 +69,17 @@ def _read(layout: Layout, arguments: Mapping[str, object]) -> dict[str, Any]:
 
 def _signed(name: str, given: object) -> object:
     """16.0E and 33.9S as signed degrees."""
-    letters = {"lat": "ns", "lon": "ew"}.get(name, "")
-    match = _HEMISPHERE.fullmatch(given) if isinstance(given, str) else None
-    if match and match[2].lower() in letters and not match[0].lower().endswith("degrees"):
-        return parse_quantity(match[1], "deg") * (-1 if match[2].lower() in "sw" else 1)
-    return given
+    hemispheres = {"lat": "NS", "lon": "EW"}.get(name)
+    if not (hemispheres and isinstance(given, str)):
+        return given
+    with blame(name):
+        return parse_coordinate_deg(given, hemispheres)
 
 
 def build_locate(arguments: Mapping[str, object], folder: Path) -> Locate:
     """`folder` is where an orbit file's path counts from."""
-    given = _read(LOCATE, arguments)
+    is_all = str(arguments.get("product")).lower() == "all"
+    given = _read(LOCATE, {k: v for k, v in arguments.items() if not (is_all and k == "product")})
     region = [given[name] for name in ("lat", "lon", "radius") if name in given]
     if 0 < len(region) < 3:
         raise InputError("a region needs lat, lon and radius: give all three")
@@ -87,7 +97,7 @@ def build_locate(arguments: Mapping[str, object], folder: Path) -> Locate:
     )
     return Locate(
         LocateOptions(
-            given.get("product"),
+            "all" if is_all else given.get("product"),
             given.get("height"),
             orbit_path,
             given.get("orbit_sigma"),
@@ -99,6 +109,20 @@ def build_locate(arguments: Mapping[str, object], folder: Path) -> Locate:
 def build_next_pass(arguments: Mapping[str, object]) -> NextPass:
     given: Mapping[str, Any] = NEXT_PASS.complete(_read(NEXT_PASS, arguments))
     return NextPass(given["lat"], given["lon"], given["above"])
+
+
+def build_for_each_pass(arguments: Mapping[str, object]) -> ForEachPass:
+    given = _read(FOR_EACH_PASS, arguments)
+    count = given.pop("count", None)
+    within_s = given.pop("within", 86_400 * (PASS_SEARCH_DAYS if count else 1))
+    if not {"lat", "lon"} <= given.keys():
+        raise InputError("name the place, like: for each pass lat=69.3N lon=16E within=2d")
+    wanted = PassFilter(given["lat"], given["lon"], given.get("above", 0.0))
+    return ForEachPass(wanted, parse_span_us(within_s), count)
+
+
+def build_repeat(count: str) -> Repeat:
+    return Repeat(cast(int, field_value(_ROUNDS, count)))
 
 
 def build_resend(arguments: Mapping[str, object]) -> ResendMissing:

@@ -2,18 +2,19 @@
 
 import re
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypeVar
 
 from qdg.choices import suggestion
 from qdg.errors import InputError
-from sepp_ground.quantities import Measure
+from sepp_ground.quantities import COMPARISONS, Condition, Measure
 from sepp_ground.script import options
+from sepp_ground.script.blocks import Block, ForEachPass, If, Repeat, Step
 from sepp_ground.script.commands import field_value, parse_send
 from sepp_ground.script.source import Expander, Line, ScriptError
 from sepp_ground.script.statements import (
-    COMPARISONS,
     Check,
     Inject,
     Locate,
@@ -23,8 +24,9 @@ from sepp_ground.script.statements import (
     Show,
     Statement,
     WaitUntil,
+    WaitUntilHolds,
 )
-from sepp_ground.script.words import split_phrase, unquoted
+from sepp_ground.script.words import masked, split_phrase, unquoted, without_comment
 from sepp_ground.time_expressions import PASS_ANCHORS, Moment, parse_moment, parse_span_us
 from sepp_ground.verification import Stage
 from sepp_protocol.fields import Type
@@ -32,10 +34,12 @@ from sepp_protocol.mission import COMMANDS
 
 KEYWORDS = (
     *("at", "start", "wait", "next", "inject", "resend", "locate", "check", "show", "note"),
-    *("let", "include"),
+    *("let", "include", "repeat", "for", "if", "else", "end"),
 )
 MAX_ERRORS_SHOWN = 20
+MAX_BLOCK_DEPTH = 16
 
+_OPENERS = ("repeat", "for", "if")
 _ON_THE_GROUND = ("wait", "next", "locate", "check", "show", "note")
 # Words of other script languages, for which the nearest spelling would mislead.
 _REMEDIES = {
@@ -44,18 +48,30 @@ _REMEDIES = {
     **dict.fromkeys(("sleep", "delay", "pause"), "write it like: wait 10s"),
     **dict.fromkeys(("assert", "verify"), "write it like: check miss <= 1km"),
     **dict.fromkeys(("print", "echo", "log"), "write note TEXT, or show QUANTITY"),
+    **dict.fromkeys(("endif", "fi", "done", "endfor", "}"), "a block closes with: end"),
+    **dict.fromkeys(("elif", "elseif"), "write it like: else if products > 0"),
+    **dict.fromkeys(("while", "until"), "write it like: wait until products > 0"),
+    **dict.fromkeys(("foreach", "loop"), "write repeat 3, or for each pass lat=… lon=…"),
     "fault": "write it like: inject loss probability=30%",
 }
 _CHECK = re.compile(r"([\w.]+) *([<>=!]+) *(.+)")
 _RESEND_MISSING = re.compile(r"resend +(?![\w-]+ *=)[a-z]", re.IGNORECASE)
 _WORD = re.compile(r"\S+")
-_Kind = TypeVar("_Kind", bound=Statement)
+_TIMEOUT = re.compile(r"[ ,;]+timeout *= *", re.IGNORECASE)
+_REPEAT = re.compile(r"(?:count *= *)?(\S+?)(?: *(?:times?|x))?", re.IGNORECASE)
+_BLOCK_TAIL = re.compile(r"(?: *:| +then| +do)$", re.IGNORECASE)
+_Kind = TypeVar("_Kind", bound=Statement | Block)
 
 
-@dataclass(frozen=True)
-class Step:
+@dataclass
+class _OpenBlock:
     line: Line
-    statement: Statement
+    word: str
+    block: Block
+    steps: list[Step]
+    """Where the next step goes: the body, or the part after `else`."""
+    is_chained: bool = False
+    """Of an `else if`, which shares its `end` with the `if` before it."""
 
 
 @dataclass(frozen=True)
@@ -76,20 +92,31 @@ class Parser:
         self.vocabulary = vocabulary
         self.expander = Expander()
         self._has_pass = self._has_fix = False
+        self._open: list[_OpenBlock] = []
 
     def parse(self, path: Path, text: str, first_number: int = 1) -> list[Step]:
         """Raises one `InputError` that lists every error as file:line."""
-        steps, errors = [], []
-        for line in self.expander.expand(path, text, first_number):
-            if isinstance(line, ScriptError):
-                errors.append(line)
-            else:
-                try:
-                    steps.append(Step(line, self.admit(self._statement(line))))
-                except InputError as error:
-                    errors.append(ScriptError(line, str(error)))
-            if len(errors) > MAX_ERRORS_SHOWN:
-                break
+        steps: list[Step] = []
+        errors = []
+        try:
+            for line in self.expander.expand(path, text, first_number):
+                if isinstance(line, ScriptError):
+                    errors.append(line)
+                else:
+                    try:
+                        self._take(line, self._open[-1].steps if self._open else steps)
+                    except InputError as error:
+                        errors.append(ScriptError(line, str(error)))
+                if len(errors) > MAX_ERRORS_SHOWN:
+                    break
+            errors += [
+                ScriptError(each.line, f"this `{each.word}` is never closed: add a line `end`")
+                for each in self._open
+                if not each.is_chained
+            ]
+        finally:
+            while self._open:
+                self._close()
         if errors:
             raise InputError(_listed(errors))
         return steps
@@ -101,9 +128,9 @@ class Parser:
         anchors = {moment.anchor for moment in moments if isinstance(moment, Moment)}
         if anchors.intersection(PASS_ANCHORS) and not self._has_pass:
             raise InputError("no pass is chosen yet: put `next pass lat=… lon=…` before this")
-        if isinstance(statement, Check | Show) and statement.measure.needs_fix > self._has_fix:
-            raise InputError(f"{statement.measure.field.name} needs a fix: put `locate` before it")
-        self._has_pass |= isinstance(statement, NextPass)
+        if isinstance(statement, Check | Show):
+            self._require_fix(statement.measure)
+        self._has_pass |= isinstance(statement, NextPass | ForEachPass)
         self._has_fix |= isinstance(statement, Locate)
         return statement
 
@@ -123,6 +150,82 @@ class Parser:
         label = " ".join([kind.lower(), *(f"{name}={given}" for name, given in arguments.items())])
         return Inject(self.vocabulary.read_fault(kind.lower(), arguments), label, at)
 
+    def wait_until_holds(self, condition: str, timeout: str | float | None) -> WaitUntilHolds:
+        parsed = self._condition(condition, "wait until products >= 2")
+        if parsed.measure.needs_fix:
+            name = parsed.measure.field.name
+            raise InputError(f"{name} changes only with `locate`, not by waiting: use check or if")
+        return WaitUntilHolds(
+            parsed, parse_span_us(options.DEFAULT_WAIT_S if timeout is None else timeout)
+        )
+
+    def _take(self, line: Line, steps: list[Step]) -> None:
+        word, rest = _first_word(_BLOCK_TAIL.sub("", line.text))
+        word = word.lower()
+        if word in _OPENERS:
+            self._begin(line, word, rest, steps)
+        elif word == "else":
+            self._else(line, rest)
+        elif word == "end":
+            self._end(rest)
+        else:
+            steps.append(Step(line, self.admit(self._statement(line))))
+
+    def _begin(self, line: Line, word: str, rest: str, steps: list[Step]) -> None:
+        # A block whose first line is wrong is open all the same, so its `end` is no second error.
+        opened = _OpenBlock(line, word, Repeat(0), [], line.text.lower().startswith("else"))
+        self._open.append(opened)
+        self.expander.enter_block()
+        if len(self._open) > MAX_BLOCK_DEPTH:
+            raise InputError(f"blocks nest more than {MAX_BLOCK_DEPTH} deep: flatten them")
+        if word == "if":
+            opened.block = If(self._condition(rest, "if products > 0"))
+            self._require_fix(opened.block.condition.measure)
+        elif word == "for":
+            self._has_pass = True
+            arguments = _arguments(rest, "each pass", "for each pass lat=… lon=…")
+            opened.block = options.build_for_each_pass(arguments)
+        elif count := _REPEAT.fullmatch(rest):
+            opened.block = options.build_repeat(count[1])
+        else:
+            raise InputError("say how many times, like: repeat 3")
+        opened.steps = opened.block.body
+        steps.append(Step(line, opened.block))
+
+    def _else(self, line: Line, rest: str) -> None:
+        if not self._open or self._open[-1].word != "if":
+            raise InputError("this `else` has no `if`: remove it, or close the inner block first")
+        opened = self._open[-1]
+        if isinstance(opened.block, If):
+            if opened.steps is opened.block.otherwise:
+                raise InputError(f"the `if` of line {opened.line.number} has an `else` already")
+            opened.steps = opened.block.otherwise
+        self.expander.leave_block()
+        self.expander.enter_block()
+        word, condition = _first_word(rest)
+        if word.lower() == "if":
+            self._begin(line, "if", condition, opened.steps)
+        elif rest:
+            raise InputError("put the statement on a line of its own, after `else`")
+
+    def _end(self, rest: str) -> None:
+        if not self._open:
+            raise InputError("this `end` has no block to close: remove it")
+        while (closed := self._close()).is_chained:
+            pass
+        if rest and _first_word(rest)[0].lower() != closed.word:
+            raise InputError(
+                f"this closes the `{closed.word}` of line {closed.line.number}: write end"
+            )
+
+    def _close(self) -> _OpenBlock:
+        self.expander.leave_block()
+        return self._open.pop()
+
+    def _require_fix(self, measure: Measure) -> None:
+        if measure.needs_fix and not self._has_fix:
+            raise InputError(f"{measure.field.name} needs a fix: put `locate` before it")
+
     def _statement(self, line: Line) -> Statement:
         word, rest = _first_word(line.text)
         match word.lower():
@@ -131,7 +234,7 @@ class Parser:
             case "start":
                 return parse_send(rest, until=Stage.STARTED)
             case "wait":
-                return _wait(rest)
+                return self._wait(rest)
             case "next":
                 # An error in this line should not be told again at each use of the pass.
                 self._has_pass = True
@@ -145,7 +248,7 @@ class Parser:
                 arguments = _arguments(rest, "", "locate, or locate height=40m")
                 return options.build_locate(arguments, line.path.parent)
             case "check":
-                return self._check(rest)
+                return Check(**vars(self._condition(rest, "check miss <= 1km")))
             case "show":
                 return Show(self.measure(rest))
             case "note":
@@ -180,16 +283,39 @@ class Parser:
             raise InputError("name one fault, like: inject loss probability=30% duration=5min")
         return self.fault(phrase.words[0], phrase.arguments, at)
 
-    def _check(self, text: str) -> Check:
-        parts = _CHECK.fullmatch(text)
+    def _wait(self, text: str) -> Statement:
+        word, rest = _first_word(text)
+        timeout = _TIMEOUT.search(masked(rest))
+        condition = rest[: timeout.start()] if timeout else rest
+        if word.lower() == "until" and is_condition(condition):
+            return self.wait_until_holds(condition, rest[timeout.end() :] if timeout else None)
+        return _wait(text)
+
+    def _condition(self, text: str, example: str) -> Condition:
+        parts = _CHECK.fullmatch(text.strip())
         if not parts:
-            raise InputError("write a quantity, a comparison and a value, like: check miss <= 1km")
+            raise InputError(f"write a quantity, a comparison and a value, like: {example}")
         measure, comparison = self.measure(parts[1]), "==" if parts[2] == "=" else parts[2]
         ordered = measure.field.is_number or measure.field.type is Type.TIME
         allowed = list(COMPARISONS) if ordered else ["==", "!="]
         if comparison not in allowed:
             raise InputError(f"cannot compare {parts[1]} by {comparison}: use {' '.join(allowed)}")
-        return Check(measure, comparison, field_value(measure.field, unquoted(parts[3])))
+        return Condition(measure, comparison, field_value(measure.field, unquoted(parts[3])))
+
+
+def is_condition(text: str) -> bool:
+    """As against a time."""
+    return any(sign in text for sign in "<>=")
+
+
+def is_unfinished(lines: Sequence[str]) -> bool:
+    """Whether these lines leave a block open, so that a console must ask for more."""
+    depth = 0
+    for line in lines:
+        with suppress(InputError):
+            word = _first_word(without_comment(line))[0].lower().rstrip(":")
+            depth += (word in _OPENERS) - (word == "end")
+    return depth > 0
 
 
 def _first_word(text: str) -> tuple[str, str]:
@@ -215,7 +341,7 @@ def _wait(text: str) -> Statement:
     phrase = split_phrase(rest)
     if word.lower() != "for" or len(phrase.words) != 1:
         raise InputError(
-            "write one of: wait 10s, wait until TIME, wait for contact, "
+            "write one of: wait 10s, wait until TIME, wait until products > 0, wait for contact, "
             "wait for EVENT timeout=10min"
         )
     return options.build_wait_for(phrase.words[0], phrase.arguments)

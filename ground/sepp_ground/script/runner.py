@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from qdg.errors import InputError, RunError
 from qdg.io.text.decoding import printable
-from sepp_ground.script.parser import Step
+from sepp_ground.script.blocks import Block, Step, every_step
 from sepp_ground.session import Session
 
 
@@ -16,32 +16,58 @@ class Outcome:
     wall_s: float
     failure: str | None = None
     """Starts with file:line."""
+    skipped: str | None = None
+    """Why the step, or the command that it left on board, did not run to its end."""
 
 
 def run_steps(session: Session, steps: Sequence[Step]) -> Iterator[Outcome]:
-    """One outcome for each step that was begun."""
+    """One outcome each time that a step is run. A failure is the last."""
     for step in steps:
-        began_s = time.monotonic()
-        session.station.verifier.origin = step
-        try:
+        for outcome in _run_step(session, step):
+            yield outcome
+            if outcome.failure:
+                return
+
+
+def _run_step(session: Session, step: Step) -> Iterator[Outcome]:
+    began_s = time.monotonic()
+    session.station.verifier.origin = step
+    try:
+        if isinstance(step.statement, Block):
+            for body in step.statement.rounds(session):
+                yield Outcome(step, time.monotonic() - began_s)
+                yield from run_steps(session, body)
+                began_s = time.monotonic()
+        else:
             step.statement.run(session)
-        except (RunError, InputError) as error:
-            failure = printable(f"{step.line.place}: {error}{_earlier_trouble(session)}")
-            yield Outcome(step, time.monotonic() - began_s, failure)
-            return
+    except (RunError, InputError) as error:
+        failure = printable(f"{step.line.place}: {error}{_earlier_trouble(session)}")
+        yield Outcome(step, time.monotonic() - began_s, failure)
+    else:
         yield Outcome(step, time.monotonic() - began_s)
 
 
 def run_script(session: Session, steps: Sequence[Step]) -> list[Outcome]:
-    """If every step passes, a command that failed later still fails the step that sent it."""
-    outcomes = list(run_steps(session, steps))
-    if outcomes[-1].failure or not (late := session.late_failures()):
-        return outcomes
-    sender = late[0].origin
-    assert isinstance(sender, Step)
-    remedy = "" if late[0].expected else ". If that is meant, add `expect …` to the line"
-    failure = printable(f"{sender.line.place}: {late[0].complaint}{remedy}")
-    return [replace(each, failure=failure) if each.step is sender else each for each in outcomes]
+    """One outcome for each step of the script, however often it ran.
+
+    If every step passes, a command that failed later still fails the step that sent it.
+    """
+    ran: dict[object, Outcome] = {}
+    for outcome in run_steps(session, steps):
+        earlier_s = ran[outcome.step].wall_s if outcome.step in ran else 0
+        ran[outcome.step] = replace(outcome, wall_s=earlier_s + outcome.wall_s)
+    stopped = any(outcome.failure for outcome in ran.values())
+    for command in session.station.verifier.unfinished:
+        if not ran[command.origin].failure:
+            skipped = printable(command.loose_end(session.now_us))
+            ran[command.origin] = replace(ran[command.origin], skipped=skipped)
+    if not stopped and (late := session.late_failures()):
+        sender = ran[late[0].origin]
+        remedy = "" if late[0].expected else ". If that is meant, add `expect …` to the line"
+        failure = printable(f"{sender.step.line.place}: {late[0].complaint}{remedy}")
+        ran[sender.step] = replace(sender, failure=failure, skipped=None)
+    why = "the script stopped before this line ran" if stopped else "its block did not run"
+    return [ran.get(step) or Outcome(step, 0, skipped=why) for step in every_step(steps)]
 
 
 def _earlier_trouble(session: Session) -> str:

@@ -48,6 +48,16 @@ class Expander:
     def __init__(self) -> None:
         self.variables: dict[str, str] = {}
         self._line_count = 0
+        self._outside: list[set[str]] = []
+        """For each open block, the variables that were defined before it."""
+
+    def enter_block(self) -> None:
+        """A variable is text, set as the script is read. So a block's own must not outlive it."""
+        self._outside.append(set(self.variables))
+
+    def leave_block(self) -> None:
+        kept = self._outside.pop()
+        self.variables = {name: text for name, text in self.variables.items() if name in kept}
 
     def expand(self, path: Path, text: str, first_number: int = 1) -> Iterator[Line | ScriptError]:
         """The lines that hold a statement. `path` names the text, and includes start from it."""
@@ -82,7 +92,13 @@ class Expander:
         definition = _DEFINITION.fullmatch(text)
         if not definition:
             raise InputError("write a variable as: let NAME = VALUE")
-        self.variables[definition[1].lower()] = self._substituted(definition[2])
+        name, value = definition[1].lower(), self._substituted(definition[2])
+        if self._outside and name in self._outside[-1] and value != self.variables[name]:
+            raise InputError(
+                f"a block cannot change {name}, since variables are put in place before the "
+                "script runs: give it another name here"
+            )
+        self.variables[name] = value
         return ""
 
     def _substituted(self, text: str) -> str:

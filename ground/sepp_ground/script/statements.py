@@ -1,29 +1,25 @@
 """What a line of a script asks for, checked and ready to run. A failure raises `RunError`."""
 
-import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Protocol
 
 from qdg.errors import RunError
+from sepp_ground.anchors import PassFilter
 from sepp_ground.commanding import Handling
-from sepp_ground.quantities import Measure
+from sepp_ground.inbox import CUC_TICK_US
+from sepp_ground.quantities import Condition, Measure
 from sepp_ground.resending import resend_missing
 from sepp_ground.session import LocateOptions, Session
-from sepp_ground.time_expressions import Moment
+from sepp_ground.time_expressions import Moment, format_span
 from sepp_ground.timeline import Entry, Topic
 from sepp_protocol.fields import Value
 from sepp_protocol.layout import Layout
 from sepp_protocol.mission import Report
 
-COMPARISONS: Mapping[str, Callable[[Any, Any], bool]] = {
-    "<=": operator.le,
-    ">=": operator.ge,
-    "==": operator.eq,
-    "!=": operator.ne,
-    "<": operator.lt,
-    ">": operator.gt,
-}
+_STALE_US = 70_000_000
+"""Older than this, a value is asked for again. Housekeeping usually comes each minute."""
 
 
 class Statement(Protocol):
@@ -75,13 +71,55 @@ class WaitFor:
 
 
 @dataclass(frozen=True)
-class NextPass:
-    lat_deg: float
-    lon_deg: float
-    min_peak_deg: float
+class WaitUntilHolds:
+    condition: Condition
+    timeout_us: int
 
+    def run(self, session: Session) -> Value:
+        station, measure = session.station, self.condition.measure
+        station.collect()
+        began_us = session.now_us
+        deadline_us = began_us + self.timeout_us
+
+        def holds() -> bool:
+            value = self._known(session, began_us)
+            return value is not None and self.condition.holds_for(value)
+
+        while True:
+            is_stale = self._known(session, max(began_us, session.now_us - _STALE_US)) is None
+            if measure.last_told and is_stale and station.can_command:
+                # The link may lose this answer, and the wait has time for another.
+                with suppress(RunError):
+                    measure.read(session)
+            until_us = min(deadline_us, session.now_us + _STALE_US)
+            wait = station.wait if until_us == deadline_us else station.run_until
+            if wait(until_us, holds) or until_us == deadline_us:
+                break
+        value = self._known(session, began_us)
+        found = "no value came" if value is None else f"it is {measure.field.format(value)}"
+        if value is None or not self.condition.holds_for(value):
+            span = format_span(self.timeout_us)
+            raise RunError(f"{self.condition} did not come true within {span}: {found}")
+        session.journal.note(session.now_us, f"waited until {self.condition}", found)
+        return value
+
+    def _known(self, session: Session, since_us: int) -> Value | None:
+        """The value, without sending anything. One of the payload's state must be this new."""
+        measure = self.condition.measure
+        if measure.last_told:
+            told = measure.last_told(session.inbox)
+            is_new = told and told.time_us >= since_us - CUC_TICK_US
+            return told.values[measure.field.name] if told and is_new else None
+        try:
+            return measure.read(session)
+        except RunError:
+            return None
+
+
+@dataclass(frozen=True)
+class NextPass(PassFilter):
     def run(self, session: Session) -> None:
-        session.choose_pass(self.lat_deg, self.lon_deg, self.min_peak_deg)
+        session.choose_pass(session.anchors.next_pass(self, session.now_us))
 
 
 @dataclass(frozen=True)
@@ -111,17 +149,12 @@ class Locate:
 
 
 @dataclass(frozen=True)
-class Check:
-    measure: Measure
-    comparison: str
-    limit: Value
-
+class Check(Condition):
     def run(self, session: Session) -> None:
-        field = self.measure.field
-        label = f"{field.name} {self.comparison} {field.format(self.limit)}"
+        field, label = self.measure.field, str(self)
         try:
             value = self.measure.read(session)
-            holds = COMPARISONS[self.comparison](value, self.limit)
+            holds = self.holds_for(value)
             found = f"it is {field.format(value)}"
         except RunError as error:
             holds, found = False, str(error)

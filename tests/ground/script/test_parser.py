@@ -68,6 +68,10 @@ def test_the_first_sample_script_still_reads(parse):
         ("next pass lat=-10 lon=-20", "Next Pass lat=10° S, lon=20W"),
         ("inject delay delay=2s direction=up", "INJECT Delay delay_s=2 direction=UP"),
         ("RESEND packets=1,2,3,7", "resend packets=1-3, 7"),
+        ("locate product=all", "Locate product = ALL"),
+        ("wait until products >= 2 timeout=1h", "WAIT UNTIL products≥2, timeout = 60 min"),
+        ("repeat 3\nend", "Repeat 3 times:\nEnd repeat"),
+        ("if mode == safe\nend", "IF mode = safe THEN\nEND IF"),
         ("PING expect failure aborted", "PING Expect Failure code=ABORTED"),
     ],
 )
@@ -123,6 +127,17 @@ def test_other_spellings_mean_the_same(parse, plain, spelt):
         ("check uptime =< 1s", "use <= >= == != < >"),
         ("check mode < safe", "use == !="),
         ("check mode == saef", "did you mean safe?"),
+        ("end", "has no block to close"),
+        ("else", "has no `if`"),
+        ("endif", "a block closes with: end"),
+        ("repeat 3", "this `repeat` is never closed"),
+        ("repeat many\nend", "repeat cannot be 'many'"),
+        ("repeat\nend", "like: repeat 3"),
+        ("for each pass above=30\nend", "name the place"),
+        ("for n in 1 2\nend", "for each pass lat="),
+        ("if emitters > 0\nend", "put `locate` before it"),
+        ("wait until prodcts > 0", "did you mean products?"),
+        ("wait until miss < 1km", "changes only with `locate`"),
         ("check uptime", "write a quantity, a comparison and a value"),
     ],
 )
@@ -138,6 +153,23 @@ def test_every_error_is_told_at_once_up_to_a_limit(parse):
     with pytest.raises(InputError) as refusal:
         parse("PNIG\n" * 1000)
     assert len(str(refusal.value).splitlines()) == MAX_ERRORS_SHOWN + 1
+
+
+@pytest.mark.parametrize(
+    ("text", "error"),
+    [
+        ("if mode == safe\nelse\nelse\nend", ":3: the `if` of line 1 has an `else` already"),
+        ("if mode == safe\nrepeat 2\nend if\nend", ":3: this closes the `repeat` of line 2"),
+        ("let n = 1\nif mode == safe\nlet n = 2\nend", ":3: a block cannot change n"),
+        ("repeat 1\nlet n = 2\nend\nwait $n", ":4: there is no variable n"),
+        ("repeat 1\n" * 17 + "end\n" * 17, ":17: blocks nest more than 16 deep"),
+    ],
+)
+def test_a_wrong_block_is_one_error(parse, text, error):
+    with pytest.raises(InputError) as refusal:
+        parse(text)
+    (told,) = str(refusal.value).splitlines()
+    assert error in told
 
 
 def test_an_error_cannot_drive_the_terminal(parse):
@@ -185,7 +217,7 @@ def test_any_text_gives_statements_or_a_located_error(parse, lines):
 
 def test_the_manual_lists_every_keyword_and_named_quantity():
     manual = (Path(__file__).parents[3] / "docs" / "scripts.md").read_text()
-    measures = (*GROUND_MEASURES, *truth_measures(Setup().world))
+    measures = (*GROUND_MEASURES, *truth_measures(Setup()))
     words = (*KEYWORDS, *LOCATE.fields, *(measure.field.name for measure in measures))
     assert [word for word in words if not re.search(rf"`{word}\b", manual)] == []
 

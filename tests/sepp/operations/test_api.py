@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 
@@ -18,6 +19,22 @@ def test_help_and_the_plugin_import_no_numeric_library():
     assert "demo" in done.stdout
     assert "sepp.commands.run" in done.stderr.split()
     assert not HEAVY.intersection(done.stderr.split())
+
+
+def test_a_ping_loads_no_library_that_only_samples_need(tmp_path):
+    """Each process reports its imports, and the ground passes on what the payload has said."""
+    (tmp_path / "ping.sepp").write_text("PING")
+    done = subprocess.run(
+        [sys.executable, "-m", "sepp", "run", tmp_path / "ping.sepp"],
+        env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"},
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stderr
+    imported = [line.rpartition("|")[2].strip() for line in done.stderr.splitlines()]
+    assert {"sepp_payload.core", "sepp_ground.session"} <= set(imported)
+    slow = {"numba", "scipy.fft", "scipy.special", "scipy.linalg", "matplotlib", "rich.console"}
+    assert not slow.intersection(imported)
 
 
 def test_every_public_name_exists_and_no_other():

@@ -1,4 +1,5 @@
 import io
+import re
 from pathlib import Path
 
 import pytest
@@ -35,6 +36,9 @@ def parser():
         ("locate he", ["height="]),
         ("PING expect r", ["rejection"]),
         ("wait $g", ["$gap"]),
+        ("if mode == s", ["standby", "safe"]),
+        ("wait until storage_u", ["storage_used"]),
+        ("for each pass wi", ["within="]),
         ("nonsense x", []),
     ],
 )
@@ -54,6 +58,32 @@ def test_from_a_pipe_it_goes_on_after_an_error(run_sepp, payload_url, monkeypatc
     assert "wait until TIME" in result.out
     assert "PONG.count > 0: it is 1" in result.out
     assert "SAFE" not in result.out
+
+
+def pipe(monkeypatch, typed):
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(typed.encode())))
+
+
+def test_a_block_runs_at_its_end_and_an_open_one_is_an_error(run_sepp, payload_url, monkeypatch):
+    pipe(monkeypatch, "note a\nrepeat 2\n  PING\nend\nif uptime > 0s\n  SAFE\n")
+    result = run_sepp("console", "--connect", payload_url, "--contacts", "science")
+    assert (result.code, result.out.count("PONG")) == (2, 2)
+    assert "<console>:5: this `if` is never closed" in result.err
+    assert "SAFE" not in result.out
+
+
+def test_every_answer_shows_its_values(run_sepp, payload_url, monkeypatch):
+    pipe(
+        monkeypatch,
+        "at +1h ACQUIRE count=7\nHOUSEKEEPING_REPORT\nSCHEDULE_LIST\nSCHEDULE_DUMP\n"
+        "SCHEDULE_RESET\nwait 5min\nwait for HOUSEKEEPING\n",
+    )
+    result = run_sepp("console", "--connect", payload_url, "--contacts", "science")
+    assert result.code == 0, result.err
+    asked, awaited = re.findall(r"HOUSEKEEPING: mode=standby.*commands_scheduled=(\d)", result.out)
+    assert (asked, awaited) == ("1", "0")
+    assert re.search(r"SCHEDULE_SUMMARY: time=.*command=ACQUIRE count=7\n", result.out)
+    assert re.search(r"SCHEDULE_DETAIL: time=.*command=ACQUIRE count=7, period=9 s", result.out)
 
 
 def test_history_outlives_a_console(parser, payload_url, tmp_path, monkeypatch):

@@ -193,3 +193,83 @@ def _is_running(pid):
         return "State:\tZ" not in Path(f"/proc/{pid}/status").read_text()
     except OSError:
         return False
+
+
+def test_commands_that_never_ran_are_told_and_skipped(run_sepp, script, payload_url, tmp_path):
+    path, junit = script("PING\nat +1h PING\nat +1s PING\nwait 2s"), tmp_path / "junit.xml"
+    result = run_sepp("run", path, "--connect", payload_url, "--junit", junit)
+    assert result.code == 0
+    assert "Incomplete: 3 of 4 steps passed, and 1 scheduled command never ran" in result.out
+    (skipped,) = ElementTree.parse(junit).findall("testsuite/testcase[skipped]")
+    assert skipped.get("name") == "plan.sepp:2 at +1h PING"
+    assert "PING never ran" in skipped[0].get("message")
+
+    path = script("at +1s PING\nSCHEDULE_SHIFT 60s\nwait 2s")
+    (waiting,) = json.loads(run_sepp("run", path, "--connect", payload_url, "--json").out)[
+        "never_ran"
+    ]
+    assert (waiting["place"], waiting["command"]) == (f"{path}:1", "PING")
+
+    path = script("at +1h PING\nSCHEDULE_RESET")
+    result = run_sepp("run", path, "--connect", payload_url, "--junit", junit, "--force")
+    assert result.out.startswith("Passed: 1 of 2 steps")
+    assert "deleted from the schedule" in ElementTree.parse(junit).find(".//skipped").get("message")
+
+
+# The attributes that junit-10.xsd allows, and before the bar those that it requires.
+JUNIT_ATTRIBUTES = {
+    "testsuites": "| name time tests failures errors",
+    "testsuite": "name tests failures errors | group time skipped timestamp hostname id package "
+    "file log url version",
+    "testcase": "name | time classname group",
+    "failure": "| type message",
+    "skipped": "| type message",
+}
+
+
+def test_several_scripts_get_a_payload_each_and_one_junit_file(run_sepp, tmp_path):
+    first, second, out = tmp_path / "first.sepp", tmp_path / "second.sepp", tmp_path / "out"
+    first.write_text("SAFE\ncheck sample_rate == 1MHz\nPING")
+    second.write_text(
+        "check mode == standby\ncheck in_contact == yes\n"
+        "repeat 3\nif sample_rate == 50kHz\nPING\nelse\nSAFE\nend\nend"
+    )
+    result = run_sepp(
+        *("run", first, second, "--set", "receiver.sample_rate_hz=50kHz", "--contacts", "none"),
+        *("--junit", tmp_path / "junit.xml", "--out", out, "--json"),
+    )
+    assert result.code == 1
+    assert [each["passed"] for each in json.loads(result.out)["scripts"]] == [False, True]
+    assert (out / "second" / "run.log").read_text().count("PONG") == 3
+    root = ElementTree.parse(tmp_path / "junit.xml").getroot()
+    counts = [
+        [suite.get(key) for key in ("name", "tests", "failures", "skipped")] for suite in root
+    ]
+    assert counts == [["first.sepp", "3", "1", "1"], ["second.sepp", "6", "0", "1"]]
+    for element in root.iter():
+        required, optional = map(str.split, JUNIT_ATTRIBUTES[element.tag].split("|"))
+        assert {*required} <= element.attrib.keys() <= {*required, *optional}
+
+
+def test_an_error_in_any_script_stops_all_before_storage_is_touched(run_sepp, script, tmp_path):
+    (wrong := tmp_path / "wrong.sepp").write_text("PNIG")
+    result = run_sepp("run", script("PING"), wrong, "--storage", tmp_path / "storage")
+    assert (result.code, result.out) == (2, "")
+    assert not (tmp_path / "storage").exists()
+
+
+def test_a_fast_clock_slows_down_for_the_host(run_sepp, script):
+    """At this speed, loading the simulator alone outlasts the wait and the next command's time."""
+    path = script(
+        "at +1h ACQUIRE count=2 period=0.3s duration=0.25s\nat +1h 1min DOWNLINK\n"
+        "wait for PRODUCT_QUEUED timeout=1h 2min"
+    )
+    result = run_sepp("run", path, "--scenario", "bleik-narrow", "--speed", 3000)
+    assert result.code == 0, result.err
+
+
+def test_a_wait_outlasts_its_timeout_while_the_host_works(run_sepp, script):
+    path = script("start ACQUIRE duration=0.11s\nwait for PRODUCT_STORED timeout=0.12s")
+    result = run_sepp("run", path, "--scenario", "bleik-narrow", "--speed", 2)
+    assert result.code == 0, result.err
+    assert "the host cannot keep pace with speed 2" in result.err

@@ -73,7 +73,7 @@ def test_an_event_that_the_packet_store_repeats_is_no_news(ground):
 
 
 def test_loose_ends_are_told(payload_url, ground):
-    told = pytest.warns(SeppWarning, match="the session ended before PING was reported complete")
+    told = pytest.warns(SeppWarning, match="PING never ran: the session ended before it fell due")
     with told, sepp.rehearse(connect=payload_url) as other:
         other.run("at +1min PING")
     ground.command("SCHEDULE_RESET")
@@ -138,9 +138,11 @@ def test_a_lost_completion_costs_a_warning_and_no_long_wait(ground):
 def test_an_expired_wait_takes_its_time_and_names_the_next_contact(ground):
     ground.wait_until("contact.end + 1s")
     began = ground.now
-    with pytest.raises(RunError, match="no OVERRUN came within 90 s; the next contact begins at"):
-        ground.wait_for("OVERRUN", timeout=90)
+    with pytest.raises(RunError, match="no IQ came within 90 s; the next contact begins at"):
+        ground.wait_for("IQ", timeout=90)
     assert ground.now - began == timedelta(seconds=90)
+    with pytest.raises(RunError, match=r"no OVERRUN came within 1 s$"):
+        ground.wait_for("OVERRUN", timeout=1)
     with pytest.raises(RunError, match="no contact began within 1 s"):
         ground.wait_for("contact", timeout=1)
 
@@ -191,7 +193,9 @@ def test_locating_needs_a_product_and_may_find_nothing(ground):
     ground.wait_until("pass.peak")
     ground.command("ACQUIRE", **SHORT | {"count": 6})
     ground.run("DOWNLINK\nwait for PRODUCT_SENT\nlocate\ncheck emitters == 0")
-    with pytest.raises(RunError, match="no emitter was found"):
+    assert "Bleik is in no acquisition: it is below the horizon" in ground.timeline[-2].detail
+    ground.run("check unplaced == 0")
+    with pytest.raises(RunError, match=r"no emitter was found.*below the horizon"):
         ground.run("check miss <= 1km")
 
 
@@ -212,7 +216,7 @@ def test_an_excerpt_is_resent_until_whole_and_saved_as_sigmf(payload_url, tmp_pa
     np.testing.assert_array_equal(saved.samples, captured.samples[15_625 : 15_625 + 7812])
 
 
-@pytest.mark.filterwarnings("ignore:the session ended before DOWNLINK")
+@pytest.mark.filterwarnings("ignore:DOWNLINK may never have run")
 @pytest.mark.rehearsal(contacts="permanent")
 def test_a_product_lost_whole_is_found_and_resent(rehearsal):
     rehearsal.run("inject navigation\nACQUIRE count=3 period=2s\nat +5s DOWNLINK")

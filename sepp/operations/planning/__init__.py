@@ -1,0 +1,1 @@
+"""`sepp plan`: which passes to observe, and the script that does it."""
