@@ -15,8 +15,7 @@ from sepp_ground import summary
 from sepp_ground.assembly import Product
 from sepp_ground.observations import Batch, ReceiverOptions, observe
 from sepp_ground.surface import surface_of
-from sepp_ground.wording import SIMULATED, counted, emitter_name
-from sepp_ground.wording import format_place as format_place
+from sepp_ground.wording import SIMULATED, counted, emitter_name, format_place
 
 FIXES_VERSION = 1
 
@@ -52,8 +51,8 @@ class Located:
         usual = self.solution.assumptions
         others = (
             f"{emitter_name(index, self.emitters[index])}: {line}"
-            for index, settings in sorted(self.other_settings.items())
-            if (line := replace(self.solution, settings=settings).assumptions) != usual
+            for index in sorted(self.other_settings)
+            if (line := self.assumptions_of(index)) != usual
         )
         return " ".join([usual, *others])
 
@@ -66,6 +65,10 @@ class Located:
             + (f" of {passes:,} passes" if passes > 1 else "")
             + (f", from {self.downlink_bytes:,} bytes" if self.downlink_bytes else "")
         )
+
+    def assumptions_of(self, emitter_index: int) -> str:
+        settings = self.other_settings.get(emitter_index, self.solution.settings)
+        return replace(self.solution, settings=settings).assumptions
 
     def held_still(self, emitter_index: int) -> bool:
         """Whether the fit took this emitter to be at rest."""
@@ -162,7 +165,8 @@ def choose_terrain(height_m: float | None, terrain: Terrain | Path | str | None)
 
 
 def _emitter_json(emitter: Emitter) -> dict[str, Any]:
-    plain = emitter.as_json() | {"surface": str(surface_of(emitter))}
+    plain = emitter.as_json()
+    plain["surface"] = str(surface_of(emitter))
     if emitter.mirror:
         plain["mirror"]["surface"] = str(surface_of(emitter, emitter.mirror))
     return plain

@@ -88,6 +88,6 @@ def _search(product: int, reports: list[Report]) -> OnboardSearch:
     return OnboardSearch(product, [fixes[rank] for rank in sorted(fixes)], unplaced)
 
 
-def _times(values: Values) -> dict[str, str]:
+def _times(values: Values) -> dict[str, Any]:
     """To the millisecond, since a packet's times are in steps of 15 µs."""
     return {name: format_utc(round(values[name], -3)) for name in ("first_heard", "last_heard")}

@@ -14,7 +14,7 @@ ONBOARD_ASSUMPTIONS = (
     "emitter_oscillator and receiver_oscillator say."
 )
 MAY_MOVE = (
-    "an emitter at sea probably moves, which this ellipse does not allow for: "
+    "at sea, unless on an islet, it probably moves, and the ellipse does not allow for that: "
     "give --emitter-speed, or emitter_speed= in a script"
 )
 

@@ -19,12 +19,12 @@ def command(
     out: Annotated[Path, typer.Option(metavar="DIR", help="For the tables, plots and state.")],
     platform: "PlatformOptions",
     options: "RecordingOptions",
-    scenario: Annotated[
-        str | None, typer.Argument(help="A TOML file, or a built-in name. bleik unless given.")
-    ] = None,
+    scenario: Annotated[str | None, typer.Argument(help="The same as --scenario.")] = None,
     named: Annotated[
         str | None,
-        typer.Option("--scenario", metavar="F", help="The same, as other commands say it."),
+        typer.Option(
+            "--scenario", metavar="F", help="A TOML file, or a built-in name. bleik unless given."
+        ),
     ] = None,
     sweep: Annotated[
         list[str] | None,

@@ -1,6 +1,8 @@
 """What a session leaves: the files of its folder, and its result as JSON and as text."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from dataclasses import asdict
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -8,16 +10,24 @@ from qdg.io.iq.sigmf_writer import write_sigmf
 from qdg.io.text.decoding import printable
 from qdg.utc import format_utc
 from sepp.operations.setup import Setup
-from sepp.studies.report_truth import compared, located_budget_bytes
-from sepp.studies.scoring import Outcome, score_strongest
-from sepp_ground.geolocation import FIXES_VERSION, format_place
-from sepp_ground.onboard import onboard_emitter
-from sepp_ground.report.results import remove_results, write_results
+from sepp.studies.report_truth import compared, located_budget_bytes, truth_when_heard
+from sepp.studies.scoring import Outcome, score, score_strongest
+from sepp_ground import wording
+from sepp_ground.catalogue import catalogue
+from sepp_ground.geolocation import Located, unlocated_json
+from sepp_ground.onboard import OnboardSearch, onboard_searches
+from sepp_ground.report.content import Content
+from sepp_ground.report.results import remove_results, write_folder
 from sepp_ground.session import Session
+from sepp_ground.summary import describe_unplaced, listing_order
+from sepp_ground.surface import Surface, surface_of
 from sepp_protocol.excerpt import join_excerpts
 
 ARCHIVE_NAME, LOG_NAME = "downlink.tlm", "run.log"
 _EXCERPTS = "excerpts"
+
+# The files, the JSON and the text share one catalogue, which may cost a search.
+_cached_catalogue = lru_cache(maxsize=1)(catalogue)
 
 
 def remove_earlier_run(folder: Path) -> None:
@@ -37,74 +47,110 @@ def save_results(
         for stretch in join_excerpts(p for p in parts if p.values["product"] == product):
             description = f"{origin}, downlinked as product {product}"
             write_sigmf(folder / _EXCERPTS / f"product-{product}", stretch, description=description)
-    located = session.last_located
-    onboard = [onboard_emitter(fix.values) for fix in session.inbox.onboard_fixes]
-    fixes = located.emitters if located else onboard
-    write_results(
-        folder,
-        located,
-        timeline=session.journal.timeline,
-        truth=compared(setup.world.truth(), fixes) if setup.is_simulated else None,
-        budget_bytes=located_budget_bytes(session),
-        warned=warned,
-        onboard=onboard,
-        fixes_json=result_json(session, setup),
-        report=report,
-    )
+    content = _content(session, setup, warned)
+    write_folder(folder, content, fixes_json=result_json(session, setup), report=report)
 
 
 def result_json(session: Session, setup: Setup) -> dict[str, Any]:
-    """The object of `sepp locate --json`, with what only a session knows."""
-    located = session.last_located
-    received = session.inbox.deliveries.byte_count
-    nothing = {"version": FIXES_VERSION, "downlink_bytes": received, "emitters": []}
-    result = (located.as_json() if located else nothing) | {
-        "located": located is not None,
-        "simulated": setup.is_simulated,
+    """The object of `sepp locate --json` for the last `locate`, with what only a session knows."""
+    last, whole = session.last_located, _catalogue(session)
+    searches = onboard_searches(session.inbox.search_reports)
+    onboard = [_onboard_json(search) for search in searches]
+    result = (last.as_json() if last else unlocated_json(session.inbox.deliveries.byte_count)) | {
+        "located": last is not None,
+        "simulated": setup.is_simulated or bool(whole and whole.solution.simulated),
+        "catalogue": whole.as_json() if whole else None,
         "archive_bytes": session.station.archive.byte_count,
-        "onboard_fixes": [dict(fix.values) for fix in session.inbox.onboard_fixes],
+        "onboard_fixes": onboard[-1]["fixes"] if onboard else [],
+        "onboard_searches": onboard,
         "start": format_utc(session.start_us),
         "end": format_utc(session.now_us),
     }
-    if outcome := _strongest_outcome(session, setup):
+    if outcome := _strongest_outcome(last, setup):
         fix = outcome.as_reported
         result |= {"miss_m": fix.miss_m, "truth_in_ellipse": fix.held}
     return result
 
 
-def result_text(session: Session, setup: Setup) -> str:
-    paragraphs = [session.last_located.summary()] if session.last_located else []
+def result_text(session: Session, setup: Setup, *, latest: bool = False) -> str:
+    """Everything that the session located, or with `latest` only the last search of each side."""
+    located = session.last_located if latest else _catalogue(session)
+    searches = onboard_searches(session.inbox.search_reports)[-1 if latest else 0 :]
+    paragraphs = [located.summary()] if located else []
     if not paragraphs and session.inbox.deliveries.latest_product:
         paragraphs.append("Bins came down, but nothing was located on the ground: see `locate`")
-    if outcome := _strongest_outcome(session, setup):
-        paragraphs.append(_miss_text(outcome))
-    for fix in session.inbox.onboard_fixes:
-        values = fix.values
-        paragraphs.append(
-            f"On board: {format_place(values['lat_deg'], values['lon_deg'])}, semi-axes "
-            f"{values['semi_major_m']:,.0f} m × {values['semi_minor_m']:,.0f} m"
-            + _mirror_text(values)
-        )
+    if strongest := _strongest_outcome(located, setup):
+        assert located
+        others = score(truth_when_heard(setup.world, located.emitters), located.emitters)[0]
+        outcomes = [strongest, *(o for o in others if o.fix and o.fix is not strongest.fix)]
+        paragraphs.append("\n".join(map(_miss_text, outcomes)))
+    paragraphs += [line for search in searches for line in _onboard_text(search)]
+    if any(search.fixes for search in searches):
+        paragraphs.append(wording.ONBOARD_ASSUMPTIONS)
+    if (
+        setup.is_simulated
+        and (located or searches)
+        and not (located and located.solution.simulated)
+    ):
+        paragraphs.append(f"SIMULATED. {wording.SIMULATED}")
     return "\n\n".join(paragraphs)
+
+
+def _catalogue(session: Session) -> Located | None:
+    return _cached_catalogue(tuple(session.all_located)) if session.all_located else None
+
+
+def _content(session: Session, setup: Setup, warned: Sequence[str]) -> Content:
+    located, searches = _catalogue(session), onboard_searches(session.inbox.search_reports)
+    onboard = [emitter for search in searches for emitter in search.emitters]
+    onboard.sort(key=lambda emitter: -emitter.snr_db)
+    fixes = located.emitters if located else onboard
+    return Content(
+        located,
+        session.journal.timeline,
+        compared(setup.world, fixes, onboard) if setup.is_simulated else None,
+        located_budget_bytes(session, located),
+        warned,
+        onboard,
+        [signal for search in searches for signal in search.unplaced],
+        len(searches),
+        session.inbox.housekeeping,
+        session.inbox.modes,
+        setup.is_simulated and setup.world.scenario.satellite.is_made_up,
+    )
+
+
+def _onboard_json(search: OnboardSearch) -> dict[str, Any]:
+    fixes = [
+        fix | {"surface": str(surface_of(emitter))}
+        for fix, emitter in zip(search.fixes, search.emitters, strict=True)
+    ]
+    return {"product": search.product, "fixes": fixes, "unplaced": [*map(asdict, search.unplaced)]}
+
+
+def _onboard_text(search: OnboardSearch) -> list[str]:
+    emitters, lines = search.emitters, []
+    for emitter in (emitters[index] for index in listing_order(emitters)):
+        surface, drift_hz_s = surface_of(emitter), emitter.drift_hz_s
+        lines.append(
+            f"On board: {wording.fix_line(emitter)}. It lies {surface.phrase}"
+            + ", so it probably moves: see the parameter emitter_speed" * (surface is Surface.SEA)
+            + ("" if drift_hz_s is None else f". It drifts by {wording.drift_of(drift_hz_s)}")
+        )
+    if search.unplaced:
+        lines.append(describe_unplaced("On board, heard but not placed", search.unplaced))
+    return lines
 
 
 def _miss_text(outcome: Outcome) -> str:
     fix = outcome.as_reported
     return (
-        f"Miss: {fix.miss_m:,.0f} m from the simulated emitter {printable(fix.truth.name)}, "
-        f"which is {'inside' if fix.held else 'outside'} the ellipse"
-    ) + f", and {outcome.miss_m:,.0f} m from the mirror" * outcome.on_mirror
+        f"Miss: {wording.length(fix.miss_m)} from the simulated emitter "
+        f"{printable(fix.truth.name)}, which is {'inside' if fix.held else 'outside'} the ellipse"
+    ) + f", and {wording.length(outcome.miss_m)} from the mirror" * outcome.on_mirror
 
 
-def _mirror_text(fix: Mapping[str, Any]) -> str:
-    if not (chance := fix["mirror_probability"]):
-        return ""
-    place = format_place(fix["mirror_lat_deg"], fix["mirror_lon_deg"])
-    return f", or with probability {chance:.2g} at its mirror, {place}"
-
-
-def _strongest_outcome(session: Session, setup: Setup) -> Outcome | None:
-    located = session.last_located
+def _strongest_outcome(located: Located | None, setup: Setup) -> Outcome | None:
     if not (located and setup.is_simulated):
         return None
-    return score_strongest(setup.world.truth(), located.emitters)
+    return score_strongest(truth_when_heard(setup.world, located.emitters), located.emitters)

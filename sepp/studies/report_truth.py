@@ -3,14 +3,35 @@
 from collections.abc import Sequence
 
 from qdg.emitter import Emitter
+from qdg.utc import parse_utc_us
 from sepp.studies.scoring import score
 from sepp_ground.assembly import assemble
+from sepp_ground.geolocation import Located
 from sepp_ground.report.content import Truth
 from sepp_ground.session import Session
-from sepp_sim.world import TrueEmitter
+from sepp_sim.world import TrueEmitter, World
 
 
-def compared(truths: Sequence[TrueEmitter], fixes: Sequence[Emitter]) -> list[Truth]:
+def truth_when_heard(world: World, fixes: Sequence[Emitter]) -> list[TrueEmitter]:
+    """The emitters, with each one that moves where it was when its strongest fix was heard."""
+    truths = world.truth()
+    if any(truth.track for truth in truths):
+        for fix in reversed(fixes):
+            for at, outcome in enumerate(score(_truth_during(world, fix), [fix])[0]):
+                truths[at] = outcome.truth if outcome.fix else truths[at]
+    return truths
+
+
+def compared(
+    world: World, fixes: Sequence[Emitter], onboard: Sequence[Emitter] = ()
+) -> list[Truth]:
+    """`onboard` holds the payload's fixes, for the emitters that have none among `fixes`."""
+    outcomes, spare = score(truth_when_heard(world, fixes), fixes)
+    aboards = score(truth_when_heard(world, onboard), onboard)[0]
+    further: list[list[int]] = [[] for _ in outcomes]
+    for fix in spare:
+        for at, outcome in enumerate(score(_truth_during(world, fix), [fix])[0]):
+            further[at] += [fixes.index(fix)] if outcome.fix else []
     return [
         Truth(
             outcome.truth.name,
@@ -20,16 +41,24 @@ def compared(truths: Sequence[TrueEmitter], fixes: Sequence[Emitter]) -> list[Tr
             outcome.as_reported.miss_m,
             outcome.as_reported.held,
             outcome.miss_m if outcome.on_mirror else None,
+            further[at],
+            aboard.as_reported.miss_m if aboard.fix and not outcome.fix else None,
         )
-        for outcome in score(truths, fixes)[0]
+        for at, (outcome, aboard) in enumerate(zip(outcomes, aboards, strict=True))
     ]
 
 
-def located_budget_bytes(session: Session) -> int | None:
+def located_budget_bytes(session: Session, located: Located | None) -> int | None:
     """The budget of the latest product, if it had one and is what was located."""
-    deliveries, located = session.inbox.deliveries, session.last_located
+    deliveries = session.inbox.deliveries
     number = deliveries.latest_product or 0
     latest = assemble(deliveries.science(number))
     if not located or located.downlink_bytes != sum(product.byte_count for product in latest):
         return None
     return deliveries.budgets_bytes.get(number) or None
+
+
+def _truth_during(world: World, fix: Emitter) -> list[TrueEmitter]:
+    if not (fix.first_heard and fix.last_heard):
+        return world.truth()
+    return world.truth((parse_utc_us(fix.first_heard) + parse_utc_us(fix.last_heard)) // 2)

@@ -1,18 +1,19 @@
 """The top of the page: what was found, where, and how surely."""
 
-from collections.abc import Sequence
-
-from qdg.emitter import Emitter, Method, Waveform
-from sepp_ground.geolocation import format_place
+from qdg.emitter import Emitter, Waveform
+from sepp_ground import wording
 from sepp_ground.report.content import Content, Truth
 from sepp_ground.report.drawing import colour
-from sepp_ground.report.markup import Html, image, section, table, tag
-from sepp_ground.report.pictures import Pictures
+from sepp_ground.report.markup import Html, image, section, tag
+from sepp_ground.report.pictures import SMALL, Pictures
+from sepp_ground.summary import findings
+from sepp_ground.surface import Surface, surface_of
 from sepp_ground.timeline import Topic
-from sepp_ground.wording import axes_of, length, percent, position, rounded
+from sepp_ground.wording import axes_of, counted, length, percent, position, rounded
 
 _DOUBTFUL_MIRROR = 0.05
-_METHODS = {Method.DOPPLER: "its Doppler curve", Method.PHASE: "phase difference alone: coarse"}
+_NARROW_MAP = "(max-width: 520px), (min-width: 761px) and (max-width: 960px)"
+"""The screens on which the style sheet leaves a map under 500 pixels."""
 
 
 def badge(index: int) -> Html:
@@ -21,49 +22,65 @@ def badge(index: int) -> Html:
 
 def headline(content: Content) -> list[str]:
     """In parts, each of which a line should not break."""
-    found, where = content.answer, "" if content.located else " on board"
-    if len(found) == 1:
+    found = content.answer
+    unplaced = content.unplaced if content.located else content.onboard_unplaced
+    where = "" if content.located else " on board"
+    if len(found) == 1 and not wording.is_beacon(found[0]):
         return [f"One emitter found{where},", f"at {position(found[0])}"]
-    if found:
-        return [f"{len(found)} emitters found{where}"]
-    return ["No emitter found" if content.located else "No fix in this run"]
+    if where and found and content.onboard_search_count > 1:
+        # Each search stands alone, so several of its fixes may be of one emitter.
+        return [f"{counted(len(found), 'fix', 'fixes')} made on board"]
+    if found or unplaced:
+        return [findings(found, () if found else unplaced) + where]
+    if content.located and (content.onboard or content.onboard_unplaced):
+        heard = findings(content.onboard, content.onboard_unplaced)
+        return ["No fix on the ground,", f"but on board {heard}"]
+    searched = content.located or content.onboard_search_count
+    return [f"No emitter found{where}" if searched else "No fix in this run"]
 
 
 def summary(content: Content) -> Html:
-    """One or two sentences under the headline."""
-    found = content.answer
-    if not found:
+    """A few sentences under the headline."""
+    unplaced = len(content.unplaced) + len(content.onboard_unplaced)
+    if not content.answer:
         text = "No downlinked bins were searched, and no fix came from the payload."
-        if content.located:
+        if unplaced or content.onboard:
+            text = "The band was not clear. What was heard is listed below."
+        elif content.located or content.onboard_search_count:
             text = (
                 "No signal in the kept bins fits a place that was searched. That does not rule "
                 "out an emitter that was too weak, silent at the time, or outside the band."
             )
         return tag("p.summary", text)
-    first, axes = found[0], tag("span.whole", axes_of(found[0].ellipse95))
-    opening = f"The strongest is at {position(first)}. " if len(found) > 1 else ""
-    doubt = None
-    if first.mirror and first.mirror.probability >= _DOUBTFUL_MIRROR:
-        doubt = (
-            f" With a chance of {percent(first.mirror.probability)}, it is at its mirror instead."
-        )
-    return tag("p.summary", opening, "Its 95% ellipse has semi-axes of ", axes, ".", doubt)
+    first = content.answer[content.order[0]]
+    parts: list[str] = []
+    if len(content.answer) > 1:
+        parts += ["The strongest is at ", tag("span.whole", f"{position(first)}."), " "]
+    parts += ["Its 95% ellipse has semi-axes of ", tag("span.whole", axes_of(first.ellipse95))]
+    if steady := first.ellipse95_steady:
+        parts += [", or ", tag("span.whole", axes_of(steady)), f" {wording.STEADY}"]
+    parts.append(".")
+    if first.mirror and (chance := first.mirror.probability) >= _DOUBTFUL_MIRROR:
+        parts.append(f" With a chance of {percent(chance)}, it is at its mirror instead.")
+    if unplaced:
+        parts += [" ", tag("b", f"Heard but not placed: {counted(unplaced, 'signal')}.")]
+    return tag("p.summary", *parts)
 
 
 def tiles(content: Content) -> Html | None:
     figures: list[tuple[str, str, bool]] = []
     if (located := content.located) and content.passes:
         passes, count = len(content.passes), located.acquisition_count
-        where = "one pass" if passes == 1 else f"{passes} passes"
+        where = "one pass" if passes == 1 else f"{passes:,} passes"
         figures.append((f"{count:,}", f"acquisition{'s' * (count != 1)} in {where}", True))
         if sent := located.downlink_bytes:
             budget = content.budget_bytes
             of = f", of a budget of {rounded(budget, 'B')}" if budget else ""
             figures.append((rounded(sent, "B"), f"downlinked{of}", True))
     if content.located and content.truth:
-        found = sum(truth.emitter_index is not None for truth in content.truth)
+        found = sum(truth.found for truth in content.truth)
         wrong = sum(truth.on_wrong_side for truth in content.truth)
-        if len(content.truth) == found == 1:
+        if len(content.truth) == 1 and content.truth[0].emitter_index is not None:
             text = "from the simulated truth" + ", on the wrong side" * wrong
             figures.append((length(content.truth[0].miss_m), text, not wrong))
         else:
@@ -79,16 +96,17 @@ def tiles(content: Content) -> Html | None:
 
 
 def overview(content: Content, pictures: Pictures) -> Html | None:
-    """The map beside the strongest fix, then any maps of passes elsewhere."""
+    """A lone map stands beside the strongest fix. Several stand beside each other."""
     if not pictures.maps:
         return None
-    cards = [
-        tag("figure.card", image(pictures.png[name], "Map of the search"), _legend(content))
-        for name in pictures.maps
-    ]
+    cards = [_map_card(content, pictures, name) for name in pictures.maps]
+    if len(cards) > 1:
+        left_out = f"{counted(pictures.maps_left_out, 'more region')}: see fixes.kml."
+        note = tag("p.note", left_out) if pictures.maps_left_out else None
+        return tag("div.maps", *cards, note)
     if content.answer:
-        cards.insert(1, _fix_card(content, pictures, 0))
-    elif len(content.passes) == 1:
+        cards.append(_fix_card(content, pictures, content.order[0]))
+    elif len(content.passes) == 1 and not content.unplaced:
         caption = tag("figcaption", "A steady carrier would draw a falling S-shaped curve here.")
         cards.append(
             tag("figure.card", image(pictures.png["pass-1-bins"], "All kept bins"), caption)
@@ -96,95 +114,65 @@ def overview(content: Content, pictures: Pictures) -> Html | None:
     return tag("div.hero", *cards)
 
 
-def all_fixes(content: Content, pictures: Pictures) -> Html | None:
-    if len(content.emitters) < 2:
+def close_ups(content: Content, pictures: Pictures) -> Html | None:
+    """Of the fixes that do not stand beside the map."""
+    shown = pictures.close_ups[len(pictures.maps) == 1 :]
+    if not shown:
         return None
-    cards = (_fix_card(content, pictures, index) for index in range(1, len(content.emitters)))
-    return section(
-        "All fixes", "Strongest first.", _table(content.emitters), tag("div.grid", *cards)
-    )
+    lead = None
+    if len(pictures.close_ups) < len(content.answer):
+        lead = f"Of the first {len(pictures.close_ups)} in the list. fixes.kml has every ellipse."
+    cards = (_fix_card(content, pictures, index) for index in shown)
+    return section("Close-ups", lead, tag("div.grid", *cards))
 
 
-def onboard_fixes(content: Content) -> Html | None:
-    lead = "The payload's own search, as its telemetry reported it."
-    return section("Located on board", lead, _table(content.onboard)) if content.onboard else None
-
-
-def against_truth(content: Content) -> Html | None:
-    """A lone emitter that was found has its comparison beside its close-up already."""
-    if content.truth is None or content.located is None:
-        return None
-    matched = {truth.emitter_index for truth in content.truth}
-    spare = [index for index in range(len(content.emitters)) if index not in matched]
-    if not spare and matched <= {0}:
-        return None
-    rows: list[tuple[str, ...]] = [
-        (
-            truth.name,
-            format_place(truth.lat_deg, truth.lon_deg),
-            "none" if truth.emitter_index is None else badge(truth.emitter_index),
-            _verdict(truth),
-        )
-        for truth in content.truth
-    ]
-    rows += [("none", "", badge(index), "matches no simulated emitter") for index in spare]
-    return section(
-        "Against the simulated truth",
-        "The search never saw these places. They were compared with the fixes afterwards.",
-        tag("div.card", table("stacking", ("Emitter", "True position", "Fix", "Miss"), rows)),
-    )
-
-
-def _table(emitters: Sequence[Emitter]) -> Html:
-    rows = (
-        (
-            badge(index),
-            position(emitter),
-            axes_of(emitter.ellipse95),
-            _signal(emitter),
-            f"{emitter.snr_db:.1f} dB",
-            percent(emitter.mirror.probability) if emitter.mirror else "ruled out",
-        )
-        for index, emitter in enumerate(emitters)
-    )
-    headings = ("Emitter", "Position", "95% semi-axes", "Signal", "SNR", "Mirror")
-    return tag("div.card", table("stacking", headings, rows))
-
-
-def _verdict(truth: Truth) -> str:
+def verdict(truth: Truth) -> str:
     if truth.emitter_index is None:
-        return "not found"
-    verdict = f"{length(truth.miss_m)}, {'inside' if truth.held else 'outside'} the ellipse"
+        miss_m = truth.onboard_miss_m
+        return "not found" if miss_m is None else f"{length(miss_m)}, from a fix made on board"
+    text = f"{length(truth.miss_m)}, {'inside' if truth.held else 'outside'} the ellipse"
     if truth.mirror_miss_m is None:
-        return verdict
-    return f"{verdict}, and {length(truth.mirror_miss_m)} from its mirror"
+        return text
+    return f"{text}, and {length(truth.mirror_miss_m)} from its mirror"
 
 
-def _signal(emitter: Emitter) -> str:
+def signal_of(emitter: Emitter) -> str:
+    name = wording.waveform_name(emitter.waveform)
     carrier = f"{emitter.carrier_hz / 1e6:.4f}\N{NO-BREAK SPACE}MHz"
     if emitter.waveform is Waveform.CW:
-        return f"CW at {carrier}"
+        return f"{name} at {carrier}"
     width = rounded(emitter.bandwidth_hz, "Hz")
-    return f"{emitter.waveform.replace('_', ' ').capitalize()}, {width} wide, at {carrier}"
+    return f"{name[0].upper()}{name[1:]}, {width} wide, at {carrier}"
+
+
+def sea_cautions(content: Content) -> list[str]:
+    located = content.located
+    return [
+        f"{wording.emitter_name(index, emitter)}: {wording.MAY_MOVE}"
+        for index, emitter in enumerate(content.answer)
+        if surface_of(emitter) is Surface.SEA and (located is None or located.held_still(index))
+    ]
 
 
 def _fix_card(content: Content, pictures: Pictures, index: int) -> Html:
-    emitter, name = content.answer[index], f"Emitter {index + 1}"
-    doubt = f" ± {emitter.height_sigma_m:.0f}" if content.located else ""
-    facts = {
-        "95% ellipse": f"{axes_of(emitter.ellipse95)}, at {emitter.ellipse95.azimuth_deg:.0f}°",
-        "Height": f"{emitter.height_m:.0f}{doubt} m over WGS 84",
-        "Signal": tag(
-            "span", f"{_signal(emitter)}, ", tag("span.whole", f"{emitter.snr_db:.0f} dB")
-        ),
-        "Mirror": "ruled out",
-    }
+    emitter = content.answer[index]
+    facts = {"95% ellipse": wording.shape_of(emitter.ellipse95)}
+    if emitter.ellipse95_steady:
+        facts["If steady"] = wording.shape_of(emitter.ellipse95_steady)
+    facts["Height"] = f"{wording.height_of(emitter)}, {surface_of(emitter).phrase}"
+    facts["Signal"] = tag(
+        "span", f"{signal_of(emitter)}, ", tag("span.whole", f"{emitter.snr_db:.0f} dB")
+    )
+    if emitter.drift_hz_s is not None:
+        facts["Drift"] = wording.drift_of(emitter.drift_hz_s)
+    facts["Mirror"] = "ruled out"
     if mirror := emitter.mirror:
-        place = position(mirror)
-        facts["Mirror"] = f"{percent(mirror.probability)}, at {place}"
-    facts["Placed by"] = _METHODS[emitter.method]
+        surface = surface_of(emitter, mirror).phrase
+        facts["Mirror"] = f"{percent(mirror.probability)}, at {position(mirror)}, {surface}"
+    facts["Placed by"] = wording.method_name(emitter.method)
     if truth := content.truth_of(index):
-        facts["Simulated truth"] = f"{truth.name}: {_verdict(truth)}"
+        facts["Simulated truth"] = f"{truth.name}: {verdict(truth)}"
+    name = wording.emitter_name(index, emitter)
     return tag(
         "article.card",
         tag("h3", badge(index), position(emitter)),
@@ -193,15 +181,20 @@ def _fix_card(content: Content, pictures: Pictures, index: int) -> Html:
     )
 
 
-def _legend(content: Content) -> Html:
+def _map_card(content: Content, pictures: Pictures, name: str) -> Html:
     shown = content.answer
     keys = {
         "fix": "fix" if shown else None,
         "mirror": "its mirror" if any(e.mirror for e in shown) else None,
-        "track": "satellite" if content.passes else None,
+        "track": "satellite, with times in UTC" if content.passes else None,
         "truth": "simulated truth" if content.truth else None,
     }
     items = (tag("span", tag(f"i.{kind}"), text) for kind, text in keys.items() if text)
-    ruled_out = any(emitter.mirror is None for emitter in content.emitters)
+    ruled_out = name in pictures.glowing and any(e.mirror is None for e in content.emitters)
     note = "A glow with no ring is a mirror that the fit ruled out." if ruled_out else None
-    return tag("figcaption.legend", *items, tag("span", note) if note else None)
+    narrow = (_NARROW_MAP, pictures.png[name + SMALL])
+    return tag(
+        "figure.card",
+        image(pictures.png[name], "Map of the search", narrow),
+        tag("figcaption.legend", *items, tag("span", note) if note else None),
+    )

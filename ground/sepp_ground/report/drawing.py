@@ -7,8 +7,10 @@ from typing import Any
 
 import matplotlib
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
+from PIL import Image
 
 INK, MUTED, FAINT, GRID = "#16212e", "#566474", "#a3aebb", "#e6eaef"
 _COLOURS = ("#0b5fcc", "#08865f", "#8a3ddb", "#c2255c", "#0b849c", "#86690f")
@@ -25,6 +27,7 @@ _STYLE: dict[Any, Any] = {
     "text.color": INK,
     "text.parse_math": False,
     "text.usetex": False,
+    "figure.dpi": _DPI,
     "figure.facecolor": "white",
     "figure.autolayout": False,
     "figure.constrained_layout.use": False,
@@ -86,9 +89,19 @@ def remark(axes: Axes, text: str) -> None:
     axes.text(0.5, 0.5, text, transform=axes.transAxes, ha="center", va="center", color=MUTED)
 
 
+def mark_simulated(axes: Axes) -> None:
+    """In a corner, so that the mark stays on a picture that is passed on alone."""
+    inset = [0.04 * axes.figure.dpi / side for side in axes.figure.bbox.size]
+    box = {"boxstyle": "square,pad=0.2", "fc": "#ffd866", "lw": 0}
+    axes.figure.text(inset[0], 1 - inset[1], "simulated", size=7.5, va="top", bbox=box)
+
+
 def png(axes: Axes) -> bytes:
-    """The whole figure that the axes are in."""
+    """The whole figure that the axes are in. A palette makes it a third of the size."""
     figure, data = axes.figure, io.BytesIO()
     assert isinstance(figure, Figure)
-    figure.savefig(data, format="png", dpi=_DPI, pil_kwargs={"compress_level": 3})
+    figure.set_dpi(_DPI)
+    pixels, size = FigureCanvasAgg(figure).print_to_buffer()  # type: ignore[no-untyped-call]
+    picture = Image.frombuffer("RGBA", size, pixels).convert("RGB")
+    picture.quantize(method=Image.Quantize.FASTOCTREE).save(data, "png", compress_level=4)
     return data.getvalue()

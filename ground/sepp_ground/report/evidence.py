@@ -5,13 +5,14 @@ from collections.abc import Sequence
 
 from qdg.bins import KeptBins, Kind
 from sepp_ground.report.answer import badge
-from sepp_ground.report.content import Content, starts_s
+from sepp_ground.report.content import Content, span_s
 from sepp_ground.report.markup import Html, image, section, tag
 from sepp_ground.report.pictures import Pictures
-from sepp_ground.wording import percent, period, rounded
+from sepp_ground.wording import counted, emitter_name, percent, period, rounded
 
 PAPER_BYTES_A_BIN = 12
 _BYTES_A_SAMPLE = 4
+_MOST_DECISIONS = 400
 _PLOTS = {
     "doppler": "Kept bins and the fitted Doppler curve",
     "residuals": "Frequency residuals",
@@ -21,32 +22,32 @@ _PLOTS = {
 
 def signals(content: Content, pictures: Pictures) -> Html | None:
     rows = []
-    for index, emitter in enumerate(content.emitters):
-        for track in emitter.tracks:
-            name = f"emitter-{index + 1}-pass-{track.pass_index + 1}"
-            title = f"Emitter {index + 1}" + f", pass {track.pass_index + 1}" * (
-                len(content.passes) > 1
-            )
-            plots = (image(pictures.png[f"{name}-{plot}"], text) for plot, text in _PLOTS.items())
-            rows.append(
-                tag("article.card", tag("h3", badge(index), title), tag("div.trio", *plots))
-            )
+    for index, track in pictures.signals:
+        name = f"emitter-{index + 1}-pass-{track.pass_index + 1}"
+        title = emitter_name(index, content.emitters[index])
+        if len(content.passes) > 1:
+            title += f", pass {track.pass_index + 1}"
+        plots = (image(pictures.png[f"{name}-{plot}"], text) for plot, text in _PLOTS.items())
+        rows.append(tag("article.card", tag("h3", badge(index), title), tag("div.trio", *plots)))
     lead = (
         "Dots are measured, and lines are what the fix predicts. A sound fix leaves residuals of "
         "the oscillator's wander, with no trend. Grey bins belong to other emitters or to noise."
     )
+    if len(rows) < (count := sum(len(emitter.tracks) for emitter in content.emitters)):
+        lead += f" Of {count:,} detections, these are the best of the first emitters in the list."
     return section("The signals", lead, *rows) if rows else None
 
 
 def cancellation(content: Content, pictures: Pictures) -> Html | None:
     blocks = []
-    for index, observation in enumerate(content.passes):
-        name, rounds, times_s = f"pass-{index + 1}", pictures.rounds[index], starts_s(observation)
-        kept = observation.acquisitions
+    for index, rounds in sorted(pictures.rounds.items()):
+        name, kept = f"pass-{index + 1}", content.passes[index].acquisitions
         cards = [
             _step(pictures, f"{name}-bins", "At the start", f"{_count(kept):,} bins were kept.")
         ]
         for number, one in enumerate(rounds, 1):
+            if f"{name}-round-{number}" not in pictures.png:
+                break
             power = _power(one.removed)
             text = (
                 f"Cancelling emitter {one.emitter_index + 1} took {_count(one.removed):,} bins, "
@@ -57,16 +58,31 @@ def cancellation(content: Content, pictures: Pictures) -> Html | None:
             text = f"{_count(rounds[-1].left):,} bins belong to no reported emitter."
             cards.append(_step(pictures, f"{name}-left", "At the end", text))
         if len(content.passes) > 1:
-            blocks.append(tag("h3", f"Pass {index + 1}: {period(times_s[0], times_s[-1])}"))
+            blocks.append(tag("h3", _pass_title(content, index)))
         blocks.append(tag("div.grid", *cards))
     if not content.emitters:
-        return section("Kept bins", None, *blocks) if len(content.passes) > 1 else None
+        return section("Kept bins", None, *blocks) if blocks[1:] else None
     lead = (
         "The search finds an emitter, takes its bins away, and looks again. Each map is the SNR at "
         "that emitter's carrier in what was left: an acquisition draws an arc, and the arcs cross "
         "at the emitter and at its mirror."
     )
-    return section("Rounds of cancellation", lead, *blocks)
+    return section("Rounds of cancellation", lead, *blocks) if blocks else None
+
+
+def decisions(content: Content) -> Html | None:
+    lines = content.located.solution.decisions if content.located else ()
+    if not lines:
+        return None
+    title = counted(len(lines), "decision")
+    if len(lines) > _MOST_DECISIONS:
+        title = f"The first {_MOST_DECISIONS} of {title}. fixes.json has them all"
+    items = tag("ul", *(tag("li", line) for line in lines[:_MOST_DECISIONS]))
+    return section(
+        "The search's decisions",
+        "Why each detection was merged with another, kept apart or rejected.",
+        tag("div.card", tag("details", tag("summary", title), items)),
+    )
 
 
 def downlink(content: Content) -> Html | None:
@@ -93,6 +109,10 @@ def downlink(content: Content) -> Html | None:
     if content.budget_bytes:
         lead += f": {percent(sent / content.budget_bytes)} of the budget"
     return section("Bytes", f"{lead}. Bars are logarithmic.", tag("div.card.bars", *bars))
+
+
+def _pass_title(content: Content, index: int) -> str:
+    return f"Pass {index + 1}: {period(*span_s(content.passes[index]))}"
 
 
 def _step(pictures: Pictures, name: str, title: str, text: str) -> Html:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from qdg.utc import DAY_US, format_utc
+from sepp_ground.report.lanes import TimeAxis, lane
 from sepp_ground.report.markup import Html, section, table, tag
 from sepp_ground.timeline import Entry, Topic
 from sepp_ground.wording import period
@@ -15,44 +15,51 @@ _LANES = {
     Topic.CHECK: "Checks",
 }
 _MOST_OPEN_ROWS, _MOST_ROWS = 60, 2000
+_MOST_FAILURES = 500
+"""Beyond the rows above."""
+_MARKS_A_LANE = 300
 _LEAST_FOLDED_RUN = 4
 
 
 def timeline(entries: Sequence[Entry]) -> Html | None:
     if not entries:
         return None
-    start_us = min(entry.time_us for entry in entries)
-    end_us = max(start_us + 1_000_000, *(entry.time_us for entry in entries))
-    dated = start_us // DAY_US != end_us // DAY_US
+    times_us = [entry.time_us for entry in entries]
+    axis = TimeAxis(min(times_us), max(times_us))
     lanes = [
-        tag("div", tag("span", name), tag("div.lane", *dict.fromkeys(marks)))
+        lane(name, *marks)
         for topic, name in _LANES.items()
-        if (marks := [_mark(e, start_us, end_us) for e in entries if e.topic is topic])
+        if (marks := _marks(axis, [entry for entry in entries if entry.topic is topic]))
     ]
-    ticks = (_clock(start_us + (end_us - start_us) * n // 2, dated) for n in range(3))
-    scale = tag("div", tag("span"), tag("div.ticks", *(tag("span", tick) for tick in ticks)))
     runs = _runs(entries)
-    # A long list keeps all of its trouble.
-    shown = [run for at, run in enumerate(runs) if at < _MOST_ROWS or not run[0].ok]
-    listing = table("log", ("UTC", "Kind", "What happened"), (_row(run, dated) for run in shown))
+    # A long list keeps its trouble.
+    shown = runs[:_MOST_ROWS] + [run for run in runs[_MOST_ROWS:] if not run[0].ok][:_MOST_FAILURES]
+    listing = table("log", ("UTC", "Kind", "What happened"), (_row(run, axis) for run in shown))
     if len(runs) > _MOST_OPEN_ROWS:
         title = f"All {len(entries):,} entries"
         if len(shown) < len(runs):
-            title = f"The first {_MOST_ROWS:,} entries, and every failure. The log has the rest"
+            title = f"The first {_MOST_ROWS:,} entries, and later failures. The log has the rest"
         listing = tag("details", tag("summary", title), listing)
-    lead = f"{period(start_us / 1e6, end_us / 1e6)}, on the mission's clock. Trouble is in red."
-    return section("Timeline", lead, tag("div.card", tag("div.lanes", *lanes, scale), listing))
+    span = period(axis.start_us / 1e6, axis.end_us / 1e6)
+    lead = f"{span}, on the mission's clock. Trouble is in red."
+    return section("Timeline", lead, tag("div.card", axis.chart(*lanes), listing))
 
 
-def _clock(time_us: int, dated: bool) -> str:
-    return format_utc(time_us)[5 if dated else 11 : 19].replace("T", " ")
-
-
-def _mark(entry: Entry, start_us: int, end_us: int) -> Html:
-    left = (entry.time_us - start_us) / (end_us - start_us)
-    right = (min(entry.end_us or entry.time_us, end_us) - start_us) / (end_us - start_us)
-    place = f"left:{left:.1%};width:{max(right - left, 0):.1%}"
-    return tag(f"i.{entry.topic if entry.ok else 'bad'}", style=place, title=entry.label)
+def _marks(axis: TimeAxis, entries: Sequence[Entry]) -> list[Html]:
+    """Of entries that would cover one another, the first stands for all."""
+    shown: dict[tuple[int, int, bool], Entry] = {}
+    for entry in entries:
+        span_us = entry.time_us, entry.end_us or entry.time_us
+        left, right = (round(_MARKS_A_LANE * axis.share(time_us)) for time_us in span_us)
+        shown.setdefault((left, right, entry.ok), entry)
+    return [
+        tag(
+            f"i.{entry.topic if entry.ok else 'bad'}",
+            style=axis.place(entry.time_us, entry.end_us or entry.time_us),
+            title=entry.label,
+        )
+        for entry in shown.values()
+    ]
 
 
 def _runs(entries: Sequence[Entry]) -> list[list[Entry]]:
@@ -72,13 +79,13 @@ def _runs(entries: Sequence[Entry]) -> list[list[Entry]]:
     ]
 
 
-def _row(run: Sequence[Entry], dated: bool) -> tuple[str, str, str]:
+def _row(run: Sequence[Entry], axis: TimeAxis) -> tuple[str, str, str]:
     first, last = run[0], run[-1]
     detail = first.detail
     if len(run) > 1:
-        detail = f"{len(run):,} times, the last at {_clock(last.time_us, dated)}: {last.detail}"
+        detail = f"{len(run):,} times, the last at {axis.clock(last.time_us)}: {last.detail}"
     kind = tag(
         f"span.kind.{first.topic if first.ok else 'bad'}", first.topic + " !" * (not first.ok)
     )
     what = tag("span", tag("code", first.label), " ", tag("span.detail", detail))
-    return _clock(first.time_us, dated), kind, what
+    return axis.clock(first.time_us), kind, what

@@ -12,26 +12,29 @@ from qdg.emitter import Emitter, Method, Mirror
 from qdg.geodesy import distance_m, elevation_deg, to_ecef_m
 from qdg.paper.grid import MapGrid
 from qdg.problem import Observation
-from qdg.utc import format_utc
 from sepp_ground.onboard import has_ellipse
-from sepp_ground.report.basemap import basemap, colour_key, overlay
-from sepp_ground.report.content import Content, ground_track_deg, starts_s
-from sepp_ground.report.drawing import GLOW, INK, MUTED, colour, png
+from sepp_ground.report.basemap import LABEL_PT, Room, basemap, colour_key, overlay
+from sepp_ground.report.content import Content, starts_s
+from sepp_ground.report.drawing import GLOW, INK, MUTED, colour
 from sepp_ground.report.projection import MAX_RADIUS_KM, View
 from sepp_ground.report.rings import outline_deg
 from sepp_ground.report.rounds import Round
+from sepp_ground.report.tracks import draw_dated_tracks, draw_track
 
 _SAME_MAP_M = 5.5e6
 """Passes further apart than this cannot have heard the same emitter."""
 _LEAST_RADIUS_KM, _FOOTPRINT_RADIUS_KM = 1300.0, 3700.0
-_OVERVIEW_IN = 4.8
-_CORNERS = np.array([[1, 1], [-1, 1], [1, -1], [-1, -1]])
-_SNR_RANGE_DB = {Method.DOPPLER: 19.0, Method.PHASE: 1.0}
+_CLOSE_UP_IN = 3.1
+_MOST_MARKED = 60
+"""Emitters on one map."""
+_MOST_HORIZON_PASSES = 3
+_RING_PT = 6
+_SIDES = np.array([[1, 1], [-1, 1], [1, -1], [-1, -1], [1.5, 0], [-1.5, 0], [0, 1.3], [0, -1.3]])
 
 
 def regions(content: Content) -> list[tuple[View, list[int]]]:
     """The passes in groups that one map can hold, with that map's view."""
-    tracks = [ground_track_deg(observation) for observation in content.passes]
+    tracks = content.tracks_deg
     middles = [(lat[len(lat) // 2], lon[len(lon) // 2]) for lat, lon in tracks]
     groups: list[list[int]] = []
     for index, middle in enumerate(middles):
@@ -42,102 +45,96 @@ def regions(content: Content) -> list[tuple[View, list[int]]]:
             groups.append([index])
     found = []
     for group in groups:
-        heard = [e for e in content.emitters if any(t.pass_index in group for t in e.tracks)]
+        members = set(group)
+        heard = [e for e in content.emitters if any(t.pass_index in members for t in e.tracks)]
         lines = [tracks[index] for index in group]
         lines += [outline_deg(place) for e in heard for place in (e, e.mirror) if place]
         lat_deg, lon_deg = np.concatenate(lines, axis=1)
         least_km = _LEAST_RADIUS_KM if heard else _FOOTPRINT_RADIUS_KM
         found.append((View.holding(lat_deg, lon_deg, least_km), group))
-    # The strongest emitter's map leads.
-    first = content.emitters[0].tracks[0].pass_index if content.emitters else 0
-    return sorted(found, key=lambda region: first not in region[1])
+    # The maps come in the order of their strongest emitters.
+    ranks: dict[int, int] = {}
+    for rank, index in enumerate(content.order):
+        for track in content.answer[index].tracks:
+            ranks.setdefault(track.pass_index, rank)
+    return sorted(found, key=lambda region: min(ranks.get(at, np.inf) for at in region[1]))
 
 
 def overview(
-    content: Content, view: View, passes: Sequence[int], grid: MapGrid, rounds: Sequence[Round]
-) -> bytes:
-    axes = basemap(view, _OVERVIEW_IN)
-    if heard := [each for each in rounds if each.snr_db.any()]:
-        range_db = max(_SNR_RANGE_DB[content.emitters[r.emitter_index].method] for r in heard)
+    content: Content,
+    view: View,
+    passes: Sequence[int],
+    grid: MapGrid,
+    glow: Sequence[Round],
+    side_in: float,
+) -> Axes:
+    """`glow` holds the rounds whose SNR is shown."""
+    axes = basemap(view, side_in)
+    room, top = Room(axes, view), _is_under_key(view, content.emitters)
+    if glow:
+        heard = {each.emitter_index for each in glow}
+        range_db = max(_snr_range_db(content.emitters[index]) for index in heard)
         # The strongest emitter's arcs would hide the others, so only their crossings are drawn.
-        range_db = min(range_db, 10.0) if len({r.emitter_index for r in heard}) > 1 else range_db
-        relative_db = np.max(
-            [_joint_db(heard, n) for n in {r.emitter_index for r in heard}], axis=0
-        )
+        range_db = min(range_db, 10.0) if len(heard) > 1 else range_db
+        relative_db = np.max([_joint_db(glow, index) for index in heard], axis=0)
         overlay(axes, grid, relative_db, GLOW, (-range_db, 0))
-        top = _is_under_key(view, content.emitters)
-        colour_key(axes, "SNR from its peak (dB)", GLOW, (-range_db, 0), top=top)
-    _horizon(axes, grid, [content.passes[index] for index in passes])
-    for index in passes:
-        draw_track(axes, view, content.passes[index], timed=len(passes) <= 4)
-    _emitters(axes, view, dict(enumerate(content.emitters)))
-    for truth in content.truth or ():
-        draw_truth(axes, view.project_km(truth.lat_deg, truth.lon_deg))
-    return png(axes)
+        room.take(colour_key(axes, "SNR from its peak (dB)", GLOW, (-range_db, 0), top))
+    if len(passes) <= _MOST_HORIZON_PASSES:
+        _horizon(axes, grid, [content.passes[index] for index in passes], room)
+    _fixes(axes, view, content, room)
+    draw_dated_tracks(axes, view, content, passes, room, key_on_top=top)
+    room.drop_covered_names()
+    return axes
 
 
-def onboard_map(content: Content) -> bytes:
+def onboard_map(content: Content, side_in: float) -> Axes:
     """The payload sends its fixes alone, with no track and no bins."""
     outlines = [outline_deg(fix) for fix in content.onboard]
     mirrors = [([m.lat_deg], [m.lon_deg]) for fix in content.onboard if (m := fix.mirror)]
     lat_deg, lon_deg = np.concatenate([*outlines, *mirrors], axis=1)
     view = View.holding(lat_deg, lon_deg, _LEAST_RADIUS_KM / 2)
-    axes = basemap(view, _OVERVIEW_IN)
-    _emitters(axes, view, dict(enumerate(content.onboard)))
-    for truth in content.truth or ():
-        draw_truth(axes, view.project_km(truth.lat_deg, truth.lon_deg))
-    return png(axes)
+    axes = basemap(view, side_in)
+    _fixes(axes, view, content, room := Room(axes, view))
+    room.drop_covered_names()
+    return axes
 
 
-def close_up(content: Content, index: int) -> bytes:
-    emitter, truth = content.answer[index], content.truth_of(index)
+def close_up(content: Content, index: int) -> Axes:
+    emitter, truth, ink = content.answer[index], content.truth_of(index), colour(index)
     reach_m = max(emitter.ellipse95.semi_major_m, 10)
     if truth and not truth.on_wrong_side:
         reach_m = max(reach_m, truth.miss_m)
     view = View(emitter.lat_deg, emitter.lon_deg, min(1.45e-3 * reach_m, MAX_RADIUS_KM))
-    axes = basemap(view, 3.7)
-    _ellipse(axes, view, emitter, colour(index))
+    axes = basemap(view, _CLOSE_UP_IN)
+    _ellipse(axes, view, emitter, ink)
     if emitter.mirror:
-        _ellipse(axes, view, emitter.mirror, colour(index))
-    axes.plot(0, 0, "o", color=colour(index), markersize=7, markeredgecolor="white", zorder=7)
+        _ellipse(axes, view, emitter.mirror, ink)
+    if steady := emitter.ellipse95_steady:
+        ring_km = view.project_km(*outline_deg(emitter, steady))
+        axes.plot(*ring_km.T, color=ink, linewidth=0.9, linestyle=(0, (1, 1.3)), zorder=6)
+        look: dict[str, Any] = {"ha": "right", "size": LABEL_PT, "color": ink, "zorder": 8}
+        axes.text(0.97, 0.04, "dotted: if steady", transform=axes.transAxes, **look)
+    axes.plot(0, 0, "o", color=ink, markersize=5, markeredgecolor="white", zorder=7)
     if truth:
         truth_km = view.project_km(truth.lat_deg, truth.lon_deg)
         draw_truth(axes, truth_km)
         up = 1 if truth_km[1] > 0 else -1
-        look: dict[str, Any] = {"ha": "center", "va": "center", "size": 7.5, "zorder": 8}
+        look = {"ha": "center", "va": "center", "size": LABEL_PT, "zorder": 8}
         axes.annotate(
             "simulated truth", tuple(truth_km), (0, 11 * up), textcoords="offset points", **look
         )
-    return png(axes)
+    return axes
 
 
-def round_map(content: Content, view: View, pass_index: int, grid: MapGrid, one: Round) -> bytes:
-    axes, emitter = basemap(view, 3.7, labelled=False), content.emitters[one.emitter_index]
+def round_map(content: Content, view: View, pass_index: int, grid: MapGrid, one: Round) -> Axes:
+    axes, emitter = basemap(view, _CLOSE_UP_IN, labelled=False), content.emitters[one.emitter_index]
     if peak_db := float(one.snr_db.max()):
-        limits_db = max(0, peak_db - _SNR_RANGE_DB[emitter.method]), peak_db
+        limits_db = max(0, peak_db - _snr_range_db(emitter)), peak_db
         overlay(axes, grid, one.snr_db, GLOW, limits_db)
-        colour_key(axes, "SNR (dB)", GLOW, limits_db, top=_is_under_key(view, [emitter]))
-    draw_track(axes, view, content.passes[pass_index], timed=False)
-    _emitters(axes, view, {one.emitter_index: emitter})
-    return png(axes)
-
-
-def draw_track(axes: Axes, view: View, observation: Observation, *, timed: bool) -> None:
-    """A dot for each acquisition, and an arrowhead after the last."""
-    track_km = view.project_km(*ground_track_deg(observation))
-    axes.plot(*track_km.T, ".-", color=INK, linewidth=0.7, markersize=3.5, zorder=5)
-    if len(track_km) < 2 or not np.any(step_km := track_km[-1] - track_km[-2]):
-        return
-    ahead = step_km / np.linalg.norm(step_km)
-    turn_deg = float(np.degrees(np.arctan2(-ahead[0], ahead[1])))
-    tip_km = track_km[-1] + 0.025 * view.radius_km * ahead
-    axes.plot(*tip_km, marker=(3, 0, turn_deg), color=INK, markersize=6, zorder=5)
-    if timed:
-        clock = f"{format_utc(observation.acquisitions[0].grid.start_us)[11:16]} UTC"
-        look: dict[str, Any] = {"ha": "center", "va": "center", "size": 7, "zorder": 5}
-        axes.annotate(
-            clock, track_km[0], (0, -9 if ahead[1] > 0 else 9), textcoords="offset points", **look
-        )
+        colour_key(axes, "SNR (dB)", GLOW, limits_db, _is_under_key(view, [emitter]))
+    draw_track(axes, view, content.passes[pass_index])
+    _emitters(axes, view, {one.emitter_index: emitter}, Room(axes, view))
+    return axes
 
 
 def draw_truth(axes: Axes, place_km: Floats) -> None:
@@ -145,10 +142,29 @@ def draw_truth(axes: Axes, place_km: Floats) -> None:
     axes.plot(*place_km, "X", color=INK, markersize=6.5, **look)
 
 
+def _snr_range_db(emitter: Emitter) -> float:
+    """Doppler draws sharp arcs. Phase alone gives a broad hill, whose top is all that tells."""
+    return 1.0 if emitter.method is Method.PHASE else 19.0
+
+
+def _fixes(axes: Axes, view: View, content: Content, room: Room) -> None:
+    """Every emitter that is in view, and the simulated truth."""
+
+    def in_view(place: Emitter | Mirror | None) -> bool:
+        if place is None:
+            return False
+        return bool(np.abs(view.project_km(place.lat_deg, place.lon_deg)).max() < view.radius_km)
+
+    shown = [n for n in content.order if in_view(e := content.answer[n]) or in_view(e.mirror)]
+    _emitters(axes, view, {index: content.answer[index] for index in shown[:_MOST_MARKED]}, room)
+    for truth in content.truth or ():
+        draw_truth(axes, view.project_km(truth.lat_deg, truth.lon_deg))
+
+
 def _is_under_key(view: View, emitters: Sequence[Emitter]) -> bool:
     """Whether a colour key in the lower right corner would hide a fix."""
     places = (view.project_km(each.lat_deg, each.lon_deg) / view.radius_km for each in emitters)
-    return any(east > -0.1 and north < -0.65 for east, north in places)
+    return any(east > -0.1 and north < -0.6 for east, north in places)
 
 
 def _joint_db(rounds: Sequence[Round], emitter_index: int) -> Floats:
@@ -160,7 +176,7 @@ def _joint_db(rounds: Sequence[Round], emitter_index: int) -> Floats:
     return np.asarray(joint_db - joint_db.max())
 
 
-def _horizon(axes: Axes, grid: MapGrid, passes: Sequence[Observation]) -> None:
+def _horizon(axes: Axes, grid: MapGrid, passes: Sequence[Observation], room: Room) -> None:
     """The edge of the ground from which the satellite was seen at all."""
     cells_m = to_ecef_m(grid.lat_deg, grid.lon_deg)[:, None]
     times_s = (
@@ -173,13 +189,14 @@ def _horizon(axes: Axes, grid: MapGrid, passes: Sequence[Observation]) -> None:
     if (highest_deg := np.max(seen_deg, axis=0)).min() < 0:
         axis_km, image = grid.axis_m / 1e3, grid.image(highest_deg)
         axes.contourf(axis_km, axis_km, image, [-90, 0], colors=MUTED, alpha=0.16, zorder=4)
-        # The words go in the first corner that is hidden.
-        row = int(np.searchsorted(axis_km, 0.6 * axis_km[-1]))
-        for column, side in ((len(axis_km) - 1 - row, "left"), (row, "right")):
-            if image[row, column] < -1:
-                x = 0.03 if side == "left" else 0.97
-                look: dict[str, Any] = {"ha": side, "va": "top", "size": 7, "style": "italic"}
-                axes.text(x, 0.95, "beyond the\nhorizon", transform=axes.transAxes, **look)
+        # The words go in the first place that is hidden and free.
+        words, far = "beyond the horizon", int(np.searchsorted(axis_km, 0.4 * axis_km[-1]))
+        top = int(np.searchsorted(axis_km, 0.57 * axis_km[-1]))
+        for row, column in ((top, -1 - far), (top, far), (-1 - top, -1 - far), (-1 - top, far)):
+            east_km, north_km = axis_km[column], axis_km[row]
+            if image[row, column] < -2 and room.claim(np.array([east_km, north_km]), words):
+                look: dict[str, Any] = {"ha": "center", "va": "center", "style": "italic"}
+                axes.text(east_km, north_km, words, size=LABEL_PT, **look)
                 break
 
 
@@ -195,34 +212,37 @@ def _ellipse(axes: Axes, view: View, place: Emitter | Mirror, ink: str) -> None:
     axes.plot(*ring_km, "--" if is_mirror else "-", color=ink, linewidth=1.2, zorder=6)
 
 
-def _emitters(axes: Axes, view: View, emitters: Mapping[int, Emitter]) -> None:
-    """Rings that leave the places themselves in sight, each numbered on its emptiest side."""
-    marks = [(n, place) for n, e in emitters.items() for place in (e, e.mirror) if place][::-1]
+def _emitters(axes: Axes, view: View, emitters: Mapping[int, Emitter], room: Room) -> None:
+    """Rings that leave the places themselves in sight, each numbered on a side that is free."""
+    marks: list[tuple[int, Emitter | Mirror]] = [*emitters.items()]
+    marks += [(index, each.mirror) for index, each in emitters.items() if each.mirror]
     places_km = [view.project_km(place.lat_deg, place.lon_deg) for _, place in marks]
-    for at, (index, place) in enumerate(marks):
-        ink, is_fix, place_km = colour(index), isinstance(place, Emitter), places_km[at]
-        _ellipse(axes, view, place, ink)
-        ring: dict[str, Any] = {"facecolors": "none", "s": 150, "zorder": 7}
+    for (index, place), place_km in reversed([*zip(marks, places_km, strict=True)]):
+        room.take_around(place_km, 5)
         # An ellipse that is large enough to see is its own ring.
         if not has_ellipse(place) or place.ellipse95.semi_minor_m < 30 * view.radius_km:
-            axes.scatter(*place_km, edgecolors="white", linewidths=3.2, **ring)
-            axes.scatter(*place_km, edgecolors=ink, linestyles="-" if is_fix else ":", **ring)
-        others = (
-            np.reshape(places_km[:at] + places_km[at + 1 :], (-1, 2)) - place_km
-        ) / view.radius_km
-        room = np.linalg.norm(others[:, None] - 0.08 * _CORNERS, axis=2).min(axis=0, initial=0.15)
-        room[_CORNERS[:, 0] * place_km[0] > 0.7 * view.radius_km] = 0
-        across, up = _CORNERS[np.argmax(room)]
-        axes.annotate(
-            str(index + 1) if is_fix else f"{index + 1} mirror",
-            (place_km[0], place_km[1]),
-            (9 * across, 12 * up),
-            textcoords="offset points",
-            ha="left" if across > 0 else "right",
-            va="center",
-            size=8.5 if is_fix else 7,
-            weight="bold",
-            color="white" if is_fix else ink,
-            bbox={"boxstyle": "round,pad=0.28", "fc": ink if is_fix else "white", "ec": "white"},
-            zorder=8,
-        )
+            around = np.linspace(0, 2 * np.pi, 37)
+            circle_km = _RING_PT * room.km_a_point * np.array([np.cos(around), np.sin(around)])
+            ring_km = place_km[:, None] + circle_km
+            axes.plot(*ring_km, color="white", linewidth=3.2, zorder=7)
+            line = "-" if isinstance(place, Emitter) else ":"
+            axes.plot(*ring_km, line, color=colour(index), linewidth=1.5, zorder=7)
+        _ellipse(axes, view, place, colour(index))
+    for (index, place), place_km in zip(marks, places_km, strict=True):
+        if np.abs(place_km).max() < view.radius_km:
+            _number(axes, room, place_km, index, is_fix=isinstance(place, Emitter))
+
+
+def _number(axes: Axes, room: Room, place_km: Floats, index: int, *, is_fix: bool) -> None:
+    """A fix is numbered even in a crowd. A mirror then keeps only its colour."""
+    text, ink = str(index + 1) if is_fix else f"{index + 1} mirror", colour(index)
+    step_km = room.km_a_point * np.array([7 + 0.3 * LABEL_PT * len(text), 12])
+    sides_km = place_km + _SIDES * step_km
+    free_km = next((side_km for side_km in sides_km if room.claim(side_km, text)), None)
+    if free_km is None and not is_fix:
+        return
+    east_km, north_km = min(sides_km, key=np.linalg.norm) if free_km is None else free_km
+    box = {"boxstyle": "round,pad=0.25", "fc": ink if is_fix else "white", "ec": "white"}
+    look: dict[str, Any] = {"ha": "center", "va": "center", "weight": "bold", "bbox": box}
+    look |= {"size": LABEL_PT + is_fix, "color": "white" if is_fix else ink, "zorder": 8.5}
+    axes.text(east_km, north_km, text, **look)

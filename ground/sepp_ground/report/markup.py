@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 
 from qdg.io.text.decoding import printable
 
-_VOID = ("img", "link", "meta")
+_VOID = ("img", "link", "meta", "source")
 
 
 class Html(str):
@@ -24,10 +24,17 @@ def tag(name: str, /, *children: str | None, **attributes: str) -> Html:
     return Html(f"<{name}{''.join(pairs)}>{''.join(inner)}{closing}")
 
 
-def image(png: bytes, description: str) -> Html:
-    return tag(
-        "img", src=f"data:image/png;base64,{base64.b64encode(png).decode()}", alt=description
-    )
+def image(png: bytes, description: str, other: tuple[str, bytes] | None = None) -> Html:
+    """`other` is a media query, and the picture for the screens that match it."""
+    usual = tag("img", src=_data_url(png), alt=description)
+    if other is None:
+        return usual
+    return tag("picture", tag("source", media=other[0], srcset=_data_url(other[1])), usual)
+
+
+def two_lines(first: str, second: str | None) -> Html:
+    """A cell whose second line is in small print."""
+    return tag("span", first, tag("small", second) if second else None)
 
 
 def table(kind: str, headings: Sequence[str], rows: Iterable[Sequence[str]]) -> Html:
@@ -45,3 +52,7 @@ def table(kind: str, headings: Sequence[str], rows: Iterable[Sequence[str]]) -> 
 
 def section(title: str, lead: str | None, *children: str | None) -> Html:
     return tag("section", tag("h2", title), tag("p.lead", lead) if lead else None, *children)
+
+
+def _data_url(png: bytes) -> str:
+    return f"data:image/png;base64,{base64.b64encode(png).decode()}"

@@ -4,17 +4,17 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 
-from sepp_ground.report import answer, evidence, history
+from sepp_ground.report import activity, answer, evidence, history, housekeeping, listing
 from sepp_ground.report.atlas import CREDIT
-from sepp_ground.report.content import Content, starts_s
+from sepp_ground.report.content import Content, span_s
 from sepp_ground.report.markup import Html, tag
 from sepp_ground.report.pictures import Pictures
 from sepp_ground.timeline import Topic
-from sepp_ground.wording import period
+from sepp_ground.wording import SIMULATED, period
 
 _STYLE_PATH = Path(__file__).with_name("style.css")
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-_MOST_OPEN_NOTICES = 4
+_MOST_OPEN_NOTICES, _MOST_NOTICES = 4, 300
 
 
 def document(title: str, header: Sequence[Html | None], main: Html, credit: str) -> str:
@@ -36,31 +36,43 @@ def document(title: str, header: Sequence[Html | None], main: Html, credit: str)
 def report_html(content: Content, pictures: Pictures) -> str:
     headline = answer.headline(content)
     heading = tag("h1", *(piece for part in headline for piece in (tag("span.whole", part), " ")))
-    header = [_origin(content), heading, answer.summary(content), answer.tiles(content)]
+    assumptions = tag("p.assumptions", content.assumptions) if content.assumptions else None
+    header = [_origin(content), heading, answer.summary(content), assumptions]
+    warnings = [*dict.fromkeys(content.warnings), *answer.sea_cautions(content)]
+    unplaced = listing.unplaced(content, pictures)
     main = tag(
         "main",
         _notices("bad", "Trouble in this run", _failures(content)),
-        _notices("warning", "Warnings", list(dict.fromkeys(content.warnings))),
+        _notices("warning", "Warnings", warnings),
+        listing.emitters(content),
+        None if content.answer else unplaced,
         answer.overview(content, pictures),
-        answer.all_fixes(content, pictures),
-        answer.onboard_fixes(content),
-        answer.against_truth(content),
+        activity.activity(content),
+        unplaced if content.answer else None,
+        listing.beacons(content),
+        listing.onboard_fixes(content),
+        listing.against_truth(content),
+        answer.close_ups(content, pictures),
         evidence.signals(content, pictures),
         evidence.cancellation(content, pictures),
+        evidence.decisions(content),
         evidence.downlink(content),
+        housekeeping.payload_state(content),
         history.timeline(content.timeline),
     )
-    title = " ".join(headline) + " (simulated)" * (content.truth is not None)
-    return document(title, header, main, CREDIT if pictures.maps else "")
+    title = " ".join(headline) + " (simulated)" * content.simulated
+    return document(title, [*header, answer.tiles(content)], main, CREDIT if pictures.maps else "")
 
 
 def _origin(content: Content) -> Html:
-    times_s = [time_s for observation in content.passes for time_s in starts_s(observation)]
+    times_s = [time_s for observation in content.passes for time_s in span_s(observation)]
     times_s = times_s or [entry.time_us / 1e6 for entry in content.timeline]
     return tag(
         "p.origin",
-        None if content.truth is None else tag("span.simulated", "Simulation"),
+        tag("span.simulated", "Simulation") if content.simulated else None,
         tag("span", period(min(times_s), max(times_s))) if times_s else None,
+        tag("span", SIMULATED) if content.simulated else None,
+        tag("span", "The orbit is made up.") if content.made_up_orbit else None,
     )
 
 
@@ -76,7 +88,10 @@ def _notices(kind: str, title: str, lines: list[str]) -> Html | None:
     """Long lists fold, so that the map stays near the top."""
     if not lines:
         return None
-    items = [tag("li", line) for line in lines]
+    items = [tag("li", line) for line in lines[:_MOST_NOTICES]]
+    if len(lines) > _MOST_NOTICES:
+        items.append(tag("li", f"and {len(lines) - _MOST_NOTICES:,} that are not shown"))
     first, rest = items[:_MOST_OPEN_NOTICES], items[_MOST_OPEN_NOTICES:]
-    more = tag("details", tag("summary", f"{len(rest):,} more"), tag("ul", *rest)) if rest else None
+    folded = tag("summary", f"{len(lines) - len(first):,} more")
+    more = tag("details", folded, tag("ul", *rest)) if rest else None
     return tag(f"aside.{kind}", tag("b", title), tag("ul", *first), more)

@@ -7,51 +7,59 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from qdg.emitter import Emitter
 from qdg.errors import SeppWarning
 from qdg.io.output import write_atomically
-from sepp_ground.geolocation import FIXES_VERSION, Located
+from sepp_ground.geolocation import Located, unlocated_json
 from sepp_ground.report import exports
-from sepp_ground.report.content import Content, Truth
-from sepp_ground.timeline import Entry
+from sepp_ground.report.content import Content
+from sepp_ground.report.housekeeping import housekeeping_csv
 
 REPORT_NAME = "report.html"
 
+_HOUSEKEEPING = "housekeeping.csv"
 _PICTURES = "pictures"
 _EXPORTS = {
     "fixes.geojson": exports.fixes_geojson,
     "fixes.kml": exports.fixes_kml,
     "fixes.csv": exports.fixes_csv,
+    "passes.csv": exports.passes_csv,
+    "unplaced.csv": exports.unplaced_csv,
 }
-_PICTURE_PATTERNS = ("map.png", "map-[0-9]*.png", "emitter-[0-9]*.png", "pass-[0-9]*.png")
+_PICTURE_PATTERNS = (
+    "map.png",
+    "map-small.png",
+    "map-[0-9]*.png",
+    "emitter-[0-9]*.png",
+    "pass-[0-9]*.png",
+)
 
 
-def write_results(
+def write_results(folder: Path, located: Located, *, warned: Sequence[str] = ()) -> None:
+    """The folder of a search that no session ran."""
+    write_folder(folder, Content(located, warnings=warned))
+
+
+def write_folder(
     folder: Path,
-    located: Located | None,
+    content: Content,
     *,
-    timeline: Sequence[Entry] = (),
-    truth: Sequence[Truth] | None = None,
-    budget_bytes: int | None = None,
-    warned: Sequence[str] = (),
-    onboard: Sequence[Emitter] = (),
     fixes_json: Mapping[str, Any] | None = None,
     report: bool = True,
 ) -> None:
     """Nothing is overwritten: `remove_results` clears an earlier run's files.
 
-    `truth` is None unless the signals are simulated. `fixes_json` stands in for
-    `located.as_json()`. Without `report`, fixes.json is the only file.
+    `fixes_json` stands in for `Located.as_json()`. Without `report`, the only files are
+    fixes.json and the housekeeping.
     """
     if fixes_json is None:
-        nothing = {"version": FIXES_VERSION, "downlink_bytes": 0, "emitters": []}
-        fixes_json = located.as_json() if located else nothing
+        fixes_json = content.located.as_json() if content.located else unlocated_json(0)
     write_atomically(
         folder / "fixes.json", json.dumps(fixes_json, indent=2) + "\n", overwrite=False
     )
+    if content.housekeeping:
+        write_atomically(folder / _HOUSEKEEPING, housekeeping_csv(content), overwrite=False)
     if not report:
         return
-    content = Content(located, timeline, truth, budget_bytes, warned, onboard)
     for name, export in _EXPORTS.items():
         write_atomically(folder / name, export(content), overwrite=False)
     # Matplotlib takes half a second to import.
@@ -67,7 +75,7 @@ def write_results(
 def remove_results(folder: Path) -> None:
     """So that none can pass for a new run's. Files that no run writes stay."""
     pictures = (f"{_PICTURES}/{pattern}" for pattern in _PICTURE_PATTERNS)
-    for pattern in ("fixes.json", *_EXPORTS, REPORT_NAME, *pictures):
+    for pattern in ("fixes.json", _HOUSEKEEPING, *_EXPORTS, REPORT_NAME, *pictures):
         for path in folder.glob(pattern):
             path.unlink()
 

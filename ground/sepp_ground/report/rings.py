@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from qdg.arrays import Floats
+from qdg.ellipse import Ellipse
 from qdg.emitter import Emitter, Mirror
 from qdg.geodesy import displaced
 
@@ -14,12 +15,13 @@ _LONGEST_AXIS_M = 9e6
 _RING_POINTS = 361
 
 
-def outline_deg(place: Emitter | Mirror) -> tuple[Floats, Floats]:
-    """Latitudes and longitudes of the 95% ellipse: a closed anticlockwise ring."""
+def outline_deg(place: Emitter | Mirror, ellipse: Ellipse | None = None) -> tuple[Floats, Floats]:
+    """Latitudes and longitudes of a closed anticlockwise ring: `ellipse95` unless given."""
+    ellipse = ellipse or place.ellipse95
     ellipse = replace(
-        place.ellipse95,
-        semi_major_m=min(place.ellipse95.semi_major_m, _LONGEST_AXIS_M),
-        semi_minor_m=min(place.ellipse95.semi_minor_m, _LONGEST_AXIS_M),
+        ellipse,
+        semi_major_m=min(ellipse.semi_major_m, _LONGEST_AXIS_M),
+        semi_minor_m=min(ellipse.semi_minor_m, _LONGEST_AXIS_M),
     )
     return displaced(place.lat_deg, place.lon_deg, *ellipse.outline_east_north_m(_RING_POINTS).T)
 
@@ -27,6 +29,8 @@ def outline_deg(place: Emitter | Mirror) -> tuple[Floats, Floats]:
 def polygons(lat_deg: Floats, lon_deg: Floats) -> list[Floats]:
     """A closed anticlockwise ring as one or two of (longitude, latitude) within ±180°."""
     ring = np.column_stack([np.unwrap(lon_deg, period=360), lat_deg])
+    if np.abs(ring[:, 0]).max() < 180 and abs(ring[-1, 0] - ring[0, 0]) < 180:
+        return [ring]
     if turn_deg := 360 * round((ring[-1, 0] - ring[0, 0]) / 360):
         # Eastward it circles the north pole. These laps cover the map wherever it starts.
         laps = np.concatenate([ring[:-1] + np.array([lap * turn_deg, 0]) for lap in (-2, -1, 0, 1)])

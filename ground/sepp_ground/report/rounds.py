@@ -39,31 +39,39 @@ def grid_over(view: View) -> MapGrid:
     return MapGrid.around(view.lat_deg, view.lon_deg, radius_m, step_m, KnownHeight(0))
 
 
-def replay(located: Located, pass_index: int, grid: MapGrid) -> Iterator[Round]:
-    """One round for each emitter: the search may cancel one in several steps."""
+def replay(
+    located: Located, pass_index: int, grid: MapGrid | None = None, most_maps: int = 1000
+) -> Iterator[Round]:
+    """One round for each emitter: the search may cancel one in several steps.
+
+    Only the first `most_maps` rounds have their SNR worked out, and none without a grid.
+    """
     observation = located.solution.passes[pass_index]
     acquisitions = observation.acquisitions
     steps = [step for step in located.solution.rounds if step.pass_index == pass_index]
     alive = [np.ones(len(bins), bool) for bins in acquisitions]
-    for index in dict.fromkeys(step.emitter_index for step in steps):
+    for count, index in enumerate(dict.fromkeys(step.emitter_index for step in steps)):
         before = [bins.subset(mask) for bins, mask in zip(acquisitions, alive, strict=True)]
         own = zip(*(step.removed for step in steps if step.emitter_index == index), strict=True)
         taken = [mask & np.any(masks, axis=0) for mask, masks in zip(alive, own, strict=True)]
         alive = [mask & ~gone for mask, gone in zip(alive, taken, strict=True)]
         rest = replace(observation, acquisitions=before)
+        snr_db = np.zeros(0)
+        if grid is not None and count < most_maps:
+            snr_db = _snr_db(rest, located.emitters[index], pass_index, grid)
         yield Round(
             index,
             [bins.subset(mask) for bins, mask in zip(acquisitions, taken, strict=True)],
             [bins.subset(mask) for bins, mask in zip(acquisitions, alive, strict=True)],
-            _snr_db(rest, located.emitters[index], pass_index, grid),
+            snr_db,
         )
 
 
 def _snr_db(observation: Observation, emitter: Emitter, pass_index: int, grid: MapGrid) -> Floats:
     """Eqs. (15) to (18), summed over the carriers that one cell's width cannot tell apart."""
-    track = next(each for each in emitter.tracks if each.pass_index == pass_index)
+    track = next((each for each in emitter.tracks if each.pass_index == pass_index), None)
     carrier_hz, span_hz, interval = emitter.carrier_hz, emitter.bandwidth_hz, Interval.PASS
-    if emitter.method is Method.DOPPLER and np.isfinite(track.fitted_hz).any():
+    if track and emitter.method is not Method.PHASE and np.isfinite(track.fitted_hz).any():
         place_m = to_ecef_m(emitter.lat_deg, emitter.lon_deg, emitter.height_m)
         ratio = observation.receiver.at(track.times_s).doppler_ratio(place_m)
         carrier_hz, span_hz = float(np.nanmedian(track.fitted_hz / (1 + ratio))), 0

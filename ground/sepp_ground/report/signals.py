@@ -1,40 +1,70 @@
 """The report's plots against time: kept bins, Doppler curves, residuals and phases."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.patches import Rectangle
 
 from qdg.arrays import Floats
 from qdg.bins import KeptBins
-from qdg.emitter import Emitter, Track
+from qdg.emitter import Emitter, Track, Unplaced
 from qdg.problem import Observation
-from qdg.utc import format_utc_s
-from sepp_ground.report.drawing import FAINT, INK, chart, colour, png, remark
+from qdg.utc import format_utc_s, parse_utc_us
+from sepp_ground.report.content import span_s
+from sepp_ground.report.drawing import FAINT, INK, chart, colour, remark
 from sepp_ground.report.rounds import Round
 
 _DOTS_ACROSS = 300
-_SQUARE_IN = (3.7, 3.7)
+_SQUARE_IN = (3.3, 3.3)
+_WIDE_IN = (3.3, 2.5)
+_CELLS = (110, 90)
+"""Of a spectrogram, in time and in frequency."""
+_BOX = "#c62828"
 
 
-def band(observation: Observation, rounds: Sequence[Round], *, cancelled: bool) -> bytes:
+def band(observation: Observation, rounds: Sequence[Round], *, cancelled: bool) -> Axes:
     """The whole band, with each emitter's bins in its colour or else taken away."""
-    grids = [bins.grid for bins in observation.acquisitions]
-    centre_hz = grids[0].center_hz
-    reach_hz = max(abs(grid.center_hz - centre_hz) + grid.sample_rate_hz / 2 for grid in grids)
-    name, unit_hz = ("MHz", 1e6) if reach_hz >= 1e6 else ("kHz", 1e3)
     title = "After the last round" if cancelled else "All kept bins"
-    axes = _time_chart(observation, title, f"{name} from {centre_hz / 1e6:.9g} MHz", _SQUARE_IN)
-    axes.set_ylim(-reach_hz / unit_hz, reach_hz / unit_hz)
+    axes, centre_hz, unit_hz = _band_chart(observation, title, _SQUARE_IN)
     layers = [(rounds[-1].left if rounds else observation.acquisitions, FAINT)]
     if not cancelled:
         layers += [(each.removed, colour(each.emitter_index)) for each in reversed(rounds)]
     for acquisitions, ink in layers:
         _dots(axes, acquisitions, centre_hz, unit_hz, ink)
-    return png(axes)
+    return axes
 
 
-def doppler(observation: Observation, emitter: Emitter, track: Track, own: Round | None) -> bytes:
+def spectrogram(observation: Observation, title: str, signals: Sequence[Unplaced]) -> Axes:
+    """The strongest kept bin in each cell of time and frequency, with a box around each signal."""
+    axes, centre_hz, unit_hz = _band_chart(observation, title, _WIDE_IN)
+    start_s, limits = span_s(observation)[0], np.array([axes.get_xlim(), axes.get_ylim()])
+    power = np.zeros(_CELLS)
+    for bins in observation.acquisitions:
+        times_s = bins.grid.frame_time_s(bins.frame) - start_s
+        places = np.column_stack(
+            [times_s, (bins.grid.frequency_hz(bins.index) - centre_hz) / unit_hz]
+        )
+        cells = (places - limits[:, 0]) / np.ptp(limits, axis=1) * _CELLS
+        column, row = np.clip(cells.astype(int), 0, np.subtract(_CELLS, 1)).T
+        np.maximum.at(power, (column, row), bins.power)
+    snr_db = np.where(power > 0, 10 * np.log10(np.maximum(power, 1)), np.nan).T
+    peak_db = float(np.nanmax(snr_db, initial=1))
+    look: dict[str, Any] = {"origin": "lower", "aspect": "auto", "interpolation": "nearest"}
+    look |= {"cmap": "Blues", "vmin": -0.3 * peak_db, "vmax": peak_db, "zorder": 2}
+    axes.imshow(snr_db, extent=tuple(limits.ravel()), **look)
+    axes.set_title(f"darkest: SNR {peak_db:.0f} dB", loc="right", weight="normal")
+    margin = 0.02 * np.ptp(limits, axis=1)
+    for signal in signals:
+        heard_s = [parse_utc_us(t) / 1e6 - start_s for t in (signal.first_heard, signal.last_heard)]
+        band = (np.array([signal.low_hz, signal.high_hz]) - centre_hz) / unit_hz
+        low, high = np.column_stack([heard_s, band]) + np.array([-margin, margin])
+        axes.add_artist(Rectangle(low, *(high - low), fill=False, color=_BOX, lw=0.8, zorder=3))
+    return axes
+
+
+def doppler(observation: Observation, emitter: Emitter, track: Track, own: Round | None) -> Axes:
     """The bins around an emitter: its own in colour, under the fitted curve."""
     fitted = np.isfinite(track.fitted_hz)
     low_hz, high_hz = emitter.carrier_hz + np.array([-0.6, 0.6]) * emitter.bandwidth_hz
@@ -51,10 +81,10 @@ def doppler(observation: Observation, emitter: Emitter, track: Track, own: Round
         )
     curve_khz = (track.fitted_hz - middle_hz) / 1e3
     axes.plot(_elapsed_s(observation, track), curve_khz, color=INK, linewidth=0.8)
-    return png(axes)
+    return axes
 
 
-def residuals(observation: Observation, track: Track, ink: str) -> bytes:
+def residuals(observation: Observation, track: Track, ink: str) -> Axes:
     axes = _time_chart(observation, "Frequency residual", "measured less fitted (Hz)")
     if np.isfinite(track.residual_hz).any():
         reach_hz = 1.3 * float(np.nanmax(np.abs(track.residual_hz))) + 0.1
@@ -64,10 +94,10 @@ def residuals(observation: Observation, track: Track, ink: str) -> bytes:
         axes.set_title(f"{_rms(track.residual_hz):.1f} Hz rms", loc="right", weight="normal")
     else:
         remark(axes, "This signal has no line\nwhose Doppler can be followed.")
-    return png(axes)
+    return axes
 
 
-def phases(observation: Observation, track: Track, ink: str) -> bytes:
+def phases(observation: Observation, track: Track, ink: str) -> Axes:
     axes = _time_chart(observation, "Phase difference", "measured and fitted (°)")
     if (known := np.isfinite(track.residual_phase_rad)).any():
         times_s, miss_rad = _elapsed_s(observation, track)[known], track.residual_phase_rad[known]
@@ -77,7 +107,7 @@ def phases(observation: Observation, track: Track, ink: str) -> bytes:
         axes.set_title(f"{np.degrees(_rms(miss_rad)):.1f}° rms", loc="right", weight="normal")
     else:
         remark(axes, "No phase difference\nwas used for this fix.")
-    return png(axes)
+    return axes
 
 
 def _rms(values: Floats) -> float:
@@ -88,13 +118,25 @@ def _elapsed_s(observation: Observation, track: Track) -> Floats:
     return track.times_s - observation.acquisitions[0].grid.start_us / 1e6
 
 
+def _band_chart(
+    observation: Observation, title: str, size_in: tuple[float, float]
+) -> tuple[Axes, float, float]:
+    """A chart of the whole band, with the frequency of its zero and the hertz in its unit."""
+    grids = [bins.grid for bins in observation.acquisitions]
+    centre_hz = grids[0].center_hz
+    reach_hz = max(abs(grid.center_hz - centre_hz) + grid.sample_rate_hz / 2 for grid in grids)
+    name, unit_hz = ("MHz", 1e6) if reach_hz >= 1e6 else ("kHz", 1e3)
+    axes = _time_chart(observation, title, f"{name} from {centre_hz / 1e6:.9g} MHz", size_in)
+    axes.set_ylim(-reach_hz / unit_hz, reach_hz / unit_hz)
+    return axes, centre_hz, unit_hz
+
+
 def _time_chart(
-    observation: Observation, title: str, y_label: str, size_in: tuple[float, float] = (3.7, 2.7)
+    observation: Observation, title: str, y_label: str, size_in: tuple[float, float] = _WIDE_IN
 ) -> Axes:
-    start_s, last = observation.acquisitions[0].grid.start_us / 1e6, observation.acquisitions[-1]
+    start_s, end_s = span_s(observation)
     axes = chart(title, f"seconds from {format_utc_s(start_s)[11:19]} UTC", y_label, size_in)
-    span_s = float(last.grid.frame_time_s(last.grid.frame_count)) - start_s
-    axes.set_xlim(-0.03 * span_s, 1.03 * span_s)
+    axes.set_xlim(-0.03 * (end_s - start_s), 1.03 * (end_s - start_s))
     return axes
 
 

@@ -18,8 +18,8 @@ from qdg.paper.maps import SnrMap
 from sepp.studies.reproduce.experiment import Experiment, from_centre_m
 from sepp_ground.report.basemap import basemap, colour_key, overlay
 from sepp_ground.report.drawing import GLOW, INK, MUTED, chart, colour, house_style, png
-from sepp_ground.report.maps import draw_track
 from sepp_ground.report.projection import View
+from sepp_ground.report.tracks import draw_track
 from sepp_sim.world import TrueEmitter
 
 _SIDE_IN, _CHART_IN = 4.2, (3.7, 3.7)
@@ -87,7 +87,7 @@ def _map(
     overlay(axes, grid, values, *key[1:])
     axes.add_artist(Circle((0, 0), view.radius_km, fill=False, color=MUTED, lw=0.4, zorder=4))
     colour_key(axes, *key, top=len(truths) > 1)
-    draw_track(axes, view, done.observation, timed=False)
+    draw_track(axes, view, done.observation)
     for truth in truths:
         east_km, north_km = view.project_km(truth.lat_deg, truth.lon_deg)
         axes.plot(east_km, north_km, "o", color=INK, markersize=13, fillstyle="none", zorder=7)

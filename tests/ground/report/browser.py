@@ -94,3 +94,15 @@ def chromium(profile):
                 process.wait(PATIENCE_S)
             finally:
                 process.kill()
+
+
+def read(browser, folder):
+    """The page's text, once it has shown itself sound at both widths."""
+    page = folder / "report.html"
+    for width in (360, 1280):
+        browser.open(page, width)
+        assert browser.evaluate("document.documentElement.scrollWidth") <= width
+        assert browser.evaluate("[...document.images].every(each => each.naturalWidth > 500)")
+        assert browser.requests == [page.as_uri()]
+        assert browser.complaints == []
+    return browser.evaluate("document.body.innerText")

@@ -1,7 +1,6 @@
 import csv
 import json
 from dataclasses import replace
-from types import SimpleNamespace
 from xml.etree import ElementTree
 
 import numpy as np
@@ -13,6 +12,8 @@ from qdg.ellipse import Ellipse
 from qdg.emitter import Emitter, Method, Mirror, Waveform
 from qdg.geodesy import displaced, east_north_m
 from qdg.io.terrain.model import default_terrain
+from qdg.problem import Solution
+from sepp_ground.geolocation import Located
 from sepp_ground.onboard import onboard_emitter
 from sepp_ground.report import exports, rings
 from sepp_ground.report.basemap import basemap
@@ -31,7 +32,7 @@ def content_at(lat_deg, lon_deg, truth=None):
     mirror = Mirror(0.0, -20.0, 0.25, Ellipse(900, 300, 10))
     signal = (1.17645e9, 30.0, WIDE, mirror, Waveform.NOISE, 1e6, Method.PHASE, 50.0, None)
     emitters = [Emitter(float(lat_deg), float(lon_deg), 40.0, *signal)]
-    located = SimpleNamespace(emitters=emitters, solution=SimpleNamespace(passes=[]))
+    located = Located(Solution(emitters, [], [], 0), 0, default_terrain())
     return Content(located, (), truth, None, ())
 
 
@@ -83,7 +84,7 @@ def test_an_onboard_fix_is_exported_and_its_mirror_has_no_ellipse():
     assert shapes[4:] == ["Point", "Polygon", "Point"]
     assert "NaN" not in text
     assert "Emitter 1, on board, mirror" in exports.fixes_kml(content)
-    assert set(draw(replace(content, located=None)).png) == {"map", "emitter-1"}
+    assert set(draw(replace(content, located=None)).png) == {"map", "map-small", "emitter-1"}
 
 
 def test_a_spreadsheet_finds_no_formula():
@@ -126,7 +127,7 @@ def test_the_projection_is_that_of_the_scoring(place):
 )
 def test_land_is_drawn_where_the_terrain_model_has_it(view, tmp_path):
     (path := tmp_path / "map.png").write_bytes(png(basemap(view, 2, labelled=False)))
-    pixels = np.asarray(Image.open(path))[::-4, ::4].astype(int)
+    pixels = np.asarray(Image.open(path).convert("RGB"))[::-4, ::4].astype(int)
     across_m = 1e3 * view.radius_km * np.linspace(-1, 1, len(pixels))
     lat_deg, lon_deg = displaced(view.lat_deg, view.lon_deg, *np.meshgrid(across_m, across_m))
     # The two sources differ over Antarctica's ice shelves, and over the rock beneath its ice.

@@ -12,10 +12,10 @@ from qdg.geodesy import distance_m
 from sepp.studies.report_truth import compared
 from sepp_ground.report.content import Content
 from sepp_ground.report.maps import regions
-from sepp_ground.report.results import noting_warnings, remove_results, write_results
+from sepp_ground.report.results import noting_warnings, remove_results, write_folder, write_results
 from sepp_ground.report.rounds import grid_over, replay
 from sepp_ground.timeline import Entry, Topic
-from tests.ground.report.browser import chromium
+from tests.ground.report.browser import read
 
 MARKUP = "<b>x</b>"
 SCRIPT = """\
@@ -29,24 +29,6 @@ wait for PRODUCT_SENT timeout=10min
 locate
 check miss <= 1mm
 """
-
-
-@pytest.fixture(scope="module")
-def browser(tmp_path_factory):
-    with chromium(tmp_path_factory.mktemp("profile")) as opened:
-        yield opened
-
-
-def read(browser, folder):
-    """The page's text, once it has shown itself sound at both widths."""
-    page = folder / "report.html"
-    for width in (360, 1280):
-        browser.open(page, width)
-        assert browser.evaluate("document.documentElement.scrollWidth") <= width
-        assert browser.evaluate("[...document.images].every(each => each.naturalWidth > 500)")
-        assert browser.requests == [page.as_uri()]
-        assert browser.complaints == []
-    return browser.evaluate("document.body.innerText")
 
 
 def test_the_browser_would_notice_a_request_and_an_error(browser, tmp_path):
@@ -71,7 +53,7 @@ def test_a_run_reports_its_answer_budget_and_failure(browser, run_sepp, tmp_path
     assert f"{fixes['downlink_bytes']:,} bytes" in text
     assert "1176.4581\N{NO-BREAK SPACE}MHz" in text
     assert browser.evaluate("document.querySelector('aside.bad').innerText").count("miss <=") == 1
-    assert np.asarray(Image.open(out / "pictures" / "map.png")).std() > 5
+    assert np.asarray(Image.open(out / "pictures" / "map.png").convert("L")).std() > 5
 
     with (out / "downlink.tlm").open("ab") as archive:
         archive.write(b"\xff" * 99)
@@ -79,7 +61,7 @@ def test_a_run_reports_its_answer_budget_and_failure(browser, run_sepp, tmp_path
     text = read(browser, tmp_path / "again")
     assert "99 bytes are damaged" in again.err
     assert "99 bytes are damaged" in text
-    assert "simulat" not in text.lower()
+    assert "simulated truth" not in text.lower()
 
 
 def test_a_fix_made_on_board_leads_when_the_ground_made_none(browser, run_sepp, tmp_path):
@@ -89,13 +71,13 @@ def test_a_fix_made_on_board_leads_when_the_ground_made_none(browser, run_sepp, 
         run_sepp("run", script, "--scenario", "bleik-narrow", "--out", tmp_path / "out").code == 0
     )
     assert "One emitter found on board, at 69.2" in read(browser, tmp_path / "out")
-    assert (tmp_path / "out" / "fixes.csv").read_text().splitlines()[1].endswith(",onboard")
+    assert ",yes,onboard," in (tmp_path / "out" / "fixes.csv").read_text().splitlines()[1]
 
 
 def test_a_run_with_no_product_shows_its_timeline(browser, tmp_path):
     timeline = [Entry(Topic.COMMAND, 10**15 + n * 10**8, f"PING {n}") for n in range(2100)]
     timeline.append(Entry(Topic.CHECK, timeline[-1].time_us, f'"><img src=x>{MARKUP}', ok=False))
-    write_results(tmp_path, None, timeline=timeline, warned=[MARKUP * 50])
+    write_folder(tmp_path, Content(None, timeline, warnings=[MARKUP * 50]))
     text = read(browser, tmp_path)
     assert text.startswith("2001-09-09")
     assert "No fix in this run" in text
@@ -105,8 +87,8 @@ def test_a_run_with_no_product_shows_its_timeline(browser, tmp_path):
 
 
 def test_an_empty_sky_says_what_was_missed(browser, locate_scenarios, tmp_path):
-    located, truths = locate_scenarios({"emitters.0.cn0_dbhz": 0})
-    write_results(tmp_path, located, truth=compared(truths, located.emitters))
+    located, world = locate_scenarios({"emitters.0.cn0_dbhz": 0})
+    write_folder(tmp_path, Content(located, truth=compared(world, located.emitters)))
     text = read(browser, tmp_path)
     assert "No emitter found" in text
     assert "not found" in text
@@ -124,14 +106,14 @@ def test_passes_far_apart_get_a_map_each(browser, locate_scenarios, tmp_path):
     text = read(browser, tmp_path)
     for words in ("2 emitters found", "phase difference alone", "Pass 2: "):
         assert words in text
-    views = [view for view, _ in regions(Content(located, (), None, None, ()))]
+    views = [view for view, _ in regions(Content(located))]
     assert [round(view.lat_deg / 45) for view in views] == [0, 2]
     assert (tmp_path / "pictures" / "map-2.png").exists()
 
 
 def test_each_round_maps_its_own_emitter_and_takes_its_own_bins(locate_scenarios):
     located, _ = locate_scenarios({"plan.count": 14, "plan.period_s": 18}, base="crowded")
-    ((view, _),) = regions(Content(located, (), None, None, ()))
+    ((view, _),) = regions(Content(located))
     grid = grid_over(view)
     rounds = list(replay(located, 0, grid))
     assert sorted(each.emitter_index for each in rounds) == list(range(5))
@@ -151,7 +133,7 @@ def test_a_channel_that_dies_in_the_pass_leaves_a_map(locate_scenarios):
     first, *rest = observation.acquisitions
     mixed = replace(observation, acquisitions=[replace(first, kind=Kind.SINGLE), *rest])
     located = replace(located, solution=replace(located.solution, passes=[mixed]))
-    ((view, _),) = regions(Content(located, (), None, None, ()))
+    ((view, _),) = regions(Content(located))
     (only,) = replay(located, 0, grid_over(view))
     assert only.snr_db.max() > 40
 
@@ -163,9 +145,9 @@ def test_a_lone_acquisition_is_reported(locate_scenarios, tmp_path):
 
 
 def test_only_an_earlier_run_is_cleared_and_only_when_asked(tmp_path):
-    write_results(tmp_path, None)
+    write_folder(tmp_path, Content(None))
     with pytest.raises(InputError, match="already exists"):
-        write_results(tmp_path, None)
+        write_folder(tmp_path, Content(None))
     (tmp_path / "pictures").mkdir()
     for name in ("emitter-7.png", "holiday.png"):
         (tmp_path / "pictures" / name).touch()

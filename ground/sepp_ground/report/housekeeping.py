@@ -1,0 +1,77 @@
+"""The payload's state over time: a CSV, and plots of its storage, its queue and its modes."""
+
+from collections.abc import Callable, Sequence
+
+from qdg.utc import format_utc
+from sepp_ground.report.content import Content
+from sepp_ground.report.exports import csv_text, simulated_cell
+from sepp_ground.report.lanes import TimeAxis, lane
+from sepp_ground.report.markup import Html, section, tag
+from sepp_ground.wording import counted, rounded
+from sepp_protocol.mission import Report
+
+_COLUMNS = 500
+"""A plot's width in its own units. Each column shows the greatest value that fell in it."""
+_HEIGHT = 100
+_PLOTS: dict[str, tuple[str, Callable[[int], str]]] = {
+    "storage_used": ("Storage", lambda size: rounded(size, "B")),
+    "packets_queued": ("Downlink queue", lambda count: counted(count, "packet")),
+    "commands_scheduled": ("Schedule", lambda count: counted(count, "command")),
+}
+
+
+def housekeeping_csv(content: Content) -> str:
+    """One row for each report, under the names of the packet's fields."""
+    names, mark = list(content.housekeeping[0].values), simulated_cell(content)
+    rows = (
+        [format_utc(round(report.time_us, -3)), *(report.values[name] for name in names), mark]
+        for report in content.housekeeping
+    )
+    return csv_text([["time", *names, "simulated"], *rows])
+
+
+def payload_state(content: Content) -> Html | None:
+    reports, modes = content.housekeeping, content.modes
+    if not (reports or modes):
+        return None
+    times_us = [time_us for time_us, _ in modes]
+    times_us += [each.time_us for each in reports] + [each.time_us for each in content.timeline]
+    axis = TimeAxis(min(times_us), max(times_us))
+    lanes = [_plot(axis, reports, name) for name in _PLOTS if reports]
+    ends_us = [*(time_us for time_us, _ in modes[1:]), axis.end_us]
+    spans = dict.fromkeys(
+        tag(f"i.mode.{mode}", style=axis.place(start_us, end_us))
+        for (start_us, mode), end_us in zip(modes, ends_us, strict=False)
+        if mode != "standby"
+    )
+    seen = dict.fromkeys(mode for _, mode in modes)
+    key = (tag("span", tag(f"i.mode.{mode}"), mode) for mode in seen)
+    lead = "No housekeeping came down, so only the modes are known."
+    if reports:
+        lead = (
+            f"From {counted(len(reports), 'housekeeping report')}, which housekeeping.csv holds. "
+            "Each value stands until the next report, so a peak between two is not seen."
+        )
+    chart = axis.chart(*lanes, lane("Mode", *spans))
+    return section("The payload", lead, tag("div.card", chart, tag("p.caption.legend", *key)))
+
+
+def _plot(axis: TimeAxis, reports: Sequence[Report], name: str) -> Html:
+    """A step plot from zero to the greatest value."""
+    title, word = _PLOTS[name]
+    columns: dict[int, list[int]] = {}
+    for report in reports:
+        column = round(_COLUMNS * axis.share(report.time_us))
+        columns.setdefault(column, []).append(report.values[name])
+    most = max(map(max, columns.values()))
+
+    def y(value: int) -> int:
+        return round(_HEIGHT * (1 - value / (most or 1)))
+
+    steps = "".join(f"H{x}V{y(max(values))}V{y(values[-1])}" for x, values in columns.items())
+    outline = tag("path", d=f"M{min(columns)} {_HEIGHT}{steps}V{_HEIGHT}")
+    box = f"0 0 {_COLUMNS} {_HEIGHT}"
+    plot = tag(
+        "svg", outline, viewBox=box, preserveAspectRatio="none", role="img", aria_label=title
+    )
+    return lane(tag("span", title, tag("small", f"0 to {word(most)}")), plot, tall=True)

@@ -1,0 +1,85 @@
+"""Ground tracks on a map, with their dates where there is room for them."""
+
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import LinearSegmentedColormap
+
+from qdg.arrays import Floats
+from qdg.problem import Observation
+from sepp_ground.report.basemap import LABEL_PT, Room, colour_key
+from sepp_ground.report.content import Content, ground_track_deg
+from sepp_ground.report.drawing import INK
+from sepp_ground.report.projection import View
+
+_MOST_DOTTED = 3
+_MOST_LABELS = 40
+_AGE = LinearSegmentedColormap.from_list("age", ["#e0a030", "#b5533c", "#5b3a6b", INK])
+_MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
+
+
+def draw_track(axes: Axes, view: View, observation: Observation) -> None:
+    """A dot for each acquisition, and an arrowhead after the last."""
+    track_km = view.project_km(*ground_track_deg(observation))
+    axes.plot(*track_km.T, ".-", color=INK, linewidth=0.7, markersize=3.5, zorder=5)
+    if len(track_km) < 2 or not np.any(step_km := track_km[-1] - track_km[-2]):
+        return
+    ahead = step_km / np.linalg.norm(step_km)
+    turn_deg = float(np.degrees(np.arctan2(-ahead[0], ahead[1])))
+    tip_km = track_km[-1] + 0.025 * view.radius_km * ahead
+    axes.plot(*tip_km, marker=(3, 0, turn_deg), color=INK, markersize=6, zorder=5)
+
+
+def draw_dated_tracks(
+    axes: Axes, view: View, content: Content, passes: Sequence[int], room: Room, *, key_on_top: bool
+) -> None:
+    """Many tracks are plain lines from a dot, coloured by date. The latest are labelled first."""
+    tracks_km = [view.project_km(*content.tracks_deg[index]) for index in passes]
+    times_s = np.array([content.passes[at].acquisitions[0].grid.start_us / 1e6 for at in passes])
+    inks: Any = [INK] * len(passes)
+    if len(passes) <= _MOST_DOTTED:
+        for index in passes:
+            draw_track(axes, view, content.passes[index])
+    else:
+        first_s, last_s = times_s.min(), max(times_s.max(), times_s.min() + 1)
+        inks = _AGE((times_s - first_s) / (last_s - first_s))
+        width = float(np.clip(5 / np.sqrt(len(passes)), 0.35, 1.1))
+        axes.add_collection(LineCollection(tracks_km, colors=inks, lw=width, zorder=5), False)
+        east_km, north_km = np.transpose([track[0] for track in tracks_km])
+        axes.scatter(east_km, north_km, s=9 * width**2, c=inks, linewidths=0, zorder=5)
+        ticks = {first_s: _date(first_s), last_s: _date(last_s)}
+        if ticks[first_s] == ticks[last_s]:
+            ticks = {time_s: _clock(time_s) for time_s in ticks}
+        room.take(colour_key(axes, "Time of pass", _AGE, (first_s, last_s), key_on_top, ticks))
+    ends_km = np.array([track[[0, -1]] for track in tracks_km])
+    for at in np.argsort(-times_s)[:_MOST_LABELS]:
+        others_km = np.delete(ends_km, at, axis=0).reshape(-1, 1, 2)
+        gaps_km = np.linalg.norm(others_km - ends_km[at], axis=2).min(axis=0, initial=np.inf)
+        # The lonelier end leaves less doubt of which track is meant.
+        pair_km = ends_km[at, ::-1] if gaps_km[1] > gaps_km[0] else ends_km[at]
+        _label(axes, room, pair_km, f"{_date(times_s[at])} {_clock(times_s[at])}", inks[at])
+
+
+def _label(axes: Axes, room: Room, ends_km: Floats, text: str, ink: Any) -> None:
+    """Beyond the first of a track's two ends that has room."""
+    for end_km, other_km in (ends_km, ends_km[::-1]):
+        rise = 1 if end_km[1] >= other_km[1] else -1
+        place_km = end_km + np.array([0, rise * 1.5 * LABEL_PT * room.km_a_point])
+        if room.claim(place_km, text):
+            box = {"boxstyle": "round,pad=0.15", "fc": "#ffffffe6", "ec": ink, "lw": 0.5}
+            look: dict[str, Any] = {"ha": "center", "va": "center", "zorder": 6.5, "bbox": box}
+            axes.text(place_km[0], place_km[1], text, size=LABEL_PT, **look)
+            return
+
+
+def _date(time_s: float) -> str:
+    moment = datetime.fromtimestamp(time_s, UTC)
+    return f"{moment.day} {_MONTHS[moment.month - 1]}"
+
+
+def _clock(time_s: float) -> str:
+    return f"{datetime.fromtimestamp(time_s, UTC):%H:%M}"
