@@ -13,6 +13,7 @@ import numpy as np
 from sgp4.api import Satrec
 from sgp4.exporter import export_omm
 
+from benchmarks.fuzz_files import FILE_TARGETS, Trial, saved
 from benchmarks.fuzz_storage import stored_bins, stored_raw
 from qdg.errors import InputError
 from qdg.io.iq.recording import open_recording
@@ -33,7 +34,6 @@ from sepp_protocol.product.packets import decode_science, merge_parts
 from sepp_protocol.pus import Telecommand, Telemetry
 from sepp_sim.scenario import load_scenario
 
-Trial = tuple[list[bytes], Callable[[bytes], object]]
 Target = Callable[[Path], Trial]
 """Given a scratch folder, gives the sound inputs and the function that parses one."""
 
@@ -143,16 +143,9 @@ def _attitude(_: Path) -> Trial:
     return seeds, lambda data: parse_attitude(decode_text(data)).axis_ecef("x")
 
 
-def _saved(path: Path, data: bytes) -> Path:
-    # Writing over a file makes some file systems flush it, which costs more than the parsing.
-    path.unlink(missing_ok=True)
-    path.write_bytes(data)
-    return path
-
-
 def _recording(folder: Path, name: str, seeds: list[bytes]) -> Trial:
     def parse(data: bytes) -> None:
-        for acquisition in open_recording(_saved(folder / name, data)):
+        for acquisition in open_recording(saved(folder / name, data)):
             format_utc(acquisition.start_us)
 
     (folder / "a.dat").write_bytes(_IQ)
@@ -229,12 +222,12 @@ def _telemetry(_: Path) -> Trial:
 def _scenario(folder: Path) -> Trial:
     paths = _SAMPLES / "scenario-v1.toml", _ROOT / "examples" / "own-site.toml"
     seeds = [path.read_bytes() for path in paths]
-    return seeds, lambda data: load_scenario(_saved(folder / "a.toml", data))
+    return seeds, lambda data: load_scenario(saved(folder / "a.toml", data))
 
 
 def _tile(path: Path, seed: bytes) -> Trial:
     place_deg = np.array([69.5]), np.array([16.5])
-    return [seed], lambda data: read_tile(_saved(path, data)).sample_m(*place_deg)
+    return [seed], lambda data: read_tile(saved(path, data)).sample_m(*place_deg)
 
 
 def _srtm(folder: Path) -> Trial:
@@ -278,6 +271,7 @@ TARGETS: dict[str, Target] = {
     "sigmf-tar": _tar,
     "sigmf-zip": _zip,
     "ion": lambda folder: _recording(folder, "a.xml", _texts(_SIDECAR)),
+    **FILE_TARGETS,
     "framer": _framer,
     "telecommands": _telecommands,
     "telemetry": _telemetry,

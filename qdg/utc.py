@@ -29,6 +29,9 @@ _CLOCK = (
     r" ?(?:z|utc|gmt)? ?(?:(?P<sign>[-+])(?P<zone_hour>[01]\d):?(?P<zone_minute>[0-5]\d)?)?"
 )
 _SPELLINGS = [re.compile(date + _CLOCK, re.ASCII) for date in _DATES]
+_OFFSET = re.compile(
+    r"(?=.)(?:utc|gmt|z)?(?:(?P<sign>[-+])(?P<hours>0?[0-9]|1[0-4])(?::?(?P<minutes>[0-5][0-9]))?)?"
+)
 _EXAMPLE = "write it like 2025-09-12T11:36:36Z"
 
 
@@ -52,6 +55,26 @@ def parse_clock_us(text: str) -> int:
         return parse_utc_us(f"1970-01-01 {text}")
     except InputError:
         raise InputError(f"{text[:60]!r} is not a time of day: write it like 11:36:36") from None
+
+
+def local_to_utc_us(local_us: int, zone: str) -> int:
+    """UTC of a wall clock's reading. The zone is UTC, an offset such as +02:00, or Europe/Oslo."""
+    from zoneinfo import ZoneInfo
+
+    if offset := _OFFSET.fullmatch(zone.strip().lower()):
+        minutes = 60 * int(offset["hours"] or 0) + int(offset["minutes"] or 0)
+        return local_us - (-1 if offset["sign"] == "-" else 1) * minutes * 60_000_000
+    try:
+        rules = ZoneInfo(zone.strip())
+    except (LookupError, ValueError, OSError):
+        raise InputError(
+            f"{zone[:60]!r} is no time zone: write it like UTC, +02:00 or Europe/Oslo"
+        ) from None
+    wall = datetime(1970, 1, 1) + timedelta(microseconds=local_us)
+    first, second = (wall.replace(tzinfo=rules, fold=fold).utcoffset() for fold in (0, 1))
+    if first is None or first != second:
+        raise InputError(f"the clocks of {zone} changed about {wall}: give the offset, like +02:00")
+    return local_us - first // _MICROSECOND
 
 
 def format_utc(time_us: int) -> str:

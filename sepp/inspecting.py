@@ -1,10 +1,12 @@
 """What a recording, a packet file or a log holds, as plain values and as text."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from qdg.errors import InputError, warn
+from qdg.io.iq.capture import UnknownZoneError
 from qdg.io.iq.discovery import Finder
 from qdg.io.iq.recording import DEFAULT_OPTIONS, Recording, RecordingOptions, open_recording
 from qdg.io.orbit.entry import NO_HINTS, Hints
@@ -41,7 +43,7 @@ def inspect(
     if len(files) > 1:
         raise InputError(f"{path}: holds {len(files)} packet files; name one, such as {files[0]}")
     if not files:
-        return _inspect_recording(open_recording(path, options))
+        return _inspect_recording(_open_in_any_zone(path, options))
     file = PacketFile.read(files[0])
     if file.packets or has_packet_suffix(files[0]):
         return _inspect_packets(file)
@@ -50,6 +52,15 @@ def inspect(
     if not file.is_mostly_packets:
         raise file.refusal()
     return _inspect_packets(file)
+
+
+def _open_in_any_zone(path: Path | str, options: RecordingOptions) -> Recording:
+    """Levels and lengths do not depend on the zone, so its lack need not stop them."""
+    try:
+        return open_recording(path, options)
+    except UnknownZoneError as error:
+        warn(f"{error}. The times below are as the recorder wrote them")
+        return open_recording(path, replace(options, time_zone="UTC"))
 
 
 def describe(findings: Findings) -> str:
@@ -79,6 +90,7 @@ def _inspect_recording(recording: Recording) -> Findings:
         acquisitions.append(
             {
                 "start": format_utc(capture.start_us),
+                "timing_sigma_s": capture.timing_sigma_s,
                 "duration_s": capture.duration_s,
                 "samples": capture.sample_count,
                 "sample_rate_hz": capture.sample_rate_hz,

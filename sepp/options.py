@@ -128,8 +128,19 @@ def recording_options(
     swap_antennas: Annotated[
         bool, _recording("--swap-antennas", None, "Channel 0 is the front antenna, not the rear.")
     ] = False,
+    time_zone: Annotated[
+        str | None,
+        _recording(
+            "--time-zone", "ZONE", "Of a recorder's local time: UTC, +02:00 or Europe/Oslo."
+        ),
+    ] = None,
+    join: Annotated[
+        str | None,
+        _recording("--join", "antennas|end-to-end", "What files with the same start are."),
+    ] = None,
 ) -> "RecordingOptions":
-    from qdg.io.iq.capture import RecordingOptions, TimeSource
+    from qdg.choices import choice
+    from qdg.io.iq.capture import Join, RecordingOptions, TimeSource
 
     if time_from is not None and time_from.lower() not in list(TimeSource):
         raise InputError(f"--time-from is {time_from!r}: choose {' or '.join(TimeSource)}")
@@ -146,6 +157,8 @@ def recording_options(
         None if time_from is None else TimeSource(time_from.lower()),
         swap_iq,
         swap_antennas,
+        time_zone,
+        None if join is None else choice("--join", join, Join),
     )
 
 

@@ -39,14 +39,15 @@ def _from_kiss(data: bytes) -> bytes:
     """A frame's first byte is a port and a command. Command 0 is data, and 9 a timestamp."""
     frames = [frame for frame in data.split(_FEND) if frame]
     known = sum(frame[0] & 0x0F in (0, 9) for frame in frames)
-    # A capture may begin in the middle of a frame.
-    if _FEND not in data or 2 * known <= len(frames) - (data[:1] != _FEND):
+    if _FEND not in data or 2 * known < len(frames):
         return b""
-    return b"".join(
+    inner = b"".join(
         _without_ax25(frame[1:].replace(_FESC + b"\xdc", _FEND).replace(_FESC + b"\xdd", _FESC))
         for frame in frames
         if frame[0] & 0x0F == 0
     )
+    # A capture may begin in the middle of a frame, but then its packets must vouch for it.
+    return inner if data.startswith(_FEND) or sound_packets(inner) else b""
 
 
 def _from_hex(data: bytes) -> bytes:

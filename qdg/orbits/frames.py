@@ -7,7 +7,6 @@ from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
-from skyfield.framelib import mean_equator_and_equinox_of_date, true_equator_and_equinox_of_date
 from skyfield.sgp4lib import TEME, theta_GMST1982
 
 from qdg.arrays import Floats
@@ -28,12 +27,6 @@ class Frame(StrEnum):
     """The true equator and equinox of date."""
     MOD = "MOD"
     """The mean equator and equinox of date."""
-
-
-_OF_DATE = {
-    Frame.TOD: true_equator_and_equinox_of_date,
-    Frame.MOD: mean_equator_and_equinox_of_date,
-}
 
 
 @dataclass(frozen=True)
@@ -95,7 +88,7 @@ def _timescale() -> Any:
 @lru_cache(maxsize=1000)
 def _to_teme(frame: Frame, hour: float) -> Floats:
     moment = _timescale().utc(1970, 1, 1 + int(hour // 24), hour % 24)
-    from_celestial = _OF_DATE[frame].rotation_at(moment) if frame in _OF_DATE else np.eye(3)
+    from_celestial = {Frame.TOD: moment.M, Frame.MOD: moment.P}.get(frame, np.eye(3))
     return np.asarray(TEME.rotation_at(moment) @ from_celestial.T)
 
 

@@ -2,13 +2,16 @@
 
 import math
 from dataclasses import dataclass
-from enum import StrEnum
+from enum import Enum, StrEnum, auto
 from typing import cast
 
 import numpy as np
 
+from qdg.choices import choice
 from qdg.errors import InputError, warn
 from qdg.io.iq.samples import ByteSource, Samples, SampleStream, SampleType
+from qdg.io.text.decoding import blame
+from qdg.utc import local_to_utc_us
 
 SAMPLE_RATE_RANGE_HZ = (1e3, 1e9)
 CENTER_RANGE_HZ = (1e6, 1e11)
@@ -23,9 +26,56 @@ class TimeSource(StrEnum):
     SIDECAR = "sidecar"
 
 
+class Join(StrEnum):
+    """What files that start at the same time are."""
+
+    ANTENNAS = "antennas"
+    END_TO_END = "end-to-end"
+
+
+class Zone(Enum):
+    UTC = auto()
+    PROBABLY_UTC = auto()
+    LOCAL = auto()
+    """The recording computer's, or not known."""
+
+
+class UnknownZoneError(InputError):
+    """A recording's time is local, and nothing gives the zone."""
+
+
+@dataclass(frozen=True)
+class StatedTime:
+    """A start as a file's name or header gives it."""
+
+    reading_us: int
+    zone: Zone
+    rounded_down: bool
+    """To a whole second."""
+
+
+@dataclass(frozen=True)
+class Header:
+    """What a container says of its samples."""
+
+    container: str
+    sample_type: SampleType
+    channel_count: int
+    offset_bytes: int
+    body_bytes: int
+    sample_rate_hz: float | None = None
+    center_hz: float | None = None
+    start: StatedTime | None = None
+    planar: bool = False
+    """Whether all of one antenna's samples come before the other's."""
+
+
 @dataclass(frozen=True)
 class RecordingOptions:
-    """What the files cannot say. Where they do say, and differ, these win, with a warning."""
+    """What the files cannot say. Where they do say, and differ, there is a warning.
+
+    The rate, the centre and the start given here then win. A header's layout always does.
+    """
 
     sample_format: str | None = None
     """Of raw files: cs16, cs8, cu8, cf32, or any complex datatype of SigMF."""
@@ -42,6 +92,10 @@ class RecordingOptions:
     time_from: TimeSource | None = None
     swap_iq: bool = False
     swap_antennas: bool = False
+    time_zone: str | None = None
+    """Of a recorder that writes local time: UTC, an offset such as +02:00, or Europe/Oslo."""
+    join: Join | None = None
+    """What files that start at the same time are, where their names do not show it."""
 
     def __post_init__(self) -> None:
         if self.sample_format is not None and SampleType.named(self.sample_format) is None:
@@ -49,12 +103,32 @@ class RecordingOptions:
                 f"--format {self.sample_format!r} is unknown: "
                 "use cs16, cs8, cu8, cf32, or a complex datatype of SigMF such as ci16_be"
             )
+        if self.join is not None:
+            object.__setattr__(self, "join", choice("--join", self.join, Join))
+        if self.time_zone is not None:
+            with blame("--time-zone"):
+                local_to_utc_us(0, self.time_zone)
         if self.channel_count not in (None, 1, 2):
             raise InputError(f"--channels must be 1 or 2, not {self.channel_count}")
         if self.period_s is not None and not 0.001 <= self.period_s <= 86_400:
             raise InputError(f"--period is {self.period_s:g} s: give 1ms to a day")
         if not 0 <= self.header_bytes < 2**62:
             raise InputError(f"--header-bytes cannot be {self.header_bytes}: give a count of bytes")
+
+    def warn_of_unused_layout(
+        self, origin: str, sample_type: SampleType, channel_count: int, offset_bytes: int
+    ) -> None:
+        """Of any option that contradicts the layout in a header or in metadata."""
+        given_type = SampleType.named(self.sample_format or "")
+        for option, given, stated in (
+            ("--format", given_type and given_type.name, sample_type.name),
+            ("--channels", self.channel_count, channel_count),
+            ("--header-bytes", self.header_bytes, offset_bytes),
+        ):
+            if given and given != stated:
+                warn(
+                    f"{option} {given} contradicts the {origin}, and is unused: that says {stated}"
+                )
 
     def rate_hz(self, stated_hz: float | None) -> float:
         return _settle(
@@ -81,6 +155,10 @@ class Capture:
     dated: bool = True
     """False while `start_us` counts only from the start of a file that gives no time."""
     simulated: bool = False
+    rounded_down: bool = False
+    """Whether the recorder dropped the fraction of the second from its start."""
+    antenna: int | None = None
+    """Which one it is, where its name or a collection says."""
 
     @property
     def channel_count(self) -> int:
@@ -112,6 +190,14 @@ def whole_instants(source: ByteSource, byte_count: int, instant_bytes: int) -> i
             "and is left out"
         )
     return count
+
+
+def file_name(reference: object) -> str:
+    """The last part of a path in metadata, which so never leads out of the metadata's folder."""
+    name = str(reference).strip().replace("\\", "/").rpartition("/")[2]
+    if not isinstance(reference, str) or not name.isprintable() or not 0 < len(name.encode()) < 240:
+        raise InputError(f"{str(reference)[:60]!r} is not the name of a file")
+    return name
 
 
 def _settle(

@@ -2,18 +2,21 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
 from qdg.errors import InputError, warn
-from qdg.io.iq import ion, raw, sigmf_reader
+from qdg.io.iq import archive, containers, ion, names, raw, sigmf_reader
 from qdg.io.iq.capture import MAX_ACQUISITIONS, Capture, RecordingOptions
 from qdg.io.iq.samples import ByteSource, SampleType
 from qdg.io.iq.sigmf_reader import ARCHIVES, COLLECTION, DATA, META
+from qdg.io.text.decoding import blame
 
 MAX_FOLDER_DEPTH = 2
 
 _BARE_SUFFIXES = (".dat", ".bin", ".raw", ".iq")
+_RECORDERS_SUFFIXES = (".raw", ".s8", ".u8", ".s16", ".s32", ".f32")
 
 
 class _Folder:
@@ -38,20 +41,21 @@ class _Folder:
 
     @cached_property
     def sidecars(self) -> list[Path]:
-        return [path for path in self.files if ion.is_sidecar(path)]
+        return [path for path in self.files if _is_sidecar(path)]
 
     @cached_property
     def _by_stem(self) -> dict[str, list[Path]]:
         by_stem: dict[str, list[Path]] = {}
         for path in self.files:
-            by_stem.setdefault(path.stem, []).append(path)
+            by_stem.setdefault(_unpacked(path).stem, []).append(path)
         return by_stem
 
     def described_by(self, sidecar: Path) -> list[tuple[Path, ion.IonFile]]:
         """The data files of a sidecar. Where the two were renamed together, the stem decides."""
-        described = ion.read_sidecar(sidecar)
-        twins = [path for path in self._by_stem.get(sidecar.stem, []) if _may_hold_samples(path)]
-        named = [(self.path / (item.name or sidecar.stem), item) for item in described]
+        described = ion.read_sidecar(ByteSource.of(sidecar))
+        stem = _unpacked(sidecar).stem
+        twins = [path for path in self._by_stem.get(stem, []) if _may_hold_samples(path)]
+        named = [(self.path / (item.name or stem), item) for item in described]
         if len(named) == len(twins) == 1:
             return [(twins[0], described[0])]
         return named
@@ -59,7 +63,7 @@ class _Folder:
     def description_of(self, path: Path) -> ion.IonFile | None:
         """What a sidecar says of a data file: one of the same stem, or else one that names it."""
         twins = self._by_stem.get(path.stem, []) + self._by_stem.get(path.name, [])
-        own = [twin for twin in twins if twin.suffix.lower() in ion.SUFFIXES]
+        own = [twin for twin in twins if _unpacked(twin).suffix.lower() in ion.SUFFIXES]
         for sidecar in own:
             for data, description in self.described_by(sidecar):
                 if data.name == path.name:
@@ -72,7 +76,7 @@ class _Folder:
         return {
             data.name: description
             for sidecar in self.sidecars
-            if not any(map(_may_hold_samples, self._by_stem[sidecar.stem]))
+            if not any(map(_may_hold_samples, self._by_stem[_unpacked(sidecar).stem]))
             for data, description in self.described_by(sidecar)
         }
 
@@ -90,10 +94,10 @@ class Finder:
         if path.is_dir():
             return bool(self._recording_files(path, 0))
         ByteSource.of(path := _completed(path))
-        if self._options.sample_format or self._announces_itself(path):
+        if self._options.sample_format or self._announces_itself(path) or _has_header(path):
             return True
         described = self._folder(path.parent).description_of(path)
-        return bool(described) or path.with_suffix(META).is_file()
+        return bool(described) or _metadata_of(path) is not None
 
     def captures(self, paths: Iterable[Path]) -> Iterator[Capture]:
         """In the order of the paths, and of the names within a folder."""
@@ -104,8 +108,8 @@ class Finder:
                 continue
             if not (files := self._recording_files(path, MAX_FOLDER_DEPTH)):
                 raise InputError(
-                    f"{path}: holds no recording: no SigMF, no ION sidecar, and no .cs16, .cs8, "
-                    ".cu8 or .cf32 file. For other raw files, add --format"
+                    f"{path}: holds no recording: no SigMF, ION sidecar, WAV, .sdriq, .npy, .cs16, "
+                    ".cs8, .cu8 or .cf32 file. For other raw files, add --format"
                 )
             for file in files:
                 yield from self._read(file)
@@ -115,16 +119,20 @@ class Finder:
 
     def _announces_itself(self, path: Path) -> bool:
         return (
-            path.name.lower().endswith((META, DATA, COLLECTION, *ARCHIVES))
+            path.name.lower().endswith((META, f"{META}.gz", DATA, COLLECTION, *ARCHIVES))
             or SampleType.named(path.suffix[1:]) is not None
             or (path.suffix.lower() in _BARE_SUFFIXES and self._options.sample_format is not None)
-            or ion.is_sidecar(path)
+            or _is_sidecar(path)
+            or _is_recorders_own(path)
         )
 
     def _recording_files(self, path: Path, depth: int) -> list[Path]:
         """Metadata comes first, since it claims data files and sets the order of the antennas."""
         folder = self._folder(path)
         files = [file for file in folder.files if self._announces_itself(file)]
+        if not files and not any(file.suffix == ".tlm" for file in folder.files):
+            # Beside other recordings or packets, a stray array or archive is not one of them.
+            files = [f for f in folder.files if not names.is_audio(f.name) and _has_header(f)]
         if files or not depth:
             return sorted(files, key=_precedence)
         inner = [entry for entry in folder.entries if entry.is_dir()]
@@ -138,34 +146,63 @@ class Finder:
     def _read(self, path: Path) -> Iterator[Capture]:
         if not self._is_new(path):
             return
-        name, folder = path.name.lower(), self._folder(path.parent)
+        name, folder = _unpacked(path).name.lower(), self._folder(path.parent)
+        source = ByteSource.of(path)
         if name.endswith(COLLECTION):
-            for member in sigmf_reader.collection_members(ByteSource.of(path)):
+            for antenna, member in enumerate(sigmf_reader.collection_members(source)):
                 # An unpacked archive keeps each recording in a folder of its own.
                 nested = path.parent / member.removesuffix(META) / member
-                yield from self._read(nested if nested.is_file() else path.parent / member)
+                captures = self._read(nested if nested.is_file() else path.parent / member)
+                yield from (replace(capture, antenna=antenna) for capture in captures)
         elif name.endswith(META):
-            captures = sigmf_reader.read_pair(path, self._options)
-            self._seen.update(_identity(capture.source.path) for capture in captures)
-            yield from captures
-        elif name.endswith(ARCHIVES):
-            yield from sigmf_reader.read_archive(path, self._options)
-        elif path.with_suffix(META).is_file():
-            yield from self._read(path.with_suffix(META))
+            pair = sigmf_reader.read_pair(path, self._options)
+            self._seen.update(_identity(capture.source.path) for capture in pair)
+            yield from pair
+        elif archive.is_archive(source):
+            yield from archive.read_archive(path, self._options)
+        elif metadata := _metadata_of(path):
+            yield from self._read(metadata)
         elif name.endswith(DATA) and self._options.sample_format is None:
             warn(f"{path}: has no {META} file beside it, and is left out")
-        elif path.suffix.lower() in ion.SUFFIXES:
+        elif name.endswith(ion.SUFFIXES):
             for data, description in folder.described_by(path):
                 if not data.is_file():
                     raise InputError(
                         f"{path}: describes {data.name}, which is missing: put it beside this"
                     )
                 if self._is_new(data):
-                    yield raw.read_described(data, description, self._options)
+                    yield raw.read_described(ByteSource.of(data), description, self._options)
         elif found := folder.description_of(path):
-            yield raw.read_described(path, found, self._options)
+            yield raw.read_described(source, found, self._options)
         else:
-            yield raw.read_raw(path, self._options)
+            yield raw.read_file(source, self._options)
+
+
+def _unpacked(path: Path) -> Path:
+    return path.with_suffix("") if path.suffix.lower() == ".gz" else path
+
+
+def _metadata_of(path: Path) -> Path | None:
+    return next(filter(Path.is_file, map(path.with_suffix, (META, f"{META}.gz"))), None)
+
+
+def _is_sidecar(path: Path) -> bool:
+    return _unpacked(path).name.lower().endswith(ion.SUFFIXES) and ion.is_sidecar(
+        ByteSource.of(path)
+    )
+
+
+def _has_header(path: Path) -> bool:
+    return containers.is_container(source := ByteSource.of(path)) or archive.is_archive(source)
+
+
+def _is_recorders_own(path: Path) -> bool:
+    """Whether it has a recorder's name, and is not the log or the audio that shares that name."""
+    if names.recorder_of(path.name) is None or names.is_audio(path.name):
+        return False
+    with blame(path):
+        typed = names.parse_name(path.name).sample_type is not None
+    return (typed and path.suffix.lower() in _RECORDERS_SUFFIXES) or _has_header(path)
 
 
 def _completed(path: Path) -> Path:
@@ -184,7 +221,7 @@ def _may_hold_samples(path: Path) -> bool:
 
 
 def _precedence(path: Path) -> int:
-    suffix = path.suffix.lower()
+    suffix = _unpacked(path).suffix.lower()
     return (
         0 if suffix == COLLECTION else 1 if suffix == META else 2 if suffix in ion.SUFFIXES else 3
     )

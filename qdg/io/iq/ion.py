@@ -2,21 +2,19 @@
 
 import re
 from dataclasses import dataclass
-from pathlib import Path
 from xml.etree.ElementTree import Element
 
 import numpy as np
 
 from qdg.errors import InputError
-from qdg.io.iq.capture import MAX_METADATA_BYTES
-from qdg.io.iq.samples import SampleType
-from qdg.io.iq.sigmf_reader import file_name
-from qdg.io.text.decoding import blame, decode_text, read_bytes
+from qdg.io.iq.capture import MAX_METADATA_BYTES, file_name
+from qdg.io.iq.samples import ByteSource, SampleType
+from qdg.io.text.decoding import blame, decode_text, gunzipped_head
 from qdg.io.text.documents import parse_xml
 from qdg.io.text.table import parse_number
 from qdg.utc import parse_utc_us
 
-SUFFIXES = (".xml", ".sdrx")
+SUFFIXES = (".xml", ".sdrx", ".smfx", ".usbx")
 
 _HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 _KINDS = {"tc": "i", "int8": "i", "int16": "i", "ob": "u", "fp": "f"}
@@ -41,19 +39,20 @@ class IonFile:
     footer_bytes: int
 
 
-def is_sidecar(path: Path) -> bool:
+def is_sidecar(source: ByteSource) -> bool:
     """Whether a file looks like ION metadata, and not like other XML that shares its folder."""
-    if path.suffix.lower() != ".xml":
-        return path.suffix.lower() in SUFFIXES
-    with path.open("rb") as file:
-        start = file.read(4096).replace(b"\0", b"").lower()
+    name = source.name.lower().removesuffix(".gz")
+    if not name.endswith(".xml"):
+        return name.endswith(SUFFIXES)
+    head = source.read(0, 4096)
+    start = (gunzipped_head(head) or head).replace(b"\0", b"").lower()
     root = re.search(rb"<(?:\w+:)?([a-z]+)", re.sub(rb"(?s)<!--.*?-->", b"", start))
     return root is not None and root[1] == b"metadata"
 
 
-def read_sidecar(path: Path) -> list[IonFile]:
-    data = read_bytes(path, MAX_METADATA_BYTES)
-    with blame(path):
+def read_sidecar(source: ByteSource) -> list[IonFile]:
+    data = source.read_whole(MAX_METADATA_BYTES)
+    with blame(source):
         return parse_sidecar(decode_text(data))
 
 

@@ -1,88 +1,178 @@
-"""Files of bare samples, described by PRETTY's file name, by an ION sidecar or by options."""
+"""One file of samples, described by its header, its name, an ION sidecar and the options."""
 
 import math
-import re
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import replace
 
 import numpy as np
 
 from qdg.arrays import Integers
 from qdg.errors import InputError, warn
-from qdg.io.iq.capture import Capture, RecordingOptions, TimeSource, whole_instants
+from qdg.io.iq import containers
+from qdg.io.iq.capture import (
+    Capture,
+    Header,
+    RecordingOptions,
+    StatedTime,
+    TimeSource,
+    UnknownZoneError,
+    Zone,
+    whole_instants,
+)
 from qdg.io.iq.ion import IonFile
+from qdg.io.iq.names import FileName, is_audio, parse_name
 from qdg.io.iq.samples import ByteSource, SampleStream, SampleType
 from qdg.io.text.decoding import blame
-from qdg.utc import parse_utc_us
+from qdg.utc import local_to_utc_us
 
 MAX_BLOCKS = 10_000_000
 
-_PRETTY_NAME = re.compile(
-    r"sdr_([0-9]{8}_[0-9]{6}(?:\.[0-9]+)?)_([0-9]+)_([0-9]+)_(12|1|2)(?![0-9])", re.IGNORECASE
-)
 _MINUTE_US = 60_000_000
+_ZONE_STEP_US = 15 * _MINUTE_US
+# The root mean square of a dropped fraction, which is uniform from 0 to 1 s.
+_ROUNDING_SIGMA_S = 1 / math.sqrt(3)
+# HDSDR and SDRuno name the centre in whole kilohertz.
+_NAMED_CENTER_STEP_HZ = 1000
 
 
-@dataclass(frozen=True)
-class _Name:
-    """What a file name says: sdr_YYYYMMDD_HHMMSS_<centre Hz>_<rate Hz>_<antennas>."""
-
-    start_us: int | None = None
-    center_hz: float | None = None
-    sample_rate_hz: float | None = None
-    channel_count: int | None = None
-
-    @classmethod
-    def of(cls, path: Path) -> "_Name":
-        if not (match := _PRETTY_NAME.search(path.stem)):
-            return cls()
-        return cls(parse_utc_us(match[1]), float(match[2]), float(match[3]), len(match[4]))
-
-
-def read_raw(path: Path, options: RecordingOptions) -> Capture:
-    source = ByteSource.of(path)
-    with blame(path):
-        if path.suffix.lower() == ".tlm":
+def read_file(source: ByteSource, options: RecordingOptions) -> Capture:
+    with blame(source):
+        if source.name.lower().endswith(".tlm"):
             raise InputError("is a packet file, but I/Q samples are needed: name the recording")
-        name = _Name.of(path)
-        sample_type = SampleType.named(options.sample_format or path.suffix[1:])
-        needs = {
-            "--format cs16|cs8|cu8|cf32": sample_type,
-            "--rate HZ": name.sample_rate_hz is not None or options.sample_rate_hz is not None,
-            "--center HZ": name.center_hz is not None or options.center_hz is not None,
-            "--start TIME": name.start_us is not None or options.start_us is not None,
-        }
-        if sample_type is None or not all(needs.values()):
-            missing = " ".join(option for option, known in needs.items() if not known)
-            if name.channel_count is None and options.channel_count is None:
-                missing += ", and --channels 2 if it holds two antennas"
-            raise InputError(f"no name or sidecar describes these samples: add {missing}")
+        if is_audio(source.name):
+            raise InputError("its name marks it as demodulated audio: record the baseband I/Q")
+        try:
+            header = containers.read_header(source)
+        except InputError:
+            # Whoever says where the samples start and what they are needs no header.
+            if not (options.header_bytes and options.sample_format):
+                raise
+            header = None
+        return describe(source, header, parse_name(source.name), options)
+
+
+def describe(
+    source: ByteSource, header: Header | None, name: FileName, options: RecordingOptions
+) -> Capture:
+    """A header counts before the name, but for the zone of the time."""
+    rate_hz = (header.sample_rate_hz if header else None) or name.sample_rate_hz
+    center_hz = _center_hz(header.center_hz if header else None, name.center_hz)
+    start = _stated_start(header.start if header else None, name.start)
+    sample_type = SampleType.named(options.sample_format or "") or name.sample_type
+    needs = {
+        "--format cs16|cs8|cu8|cf32": header or sample_type,
+        "--rate HZ": rate_hz is not None or options.sample_rate_hz is not None,
+        "--center HZ": center_hz is not None or options.center_hz is not None,
+        "--start TIME": start or options.start_us is not None,
+    }
+    if missing := " ".join(option for option, known in needs.items() if not known):
+        if header:
+            raise InputError(
+                f"its {header.container} header and name do not say all: add {missing}"
+            )
+        if name.channel_count is None and options.channel_count is None:
+            missing += ", and --channels 2 if it holds two antennas"
+        raise InputError(f"no name or sidecar describes these samples: add {missing}")
+    if header:
+        layout = header.sample_type, header.channel_count, header.offset_bytes
+        options.warn_of_unused_layout(f"{header.container} header", *layout)
+        if name.sample_rate_hz not in (None, rate_hz):
+            warn(f"the recording's names and headers differ in the rate: {rate_hz:.10g} Hz is used")
+        streams = _streams(source, header)
+    else:
+        assert sample_type is not None
         channel_count = options.channel_count or name.channel_count or 1
         if name.channel_count not in (None, channel_count):
             warn(f"--channels {channel_count} replaces the count in the recording's file names")
-        instant_bytes = channel_count * sample_type.byte_count
-        count = whole_instants(source, source.byte_count - options.header_bytes, instant_bytes)
-        runs = np.array([[options.header_bytes, count]])
-        return Capture(
-            name.start_us or 0,
-            options.rate_hz(name.sample_rate_hz),
-            options.tuning_hz(name.center_hz),
-            (SampleStream(source, sample_type, channel_count, runs),),
-            count,
-            dated=name.start_us is not None,
+        body = options.header_bytes, source.byte_count - options.header_bytes
+        (stream,) = _streams(source, Header("", sample_type, channel_count, *body))
+        streams = (replace(stream, described=False),)
+    rounded_down = bool(start and start.rounded_down)
+    return Capture(
+        _utc_us(start, options) if start else 0,
+        options.rate_hz(rate_hz),
+        options.tuning_hz(center_hz),
+        streams,
+        streams[0].sample_count,
+        _ROUNDING_SIGMA_S * rounded_down,
+        dated=start is not None,
+        rounded_down=rounded_down,
+        antenna=_antenna(name),
+    )
+
+
+def _antenna(name: FileName) -> int | None:
+    return int(name.antennas) if name.antennas else None
+
+
+def _streams(source: ByteSource, header: Header) -> tuple[SampleStream, ...]:
+    sample_bytes = header.sample_type.byte_count
+    count = whole_instants(source, header.body_bytes, header.channel_count * sample_bytes)
+    planes, interleaved = (header.channel_count, 1) if header.planar else (1, header.channel_count)
+    offsets = (header.offset_bytes + plane * count * sample_bytes for plane in range(planes))
+    return tuple(
+        SampleStream(source, header.sample_type, interleaved, np.array([[offset, count]]))
+        for offset in offsets
+    )
+
+
+def _center_hz(in_header_hz: float | None, named_hz: float | None) -> float | None:
+    if not in_header_hz or not named_hz:
+        return in_header_hz or named_hz
+    # A WAV keeps it in 32 bits, which wrap above 4.29 GHz.
+    unwrapped_hz = in_header_hz + 2**32 * round((named_hz - in_header_hz) / 2**32)
+    if abs(unwrapped_hz - named_hz) <= _NAMED_CENTER_STEP_HZ:
+        return unwrapped_hz
+    warn(f"the recording's names and headers differ in the centre: {in_header_hz:.10g} Hz is used")
+    return in_header_hz
+
+
+def _stated_start(in_header: StatedTime | None, named: StatedTime | None) -> StatedTime | None:
+    """A header's local time still gives the fraction of the second that a name drops."""
+    if in_header is None or named is None or in_header.zone is Zone.UTC:
+        return in_header or named
+    late_us = in_header.reading_us - named.reading_us
+    late_us -= _ZONE_STEP_US * round(late_us / _ZONE_STEP_US)
+    if abs(late_us) >= 2_000_000:
+        warn(
+            f"the time in a recording's header is {abs(late_us) / 1e6:.0f} s from the one in its "
+            "name, zones apart. The name's is used: if it is wrong, give --start"
         )
+    elif named.rounded_down and not in_header.rounded_down:
+        return StatedTime(named.reading_us + late_us, named.zone, rounded_down=False)
+    return named
 
 
-def read_described(path: Path, sidecar: IonFile, options: RecordingOptions) -> Capture:
+def _utc_us(start: StatedTime, options: RecordingOptions) -> int:
+    if start.zone is Zone.UTC:
+        if options.time_zone is not None:
+            warn("--time-zone is unused where a recording states its time in UTC")
+    elif options.time_zone is not None:
+        return local_to_utc_us(start.reading_us, options.time_zone)
+    elif options.start_us is None:
+        if start.zone is Zone.LOCAL:
+            raise UnknownZoneError(
+                "its recorder writes local time, and does not say which zone. An hour's error "
+                "puts a fix on another continent: add --time-zone, such as UTC, +02:00 or "
+                "Europe/Oslo, or give UTC with --start"
+            )
+        warn("the time in SatDump's file names has no zone, and is taken as UTC: see --time-zone")
+    return start.reading_us
+
+
+def read_described(source: ByteSource, sidecar: IonFile, options: RecordingOptions) -> Capture:
     """The sidecar holds what the radio read back, so its tuning counts before the name's."""
-    source = ByteSource.of(path)
-    with blame(path):
-        name = _Name.of(path)
+    with blame(source):
+        name = parse_name(source.name)
+        # Other recorders' names are too coarse to check a sidecar against.
+        name = name if name.antennas else FileName()
         _check_agreement(name, sidecar)
-        stream = SampleStream(
-            source, sidecar.sample_type, sidecar.channel_count, _runs(source, sidecar)
+        layout = sidecar.sample_type, sidecar.channel_count
+        options.warn_of_unused_layout(
+            "sidecar", *layout, sidecar.offset_bytes + sidecar.header_bytes
         )
-        start_us, timing_sigma_s = _start(name, sidecar, options)
+        stream = SampleStream(source, *layout, _runs(source, sidecar))
+        named_us = name.start.reading_us if name.start else None
+        start_us, timing_sigma_s = _start(named_us, sidecar, options)
         return Capture(
             start_us or 0,
             options.rate_hz(sidecar.sample_rate_hz or name.sample_rate_hz),
@@ -91,10 +181,11 @@ def read_described(path: Path, sidecar: IonFile, options: RecordingOptions) -> C
             stream.sample_count,
             timing_sigma_s,
             dated=start_us is not None,
+            antenna=_antenna(name),
         )
 
 
-def _check_agreement(name: _Name, sidecar: IonFile) -> None:
+def _check_agreement(name: FileName, sidecar: IonFile) -> None:
     for what, named, described in (
         ("sample rate", name.sample_rate_hz, sidecar.sample_rate_hz),
         ("centre frequency", name.center_hz, sidecar.center_hz),
@@ -107,30 +198,32 @@ def _check_agreement(name: _Name, sidecar: IonFile) -> None:
             )
 
 
-def _start(name: _Name, sidecar: IonFile, options: RecordingOptions) -> tuple[int | None, float]:
+def _start(
+    named_us: int | None, sidecar: IonFile, options: RecordingOptions
+) -> tuple[int | None, float]:
     """The time of the first sample, and the doubt about it."""
     if sidecar.start_us is None:
-        return name.start_us, 0.0
-    if name.start_us is None or options.time_from is TimeSource.SIDECAR:
+        return named_us, 0.0
+    if named_us is None or options.time_from is TimeSource.SIDECAR:
         if not sidecar.has_seconds and options.start_us is None:
             warn(
                 "a sidecar's time has no seconds, so they are taken as zero. Each second moves "
                 "a fix by 7 km: give the exact time with --start"
             )
         return sidecar.start_us, 0.0
-    late_us = sidecar.start_us - name.start_us
+    late_us = sidecar.start_us - named_us
     if 0 <= late_us < 1_000_000 and options.time_from is None:
         # The same second, to which the sidecar adds a fraction.
         return sidecar.start_us, 0.0
     same_minute = not sidecar.has_seconds and -_MINUTE_US < late_us < 0
     if same_minute or options.time_from is TimeSource.NAME or options.start_us is not None:
-        return name.start_us, 0.0
+        return named_us, 0.0
     warn(
         f"a sidecar's time is {abs(late_us) / 1e6:.0f} s {'after' if late_us > 0 else 'before'} "
         "the one in the file's name, and each second moves a fix by 7 km. The name's is used: "
         "choose with --time-from name or --time-from sidecar"
     )
-    return name.start_us, abs(late_us) / 1e6
+    return named_us, abs(late_us) / 1e6
 
 
 def _runs(source: ByteSource, sidecar: IonFile) -> Integers:

@@ -1,21 +1,18 @@
 """A recording, in whatever format: acquisitions in time order, read one at a time."""
 
 import math
-import re
-from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import groupby, islice
+from itertools import islice
 from pathlib import Path
 from typing import overload
-
-import numpy as np
 
 from qdg.acquisition import Acquisition
 from qdg.errors import InputError, warn
 from qdg.io.iq.capture import MAX_ACQUISITIONS, Capture, RecordingOptions
+from qdg.io.iq.diagnostics import warn_if_misread
 from qdg.io.iq.discovery import Finder
-from qdg.io.iq.samples import ByteSource
+from qdg.io.iq.joining import join_simultaneous, turns
 from qdg.io.orbit import navigation_csv
 from qdg.utc import format_utc
 
@@ -31,11 +28,6 @@ __all__ = [
 MAX_ACQUISITION_SAMPLES = 2**24
 MAX_ACQUISITION_S = 10.0
 
-_ANTENNA_MARK = re.compile(
-    r"(?<![a-z])(?:(?:rx|ch|chan|channel|ant|antenna)[-_ ]?(?:[0-9]+|[ab](?![a-z]))|rear|front)",
-    re.IGNORECASE,
-)
-_COMPARED_SAMPLES = 16_384
 _LATEST_US = 7_258_118_400_000_000
 DEFAULT_OPTIONS = RecordingOptions()
 
@@ -106,7 +98,10 @@ def open_recording(
             warn(f"{capture.source}: a capture holds no samples, and is left out")
     if not captures:
         raise InputError(f"{name}: holds no samples; check that it was copied whole")
-    captures = _join_antennas(_date(captures, options))
+    # One file of each format stands for the others.
+    for stream in {c.streams[0].sample_type: c.streams[0] for c in reversed(captures)}.values():
+        warn_if_misread(stream)
+    captures = join_simultaneous(_date(captures, options), options.join)
     _check_times(captures)
     parts = _limited((part for capture in captures for part in _split(capture)), name)
     in_order = sorted(parts, key=lambda part: part.start_us)
@@ -114,8 +109,9 @@ def open_recording(
 
 
 def navigation_beside(path: Path) -> Path | None:
-    log = (path if path.is_dir() else path.parent) / navigation_csv.FILE_NAME
-    return log if log.is_file() else None
+    folder = path if path.is_dir() else path.parent
+    logs = (folder / f"{navigation_csv.FILE_NAME}{packed}" for packed in ("", ".gz"))
+    return next(filter(Path.is_file, logs), None)
 
 
 def _limited(captures: Iterable[Capture], name: str) -> list[Capture]:
@@ -134,66 +130,17 @@ def _date(captures: list[Capture], options: RecordingOptions) -> list[Capture]:
         return captures
     if undated:
         period_us = round(1e6 * (options.period_s or 0))
-        starts_us = {s: options.start_us + n * period_us for s, n in _turns(undated).items()}
+        starts_us = {s: options.start_us + n * period_us for s, n in turns(undated).items()}
         return [
             c if c.dated else replace(c, start_us=c.start_us + starts_us[c.source])
             for c in captures
         ]
     first_us = min(capture.start_us for capture in captures)
     if shift_us := options.start_us - first_us:
-        warn(f"--start replaces the recording's own start, {format_utc(first_us)}")
+        warn(f"--start replaces the recording's own start, {format_utc(min(first_us, _LATEST_US))}")
+    if len(captures) == 1 and captures[0].rounded_down:
+        captures = [replace(captures[0], timing_sigma_s=0.0)]
     return [replace(capture, start_us=capture.start_us + shift_us) for capture in captures]
-
-
-def _turns(captures: list[Capture]) -> dict[ByteSource, int]:
-    """Each file's place in time. Two names that differ only in the antenna share one."""
-    takes = {c.source: _ANTENNA_MARK.sub("", str(c.source)) for c in captures}
-    counts = Counter(takes.values())
-    marks = {tuple(_ANTENNA_MARK.findall(str(source))) for source in takes}
-    single = all(capture.channel_count == 1 for capture in captures)
-    if not (single and len(marks) == 2 and len(counts) > 1 and max(counts.values()) == 2):
-        return {source: turn for turn, source in enumerate(takes)}
-    turns = {take: turn for turn, take in enumerate(counts)}
-    return {source: turns[take] for source, take in takes.items()}
-
-
-def _join_antennas(captures: list[Capture]) -> list[Capture]:
-    """Of captures with one time and tuning, drop the copies, and join two single antennas."""
-
-    def moment(capture: Capture) -> tuple[int, float, float]:
-        return capture.start_us, capture.center_hz, capture.sample_rate_hz
-
-    joined = []
-    for _, group in groupby(sorted(captures, key=moment), key=moment):
-        first, *others = _without_copies(list(group))
-        if not others:
-            joined.append(first)
-            continue
-        second = others[0]
-        if len(others) > 1 or first.channel_count + second.channel_count > 2:
-            raise InputError(
-                f"{first.source} and {second.source} start at the same time, with more than two "
-                "antennas among them: if they follow one another, add --period; if they are "
-                "from two satellites, give each its own --orbit"
-            )
-        count = min(first.sample_count, second.sample_count)
-        if first.sample_count != second.sample_count:
-            warn(f"{first.source} and {second.source} differ in length: the shorter one counts")
-        joined.append(replace(first, streams=first.streams + second.streams, sample_count=count))
-    return joined
-
-
-def _without_copies(captures: list[Capture]) -> list[Capture]:
-    if len(captures) == 1:
-        return captures
-    count = min(_COMPARED_SAMPLES, *(capture.sample_count for capture in captures))
-    distinct: dict[bytes, Capture] = {}
-    for capture in captures:
-        start = replace(capture, sample_count=count).read().astype(np.float32).tobytes()
-        if (twin := distinct.setdefault(start, capture)) is not capture:
-            warn(f"{capture.source} repeats {twin.source}, and counts once")
-            distinct[start] = max(twin, capture, key=lambda copy: copy.sample_count)
-    return list(distinct.values())
 
 
 def _check_times(captures: list[Capture]) -> None:

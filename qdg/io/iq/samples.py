@@ -17,7 +17,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qdg.arrays import Integers
-from qdg.errors import InputError
+from qdg.errors import InputError, warn
+from qdg.io.text.decoding import blame, gunzipped
 
 Samples = NDArray[np.int16] | NDArray[np.float32]
 
@@ -30,8 +31,11 @@ ARCHIVE_ERRORS = (
 _ALIASES = {"fc32": "cf32", "fc64": "cf64", "sc16": "cs16", "sc8": "cs8", "cfile": "cf32"}
 _TYPE_NAME = re.compile(r"c(?:([siu])(8|16|32)|(f)(32|64))(?:_?([lb])e)?")
 # Larger values would overflow float32 when a transform's power is taken.
-_LARGEST_SAMPLE = 1e12
+LARGEST_SAMPLE = 1e12
 _TAR_PADDING_BYTES = 2**20
+_LONGEST_TAR_HEADER_BYTES = 2**20
+INT24 = "V3"
+"""NumPy has no integer of three bytes, so this stands for a little-endian one."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +59,8 @@ class SampleType:
     @property
     def name(self) -> str:
         """SigMF's name."""
+        if self.component == INT24:
+            return "ci24_le"
         order = {"<": "_le", ">": "_be", "|": ""}[self.component.str[0]]
         return f"c{self.component.kind}{8 * self.component.itemsize}{order}"
 
@@ -62,24 +68,49 @@ class SampleType:
     def byte_count(self) -> int:
         return 2 * self.component.itemsize
 
-    def decode(self, stored: NDArray[Any]) -> Samples:
+    def decode(self, stored: NDArray[Any], source: object) -> Samples:
         """Stored values shaped (..., 2) as I and Q about zero, with their scale kept."""
+        if self.component == INT24:
+            parts = stored.view([("low", "<u2"), ("high", "i1")])
+            return cast(Samples, parts["high"] * np.float32(65_536) + parts["low"])
         kind, size = self.component.kind, self.component.itemsize
         values = stored[..., ::-1] if self.q_first else stored
         if kind == "u":
             values = (values ^ np.array(1 << 8 * size - 1, f"u{size}")).astype(f"i{size}")
         if kind == "f":
-            extremes = np.array([values.min(initial=0), values.max(initial=0)])
-            if not (np.abs(extremes) < _LARGEST_SAMPLE).all():
-                raise InputError(
-                    f"read as {self.name}, it holds huge values or ones that are not numbers: "
-                    "check the sample format and the byte order"
-                )
+            values = self._finite(values, source)
         if self.signs != (1, 1):
             values = values.astype(np.float32) * np.array(self.signs, np.float32)
         if values.dtype.kind == "i" and size <= 2:
             return np.ascontiguousarray(values, dtype=np.int16)
         return np.ascontiguousarray(values, dtype=np.float32)
+
+    def _finite(self, values: NDArray[Any], source: object) -> NDArray[Any]:
+        """With zero for each sample that is not a number."""
+        with np.errstate(invalid="ignore"):
+            if values.min(initial=0) > -LARGEST_SAMPLE and values.max(initial=0) < LARGEST_SAMPLE:
+                return values
+            sizes = np.abs(values)
+            lost = ~(sizes < LARGEST_SAMPLE).all(axis=-1)
+            # Integers read as floats are NaN too, but among huge and subnormal values.
+            absurd = (sizes >= LARGEST_SAMPLE) & (sizes < np.inf) | (sizes > 0) & (sizes < 1e-37)
+        if absurd.mean() > 0.01:
+            raise InputError(
+                f"{source}: read as {self.name}, it holds huge values or ones that are not "
+                "numbers: check the sample format and the byte order"
+            )
+        warn(f"{source}: {lost.sum():,} of its samples are not numbers, and count as zero")
+        return np.where(lost[..., None], 0, values)
+
+
+class _TarMember(tarfile.TarInfo):
+    def _proc_member(self, archive: tarfile.TarFile) -> Any:
+        # tarfile reads a long name or an extended header whole, whatever its size.
+        if not self.isreg() and self.size > _LONGEST_TAR_HEADER_BYTES:
+            raise InputError(
+                f"a header is larger than the limit of {_LONGEST_TAR_HEADER_BYTES:,} bytes"
+            )
+        return super()._proc_member(archive)  # type: ignore[misc]
 
 
 class Archive:
@@ -87,7 +118,11 @@ class Archive:
 
     def __init__(self, path: Path) -> None:
         self._path = path
-        self._file = zipfile.ZipFile(path) if path.suffix.lower() == ".zip" else tarfile.open(path)  # noqa: SIM115
+        self._file: zipfile.ZipFile | tarfile.TarFile
+        if path.suffix.lower() == ".zip":
+            self._file = zipfile.ZipFile(path)
+        else:
+            self._file = tarfile.open(path, tarinfo=_TarMember)  # noqa: SIM115
         self._members: dict[str, tarfile.TarInfo] = {}
         self._streams: dict[str, IO[bytes]] = {}
         weakref.finalize(self, self._file.close)
@@ -136,6 +171,27 @@ class ByteSource:
     def __str__(self) -> str:
         return f"{self.path}:{self.member_name!r}" if self.archive else str(self.path)
 
+    @property
+    def name(self) -> str:
+        """The file's or the member's own, without folders."""
+        return self.member_name.rpartition("/")[2] if self.archive else self.path.name
+
+    def read(self, offset: int, count: int) -> bytes:
+        """Fewer bytes come back where it ends."""
+        if offset >= self.byte_count:
+            return b""
+        with self.open() as file:
+            file.seek(offset)
+            return file.read(count)
+
+    def read_whole(self, limit_bytes: int) -> bytes:
+        """Unpacked, if it is gzipped."""
+        if self.byte_count > limit_bytes:
+            raise InputError(f"{self}: larger than the limit of {limit_bytes:,} bytes")
+        data = self.read(0, self.byte_count)
+        with blame(self):
+            return gunzipped(data, limit_bytes)
+
     @contextmanager
     def open(self) -> Iterator[IO[bytes]]:
         """A member of an archive stands wherever it was left: seek before reading."""
@@ -158,6 +214,8 @@ class SampleStream:
     channel_count: int
     runs: Integers
     """Rows of a byte offset and a count of instants."""
+    described: bool = True
+    """False where only a suffix or an option gives the layout."""
 
     @property
     def sample_count(self) -> int:
@@ -180,7 +238,4 @@ class SampleStream:
                     raise EOFError("it ends early")
                 run, done = run + 1, done + taken
         values = stored.view(self.sample_type.component).reshape(count, self.channel_count, 2)
-        try:
-            return self.sample_type.decode(values)
-        except InputError as error:
-            raise InputError(f"{self.source}: {error}") from None
+        return self.sample_type.decode(values, self.source)

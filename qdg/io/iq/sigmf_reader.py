@@ -2,32 +2,37 @@
 
 import hashlib
 import io
+import re
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePosixPath
 from typing import Any, cast
 
 import numpy as np
 
 from qdg.errors import InputError, warn
+from qdg.io.iq import raw
 from qdg.io.iq.capture import (
     MAX_ACQUISITIONS,
     MAX_METADATA_BYTES,
     Capture,
+    Header,
     RecordingOptions,
+    file_name,
     whole_instants,
 )
-from qdg.io.iq.samples import ARCHIVE_ERRORS, Archive, ByteSource, SampleStream, SampleType
+from qdg.io.iq.names import parse_name
+from qdg.io.iq.samples import ByteSource, SampleStream, SampleType
 from qdg.io.iq.sigmf_writer import RECORDER, SIMULATED_KEY, TIMING_SIGMA_KEY
-from qdg.io.text.decoding import blame, decode_text, printable
+from qdg.io.text.decoding import blame, decode_text
 from qdg.io.text.documents import parse_json
 from qdg.utc import parse_utc_us
 
 META, DATA, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
 ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
-MAX_ARCHIVE_BYTES = 10**12
 
 _NEWEST_MAJOR_VERSION = 1
+_WAV_CONVERTER = "Official SigMF WAV converter"
 
 
 def read_pair(path: Path, options: RecordingOptions) -> list[Capture]:
@@ -47,13 +52,13 @@ def collection_members(source: ByteSource) -> list[str]:
     return [name.removesuffix(META) + META for name in names]
 
 
-def read_archive(path: Path, options: RecordingOptions) -> list[Capture]:
-    members = {PurePosixPath(source.member_name): source for source in _members(path)}
-    # Archives made on macOS hold a hidden twin of each file.
-    visible = sorted(name for name in members if not name.name.startswith("._"))
+def read_members(
+    members: dict[PurePosixPath, ByteSource], options: RecordingOptions
+) -> list[Capture]:
+    """The recordings in an archive."""
+    visible = sorted(members)
     names = [name for name in visible if name.name.endswith(META)]
-    if not names:
-        raise InputError(f"{path}: holds no {META} file; unpack any archive that is inside it")
+    order: dict[str, int] = {}
     for collection in (name for name in visible if name.name.endswith(COLLECTION)):
         order = {name: rank for rank, name in enumerate(collection_members(members[collection]))}
         names.sort(key=lambda name: order.get(name.name, len(order)))
@@ -66,7 +71,11 @@ def read_archive(path: Path, options: RecordingOptions) -> list[Capture]:
 
         return find
 
-    return [c for name in names for c in parse_metadata(members[name], beside(name), options)]
+    return [
+        replace(capture, antenna=order.get(name.name))
+        for name in names
+        for capture in parse_metadata(members[name], beside(name), options)
+    ]
 
 
 def parse_metadata(
@@ -81,9 +90,13 @@ def parse_metadata(
             raise InputError(f"SigMF version {major} is newer than this reader: upgrade sepp-qdg")
         if header.get("core:metadata_only") is True:
             raise InputError("it is marked core:metadata_only, so it has no samples")
-        stem = PurePosixPath(source.member_name or source.path.name).name[: -len(META)]
+        stem = source.name.removesuffix(".gz")[: -len(META)]
         data = find(file_name(header.get("core:dataset", stem + DATA)))
-        captures = _captures(header, _segments(document), data, options)
+        segments = _segments(document)
+        if header.get("core:recorder") == _WAV_CONVERTER and len(segments) == 1:
+            captures = [_converted_wav(header, segments[0], data, options)]
+        else:
+            captures = _captures(header, segments, data, options)
     if isinstance(checksum := header.get("core:sha512"), str):
         _verify(data, checksum)
     return captures
@@ -103,14 +116,6 @@ def _verify(data: ByteSource, checksum: str) -> None:
         )
 
 
-def file_name(reference: object) -> str:
-    """The last part of a path in metadata, which so never leads out of the metadata's folder."""
-    name = str(reference).strip().replace("\\", "/").rpartition("/")[2]
-    if not isinstance(reference, str) or not name.isprintable() or not 0 < len(name.encode()) < 240:
-        raise InputError(f"{str(reference)[:60]!r} is not the name of a file")
-    return name
-
-
 @dataclass
 class _Stretch:
     """Segments that follow one another with no gap and no retuning."""
@@ -128,6 +133,11 @@ def _captures(
     options: RecordingOptions,
 ) -> list[Capture]:
     sample_type, channel_count = _layout(header)
+    if str(header.get("core:datatype")).startswith("r"):
+        warn("the SigMF recording has two real channels, which are read as I and Q")
+    options.warn_of_unused_layout(
+        "SigMF metadata", sample_type, channel_count, _count(segments[0], "core:header_bytes", 0)
+    )
     rate_hz = options.rate_hz(_number(header, "core:sample_rate"))
     timing_sigma_s = _number(header, TIMING_SIGMA_KEY) or 0.0
     if not 0 <= timing_sigma_s <= 3600:
@@ -164,6 +174,22 @@ def _captures(
     ]
 
 
+def _converted_wav(
+    header: dict[str, Any], segment: dict[str, Any], data: ByteSource, options: RecordingOptions
+) -> Capture:
+    """sigmf-python dates a WAV by its last change, so only the WAV's own name gives the start."""
+    sample_type, channel_count = _layout(header)
+    if sample_type.component.itemsize == 1:
+        sample_type = SampleType(np.dtype("u1"))  # The converter calls a WAV's bytes signed.
+    offset = min(_count(segment, "core:header_bytes", 0), data.byte_count)
+    size = data.byte_count - offset - _count(header, "core:trailing_bytes", 0)
+    rate_hz, center_hz = _number(header, "core:sample_rate"), _number(segment, "core:frequency")
+    layout = Header("SigMF", sample_type, channel_count, offset, size, rate_hz, center_hz)
+    return raw.describe(
+        data, layout, parse_name(str(header.get("core:description"))[:300]), options
+    )
+
+
 def _is_simulated(header: dict[str, Any]) -> bool:
     """Release 0.1.0 wrote no mark, but began its description with the word."""
     described = str(header.get("core:description")).startswith("Simulated ")
@@ -173,12 +199,14 @@ def _is_simulated(header: dict[str, Any]) -> bool:
 
 def _layout(header: dict[str, Any]) -> tuple[SampleType, int]:
     datatype = str(header.get("core:datatype"))[:20]
+    channel_count = _count(header, "core:num_channels", 1)
+    if channel_count == 2 and (pair := SampleType.named(re.sub("^r", "c", datatype))):
+        return pair, 1 if datatype.startswith("r") else 2
     if (sample_type := SampleType.named(datatype)) is None:
         raise InputError(
             f"core:datatype {datatype!r} is not a complex type such as ci16_le or cf32_le: "
             "I and Q are both needed"
         )
-    channel_count = _count(header, "core:num_channels", 1)
     if channel_count not in (1, 2):
         raise InputError(f"it has {channel_count} channels: save one antenna or two")
     return sample_type, channel_count
@@ -246,31 +274,8 @@ def _starts_us(segments: list[dict[str, Any]], rate_hz: float) -> tuple[list[int
     return starts_us, bool(stated)
 
 
-def _members(path: Path) -> list[ByteSource]:
-    members, total_bytes = [], 0
-    try:
-        for member in Archive(path).sources():
-            members.append(member)
-            total_bytes += member.byte_count
-            if len(members) > 2 * MAX_ACQUISITIONS or total_bytes > MAX_ARCHIVE_BYTES:
-                break
-        else:
-            return members
-    except (*ARCHIVE_ERRORS, ValueError) as error:
-        cause = printable(str(error).partition("\n")[0].rstrip(":"))
-        raise InputError(f"{path}: not a whole SigMF archive ({cause}): copy it again") from None
-    raise InputError(
-        f"{path}: unpacks to more than the limits of {2 * MAX_ACQUISITIONS:,} files or "
-        f"{MAX_ARCHIVE_BYTES:,} bytes"
-    )
-
-
 def _document(source: ByteSource) -> dict[str, Any]:
-    if source.byte_count > MAX_METADATA_BYTES:
-        raise InputError(f"{source}: larger than the limit of {MAX_METADATA_BYTES:,} bytes")
-    with source.open() as file:
-        file.seek(0)
-        data = file.read(MAX_METADATA_BYTES)
+    data = source.read_whole(MAX_METADATA_BYTES)
     with blame(source):
         document = parse_json(decode_text(data))
         if not isinstance(document, dict):

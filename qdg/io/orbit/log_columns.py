@@ -144,6 +144,8 @@ def choose_columns(table: Table) -> StateColumns:
     geodetic = _geodetic_columns(table.headings)
     if geodetic and not any(part.explicit or part.frame or not part.owner for part in positions):
         return StateColumns(geodetic, [], geodetic=True)
+    if not positions:
+        raise InputError("no columns hold a position: head them x, y and z, or lat, lon and height")
 
     def rank(part: _Component) -> tuple[bool, ...]:
         from_receiver = bool({"gps", "gnss"} & {*part.owner})

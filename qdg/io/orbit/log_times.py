@@ -60,6 +60,7 @@ _RECEPTION = {
 }
 _ON_BOARD = {"onboard", "board", "obt", "scet", "fix", "solution", "gnss", "nav", "measurement"}
 _PACKET = {"packet", "pkt", "generation", "generated", "gen", "obc", "sat", "spacecraft", "sc"}
+_SECONDS = {"s", "sec", "secs", "second", "seconds", "ms", "millis", "us", "ns"}
 _OF_WEEK = re.compile(r"(i?tow|sow|(time|sec|second)s?ofweek|weeksec(ond)?s?)(s|sec|ms)?$")
 _CALENDAR = ("year", "month", "day", "hour", "min(ute)?", "sec(ond)?s?")
 
@@ -70,7 +71,7 @@ _LEAP = re.compile(r"59:60|235960")
 _SCALE_HEADING = re.compile(
     r"(time|epoch)(scale|sys|system|ref|reference|base|standard|zone)$|^scale$"
 )
-_SCALE_IN_CELL = re.compile(rf"^({_ANY_SCALE})=|[ (]+({_ANY_SCALE})\)?$", re.IGNORECASE)
+_SCALE_IN_CELL = re.compile(rf"^({_ANY_SCALE})=|[ (]{{1,3}}({_ANY_SCALE})\)?$", re.IGNORECASE)
 _STATEMENT = re.compile(
     r"\b(?:(?:time|timestamp|epoch|date)s? ?(?:system|scale|standard|base|ref|reference|frame|"
     r"format|zone|sys|stamps?|tags?|column)?|scale|converted to)"
@@ -94,7 +95,7 @@ class _Clock:
 
 
 def has_time_heading(headings: list[str]) -> bool:
-    return any(set(words(heading)) & {*_TIME_WORDS, "week", "tow", "year"} for heading in headings)
+    return any(_names_a_time(n) or {"week", "tow", "year"} & {*n} for n in map(words, headings))
 
 
 def timed_rows(table: Table, hints: Hints, reading: Reading) -> tuple[Table, Integers]:
@@ -203,14 +204,7 @@ def _clocks(table: Table, hints: Hints) -> Iterator[_Clock]:
             lambda cells, _: parse_utc_us(spelling.format(*cells)) + _span_us(cells[5], 10**6, 61),
             scale(*parts),
         )
-    timed = [
-        column
-        for column, name in enumerate(names)
-        if set(name) & _TIME_WORDS or name[:1] == ["day"] or keys[column].endswith("time")
-        # A prefix such as gps_ does not make a column a time.
-        if set(name) & (_TIME_WORDS - {"gps"}) or name[:1] != ["gps"] or len(name) == 1
-        if column not in (*weeks, *seconds[:1])
-    ]
+    timed = [c for c, name in enumerate(names) if _names_a_time(name) and c not in weeks + seconds]
     samples = {column: table.first_value(column) for column in timed}
     dates = [c for c in timed if re.fullmatch(r"\w+([-/. ]+\w+){2}|\d{8}|\d{4}-\d{3}", samples[c])]
     of_day = [column for column in timed if _CLOCK.match(samples[column])]
@@ -225,6 +219,13 @@ def _clocks(table: Table, hints: Hints) -> Iterator[_Clock]:
     for column in timed:
         if column not in of_day and not (column in dates and len(timed) + len(seconds) > 1):
             yield _Clock((column,), _stamp_reader(set(names[column]), hints), scale(column))
+
+
+def _names_a_time(name: list[str]) -> bool:
+    """GPS alone does so in gps_seconds, but not in gps_pos_x."""
+    if name[:1] == ["gps"] and set(name[1:]) <= _SECONDS:
+        return True
+    return name[:1] == ["day"] or any(w in _TIME_WORDS - {"gps"} or "time" in w for w in name)
 
 
 def _week_clock(
@@ -327,9 +328,8 @@ def _common_scale(table: Table, clock: _Clock, hints: Hints, reading: Reading) -
     text = [re.sub(r"[\s_]+", " ", line.lower()) for line in table.comments]
     stated = {_SCALE_WORDS[word] for line in text for word in _STATEMENT.findall(line)}
     if clock.scale:
-        prefixed = [
-            h for h in table.headings if "gps" in words(h) and not has_time_heading([h[3:]])
-        ]
+        # Among gps_pos_x and its like, gps_time may name the receiver and not the scale.
+        prefixed = [n for n in map(words, table.headings) if "gps" in n and not _names_a_time(n)]
         doubtful = clock.scale == "GPS" and len(clock.columns) == 1 and len(prefixed) >= 3
         if not doubtful or stated == {"GPS"}:
             if len(stated) == 1 and clock.scale not in stated and not hints.time_scale:

@@ -24,7 +24,7 @@ _BODY_AXES = {
 }
 # The most degrees from the array to the track, and from the antennas' +x face to the nadir.
 # A wrong convention passes a strict test less than once in a hundred times.
-_STRICT_TESTS_DEG = ((10, 10), (3, 180), (90, 3))
+_STRICT_TESTS_DEG = ((3, 3), (10, 10), (3, 180), (90, 3))
 # From low orbit, the Earth's limb is about 70° from the nadir.
 _LOOSE_TESTS_DEG = ((30, 70), (90, 70))
 _SAME_ARRAY_DEG = 1.0
@@ -57,7 +57,7 @@ class Convention:
 _CONVENTIONS = [Convention(first, inverse) for inverse in (False, True) for first in (False, True)]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Pointing:
     """How the satellite would lie, if one convention were right."""
 
@@ -143,7 +143,7 @@ class AttitudeLog:
         fitting = _fitting(list(pointings.values()), _STRICT_TESTS_DEG)
         is_stated = told is not None or self.direction_known
         if is_stated and (told or not fitting or any(map(usual.passes, _STRICT_TESTS_DEG))):
-            if not any(map(usual.passes, _STRICT_TESTS_DEG if fitting else _LOOSE_TESTS_DEG)):
+            if usual not in (fitting or _fitting([usual], _LOOSE_TESTS_DEG)):
                 rival = f", while {fitting[0]}" if fitting else ""
                 warn(f"check the attitude log's convention, with --quaternion: {usual}{rival}")
             return usual
@@ -160,7 +160,7 @@ class AttitudeLog:
                 f"quaternions {'fit' if fitting else 'fits'} the orbit: "
                 f"{'; '.join(map(str, fitting or possible))}. State the right one with --quaternion"
             )
-        if any(pointing is usual for pointing in fitting):
+        if usual in fitting:
             return usual
         warn(
             f"the attitude log's quaternions are read as {fitting[0].convention.name}, the only "

@@ -101,10 +101,14 @@ class OrbitFile:
 
 
 def read_orbit(
-    path: Path | str, *, near_s: float | None = None, satellite: str | int | None = None
+    path: Path | str,
+    *,
+    near_s: float | None = None,
+    satellite: str | int | None = None,
+    hints: Hints = NO_HINTS,
 ) -> Orbit:
     """From any file of elements, ephemeris or navigation log. `satellite` is a name or number."""
-    return OrbitFile(path, satellite).near(near_s)
+    return OrbitFile(path, satellite, hints).near(near_s)
 
 
 def read_earth_orientation(path: Path | str) -> EarthOrientation:

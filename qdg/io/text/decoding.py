@@ -45,7 +45,8 @@ def blame(place: object, line_number: int | None = None) -> Iterator[None]:
     except InputError as error:
         cause = str(error)
         where = f"{place}" if line_number is None else f"{place}, line {line_number}"
-        raise InputError(f"{where}{',' if cause.startswith('line ') else ':'} {cause}") from None
+        error.args = (f"{where}{',' if cause.startswith('line ') else ':'} {cause}",)
+        raise
 
 
 def read_bytes(path: Path | str, limit_bytes: int) -> bytes:
@@ -82,6 +83,14 @@ def gunzipped(data: bytes, limit_bytes: int) -> bytes:
     except (OSError, EOFError, zlib.error):
         raise InputError("its gzip data is damaged or cut off: copy it again") from None
     return b"".join(blocks)
+
+
+def gunzipped_head(head: bytes) -> bytes:
+    """The start of what a gzip file holds, from the start of the file. Empty if that is damaged."""
+    try:
+        return zlib.decompressobj(wbits=31).decompress(head, len(head) + 512)
+    except zlib.error:
+        return b""
 
 
 def check_expansion(packed_bytes: int, unpacked_bytes: int) -> None:

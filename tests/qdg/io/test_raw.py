@@ -11,6 +11,7 @@ from qdg.io.iq import recording
 from qdg.io.iq.capture import TimeSource
 from qdg.io.iq.ion import read_sidecar
 from qdg.io.iq.recording import RecordingOptions, open_recording
+from qdg.io.iq.samples import ByteSource
 from qdg.utc import format_utc, parse_utc_us
 
 pytestmark = pytest.mark.filterwarnings("error::qdg.errors.SeppWarning")
@@ -138,7 +139,7 @@ def test_antennas_of_unequal_length_end_with_the_shorter(tmp_path):
         saved(tmp_path / "a.cs16", SAMPLES[:900, 1]),
     ]
     with pytest.warns(SeppWarning, match="differ in length"):
-        assert np.array_equal(only(paths, **TOLD).samples, SAMPLES[:900])
+        assert np.array_equal(only(paths, **TOLD, join="antennas").samples, SAMPLES[:900])
 
 
 def test_a_cut_off_last_sample_and_an_empty_file_are_left_out(tmp_path):
@@ -253,7 +254,7 @@ def test_the_real_bladerf_recording(outside_data, name):
 
 def test_the_real_flight_sidecar(outside_data, tmp_path):
     (original,) = (outside_data / "flight").glob("*.xml")
-    (described,) = read_sidecar(original)
+    (described,) = read_sidecar(ByteSource.of(original))
     with pytest.raises(InputError, match=f"describes {described.name}, which is missing"):
         open_recording(original)
     shutil.copy(original, tmp_path)

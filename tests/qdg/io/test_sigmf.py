@@ -168,7 +168,7 @@ def test_options_supply_what_the_metadata_lacks(tmp_path):
 @pytest.mark.parametrize(
     ("header", "cause"),
     [
-        ({"datatype": "rf32_le"}, "not a complex type"),
+        ({"datatype": "rf32_le", "num_channels": 1}, "not a complex type"),
         ({"num_channels": 4}, "4 channels"),
         ({"sample_rate": 1e30}, "outside the limits"),
         ({"sample_rate": "fast"}, "must be a number"),
