@@ -1,7 +1,10 @@
 """A simulated archive of many narrow-band passes over three sites."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
+from qdg.bins import KeptBins
 from qdg.utc import DAY_US, format_utc
 from sepp.studies.direct_run import simulated_bins
 from sepp_protocol.product.envelope import science_packets
@@ -19,8 +22,8 @@ _LEAST_PEAK_DEG = 25
 _HALF_PASS_US = 117_000_000
 
 
-def write_archive(path: Path, pass_count: int) -> None:
-    """One product a pass, of 27 acquisitions around its peak over one of the sites."""
+def simulated_passes(pass_count: int) -> list[list[KeptBins]]:
+    """Each has 27 acquisitions around its peak over one of the sites, and may hear them all."""
     emitters = [
         {"name": name, "lat_deg": lat, "lon_deg": lon, "carrier_hz": hz, "eirp_w": 50}
         for name, lat, lon, hz in SITES
@@ -37,9 +40,29 @@ def write_archive(path: Path, pass_count: int) -> None:
     ):
         if not peaks_us or peak_us - peaks_us[-1] > DAY_US / 24:
             peaks_us.append(peak_us)
+    starts = (format_utc((peak_us - _HALF_PASS_US) // 10**6 * 10**6) for peak_us in peaks_us)
+    return [
+        simulated_bins(World(base.changed({"plan.start": start, "seed": seed})))
+        for seed, start in zip(range(pass_count), starts, strict=False)
+    ]
+
+
+def write_archive(path: Path, passes: Sequence[Sequence[KeptBins]], copies: int = 1) -> None:
+    """One product a pass. Each further copy is days later, over the same ground."""
+    first_us, last_us = (each[0].grid.start_us for each in (passes[0], passes[-1]))
+    step_us = ((last_us - first_us) // DAY_US + 1) * DAY_US
+    shifted = (
+        [_later(bins, copy * step_us) for bins in each] for copy in range(copies) for each in passes
+    )
     with path.open("wb") as file:
-        for number in range(pass_count):
-            start = format_utc((peaks_us[number] - _HALF_PASS_US) // 10**6 * 10**6)
-            bins = simulated_bins(World(base.changed({"plan.start": start, "seed": number})))
-            product = encode_product(bins, product_id=number + 1, budget_bytes=None)
-            file.writelines(science_packets(product, peaks_us[number]))
+        for number, acquisitions in enumerate(shifted, 1):
+            product = encode_product(acquisitions, product_id=number, budget_bytes=None)
+            file.writelines(science_packets(product, acquisitions[-1].grid.start_us))
+
+
+def _later(bins: KeptBins, by_us: int) -> KeptBins:
+    """Navigation is Earth-fixed, so it holds at any other time."""
+    fix = bins.navigation and replace(bins.navigation, time_us=bins.navigation.time_us + by_us)
+    return replace(
+        bins, grid=replace(bins.grid, start_us=bins.grid.start_us + by_us), navigation=fix
+    )

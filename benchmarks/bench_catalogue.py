@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks.archives import write_archive
+from benchmarks.archives import simulated_passes, write_archive
 from benchmarks.harness import Row
 
 _FEW, _MANY = 24, 240
@@ -28,12 +28,13 @@ def _locate(archive: Path) -> tuple[float, int]:
 def rows() -> Iterator[Row]:
     with TemporaryDirectory() as folder:
         few, many = (Path(folder) / f"{count}.tlm" for count in (_FEW, _MANY))
-        write_archive(few, _FEW)
-        write_archive(many, _MANY)
+        passes = simulated_passes(_FEW)
+        write_archive(few, passes)
+        write_archive(many, passes, copies=_MANY // _FEW)
         # The first run may have to compile the kernels.
         _, (few_s, few_bytes), (many_s, many_bytes) = map(_locate, (few, few, many))
     yield Row(
-        f"Locating {_MANY} simulated passes over three sites, with the report",
+        f"Locating {_MANY} passes, copies of {_FEW} simulated ones, with the report",
         f"{many_s:.0f} s of processor time",
         f"{_FEW} passes: {few_s:.1f} s",
         f"{many_s / few_s:.1f} times",

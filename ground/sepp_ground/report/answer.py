@@ -26,7 +26,7 @@ def headline(content: Content) -> list[str]:
     unplaced = content.unplaced if content.located else content.onboard_unplaced
     where = "" if content.located else " on board"
     if len(found) == 1 and not wording.is_beacon(found[0]):
-        return [f"One emitter found{where},", f"at {position(found[0])}"]
+        return [f"One emitter found{where}, at", position(found[0])]
     if where and found and content.onboard_search_count > 1:
         # Each search stands alone, so several of its fixes may be of one emitter.
         return [f"{counted(len(found), 'fix', 'fixes')} made on board"]
@@ -159,7 +159,8 @@ def _fix_card(content: Content, pictures: Pictures, index: int) -> Html:
     facts = {"95% ellipse": wording.shape_of(emitter.ellipse95)}
     if emitter.ellipse95_steady:
         facts["If steady"] = wording.shape_of(emitter.ellipse95_steady)
-    facts["Height"] = f"{wording.height_of(emitter)}, {surface_of(emitter).phrase}"
+    facts["Lies"] = surface_of(emitter).phrase
+    facts["Height"] = wording.height_of(emitter)
     facts["Signal"] = tag(
         "span", f"{signal_of(emitter)}, ", tag("span.whole", f"{emitter.snr_db:.0f} dB")
     )

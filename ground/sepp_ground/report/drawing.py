@@ -20,11 +20,12 @@ GLOW = LinearSegmentedColormap.from_list(
 )
 """For SNR over a map: clear where there is none."""
 
-_DPI = 220
+_DPI = 200
 _STYLE: dict[Any, Any] = {
     "font.family": "DejaVu Sans",
     "font.size": 8,
     "text.color": INK,
+    "text.hinting": "none",
     "text.parse_math": False,
     "text.usetex": False,
     "figure.dpi": _DPI,

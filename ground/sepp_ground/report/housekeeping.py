@@ -69,9 +69,11 @@ def _plot(axis: TimeAxis, reports: Sequence[Report], name: str) -> Html:
         return round(_HEIGHT * (1 - value / (most or 1)))
 
     steps = "".join(f"H{x}V{y(max(values))}V{y(values[-1])}" for x, values in columns.items())
-    outline = tag("path", d=f"M{min(columns)} {_HEIGHT}{steps}V{_HEIGHT}")
+    left = min(columns)
+    area = tag("path.area", d=f"M{left} {_HEIGHT}{steps}V{_HEIGHT}")
+    line = tag("path.line", d=f"M{left} {y(columns[left][0])}{steps}")
     box = f"0 0 {_COLUMNS} {_HEIGHT}"
     plot = tag(
-        "svg", outline, viewBox=box, preserveAspectRatio="none", role="img", aria_label=title
+        "svg", area, line, viewBox=box, preserveAspectRatio="none", role="img", aria_label=title
     )
     return lane(tag("span", title, tag("small", f"0 to {word(most)}")), plot, tall=True)

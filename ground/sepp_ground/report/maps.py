@@ -104,7 +104,7 @@ def close_up(content: Content, index: int) -> Axes:
     reach_m = max(emitter.ellipse95.semi_major_m, 10)
     if truth and not truth.on_wrong_side:
         reach_m = max(reach_m, truth.miss_m)
-    view = View(emitter.lat_deg, emitter.lon_deg, min(1.45e-3 * reach_m, MAX_RADIUS_KM))
+    view = View(emitter.lat_deg, emitter.lon_deg, min(1.7e-3 * reach_m, MAX_RADIUS_KM))
     axes = basemap(view, _CLOSE_UP_IN)
     _ellipse(axes, view, emitter, ink)
     if emitter.mirror:

@@ -12,7 +12,7 @@ from matplotlib.colors import LinearSegmentedColormap
 from qdg.arrays import Floats
 from qdg.problem import Observation
 from sepp_ground.report.basemap import LABEL_PT, Room, colour_key
-from sepp_ground.report.content import Content, ground_track_deg
+from sepp_ground.report.content import Content, ground_track_deg, span_s
 from sepp_ground.report.drawing import INK
 from sepp_ground.report.projection import View
 
@@ -60,15 +60,18 @@ def draw_dated_tracks(
         others_km = np.delete(ends_km, at, axis=0).reshape(-1, 1, 2)
         gaps_km = np.linalg.norm(others_km - ends_km[at], axis=2).min(axis=0, initial=np.inf)
         # The lonelier end leaves less doubt of which track is meant.
-        pair_km = ends_km[at, ::-1] if gaps_km[1] > gaps_km[0] else ends_km[at]
-        _label(axes, room, pair_km, f"{_date(times_s[at])} {_clock(times_s[at])}", inks[at])
+        end = int(len(passes) > _MOST_DOTTED and gaps_km[1] > gaps_km[0])
+        _label(axes, room, ends_km[at], span_s(content.passes[passes[at]]), end, inks[at])
 
 
-def _label(axes: Axes, room: Room, ends_km: Floats, text: str, ink: Any) -> None:
-    """Beyond the first of a track's two ends that has room."""
-    for end_km, other_km in (ends_km, ends_km[::-1]):
-        rise = 1 if end_km[1] >= other_km[1] else -1
-        place_km = end_km + np.array([0, rise * 1.5 * LABEL_PT * room.km_a_point])
+def _label(
+    axes: Axes, room: Room, ends_km: Floats, times_s: Sequence[float], best_end: int, ink: Any
+) -> None:
+    """The time at one end of a track, or at the other if only that one has room."""
+    for end in (best_end, 1 - best_end):
+        text = f"{_date(times_s[end])} {_clock(times_s[end])}"
+        rise = 1 if ends_km[end, 1] >= ends_km[1 - end, 1] else -1
+        place_km = ends_km[end] + np.array([0, rise * 1.5 * LABEL_PT * room.km_a_point])
         if room.claim(place_km, text):
             box = {"boxstyle": "round,pad=0.15", "fc": "#ffffffe6", "ec": ink, "lw": 0.5}
             look: dict[str, Any] = {"ha": "center", "va": "center", "zorder": 6.5, "bbox": box}

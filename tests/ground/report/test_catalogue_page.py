@@ -70,7 +70,7 @@ def test_a_phone_gets_the_map_with_the_larger_labels(browser, folder):
     for screen in (360, 1280):
         browser.open(folder / "report.html", screen)
         widths.append(browser.evaluate("document.querySelector('picture img').naturalWidth"))
-    assert widths == [660, 1100]
+    assert widths == [600, 1000]
 
 
 def test_every_file_says_that_it_is_simulated(folder):
@@ -82,7 +82,7 @@ def test_every_file_says_that_it_is_simulated(folder):
     assert "from a simulation" in (folder / "fixes.kml").read_text(encoding="utf-8")
     assert (folder / "pictures" / "pass-4-unplaced.png").exists()
     for path in folder.glob("pictures/*.png"):
-        corner = np.asarray(Image.open(path).convert("RGB"))[:35, :120]
+        corner = np.asarray(Image.open(path).convert("RGB"))[:30, :110]
         assert np.mean(np.abs(corner - np.array([255, 216, 102])).max(axis=2) < 16) > 0.3
 
 
