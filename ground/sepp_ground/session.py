@@ -3,12 +3,10 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from pathlib import Path
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from qdg.emitter import Emitter
 from qdg.errors import InputError, RunError, warn
-from qdg.io.orbit.reader import read_orbit
 from qdg.io.text.decoding import printable
 from qdg.problem import SearchSettings
 from qdg.utc import format_utc, format_utc_s
@@ -25,6 +23,9 @@ from sepp_protocol.fields import Value
 from sepp_protocol.layout import Layout
 from sepp_protocol.mission import Report
 
+if TYPE_CHECKING:
+    from qdg.io.orbit.reader import OrbitFile
+
 _OF_A_CONTACT = (
     "SCIENCE",
     "IQ",
@@ -39,7 +40,7 @@ _OF_A_CONTACT = (
 class LocateOptions:
     products: Sequence[int] | Literal["all"] | None = None
     height_m: float | None = None
-    orbit_path: Path | None = None
+    orbit: "OrbitFile | None" = None
     orbit_sigma_m: float | None = None
     settings: SearchSettings = field(default_factory=SearchSettings)
 
@@ -146,7 +147,7 @@ class Session:
             warn(f"locating while product {number} lacks {len(missing)} of its packets")
         starts_us = (bins.grid.start_us for each in products for bins in each.acquisitions)
         near_s = min(starts_us, default=self.now_us) / 1e6
-        orbit = read_orbit(options.orbit_path, near_s=near_s) if options.orbit_path else None
+        orbit = options.orbit.near(near_s) if options.orbit else None
         with _in_script_words():
             located = locate_products(
                 products,

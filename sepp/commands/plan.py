@@ -79,11 +79,10 @@ def command(
     with blame("--per-orbit"):
         per_orbit_s = parse_quantity(per_orbit, "s")
     start_us = chosen.start_us if start_us is None else start_us
-    starts_now = abs(start_us / 1e6 - time.time()) < _NOW_S
     request = Request(
         start_us=start_us,
         span_s=span_s,
-        starts_now=starts_now,
+        starts_now=abs(start_us / 1e6 - time.time()) < _NOW_S,
         targets=target or [],
         min_peak_deg=parse_peak_deg(min_peak),
         max_passes=max_passes,
@@ -95,7 +94,7 @@ def command(
     plan = plan_for(chosen, request)
     words = ["sepp", "run", str(out or "SCRIPT"), "--scenario", scenario or "bleik"]
     words += [word for each in assignments or () for word in ("--set", each)]
-    words += ["--clock", format_utc(start_us)] if start or starts_now else []
+    words += ["--clock", format_utc(start_us)]
     how = f"Fly it with: {shlex.join([*words, '--contacts', 'strict'])}"
     (satellite,) = plan.contacts
     made_up = [MADE_UP_ORBIT] * chosen.satellite.is_made_up

@@ -10,11 +10,11 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from qdg.errors import RunError, SeppWarning, warn
-from qdg.io.iq.recording import Recording
 from qdg.utc import format_utc
 from sepp.emulator.pluto import PlutoOptions, pluto_source
 from sepp.emulator.shell import Bell, Shell
@@ -29,6 +29,9 @@ from sepp_protocol.link.server import LinkServer
 from sepp_protocol.link.tcp import TcpLink
 from sepp_sim.scenario import Scenario
 from sepp_sim.world import World
+
+if TYPE_CHECKING:
+    from qdg.io.iq.recording import Recording
 
 _REPLAY_LEAD_US = 60_000_000
 
@@ -45,7 +48,7 @@ class Listening:
 
 @dataclass(frozen=True)
 class Replay:
-    recording: Recording
+    recording: "Recording"
     orbit: Path | None
     satellite: str | None
 

@@ -2,17 +2,20 @@
 
 from bisect import bisect_right
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from qdg.acquisition import Acquisition
 from qdg.errors import InputError
-from qdg.io.iq.recording import Recording
 from qdg.receiver import Attitude, NavigationFix, Orbit, Vector
 from qdg.utc import format_utc
 from sepp_payload.ports import RadioError, Tuning
 from sepp_sim.sections import MAX_SAMPLE_RATE_HZ, MIN_SAMPLE_RATE_HZ
 from sepp_sim.world import World
+
+if TYPE_CHECKING:
+    from qdg.io.iq.recording import Recording
 
 
 class SimulatedSource:
@@ -54,7 +57,7 @@ class ReplaySource:
     They keep their recorded time, so a script need not match the recording's timing.
     """
 
-    def __init__(self, recording: Recording) -> None:
+    def __init__(self, recording: "Recording") -> None:
         self._recording = recording
         self._ends_us = [capture.end_us for capture in recording.captures]
         self._played_until_us = 0

@@ -118,7 +118,7 @@ def _obey(line: str, number: int, session: Session, parser: Parser, setup: Setup
                 if outcome.failure:
                     raise RunError(outcome.failure)
                 if isinstance(outcome.step.statement, Locate):
-                    print(result_text(session, setup))
+                    print(result_text(session, setup, latest=True))
     sys.stdout.flush()
 
 

@@ -8,6 +8,7 @@ from qdg.emitter import Emitter
 from qdg.errors import InputError, RunError
 from qdg.io.text.decoding import printable
 from sepp.operations.setup import Setup
+from sepp.studies.report_truth import truth_when_heard
 from sepp.studies.scoring import Outcome, score, score_strongest
 from sepp_ground.geolocation import Located
 from sepp_ground.quantities import Measure, number, onboard_answer, standard_measures
@@ -51,7 +52,7 @@ def _unheard(world: World, located: Located) -> list[str]:
 
 def truth_measures(setup: Setup) -> Sequence[Measure]:
     def judged(fixes: Sequence[Emitter], remarks: Sequence[str] = ()) -> Outcome:
-        if outcome := score_strongest(setup.world.truth(), fixes):
+        if outcome := score_strongest(truth_when_heard(setup.world, fixes), fixes):
             return outcome.as_reported
         cause = "the strongest fix matches no emitter of the scenario"
         raise RunError(". ".join([cause if fixes else "no emitter was found", *remarks]))
@@ -60,7 +61,8 @@ def truth_measures(setup: Setup) -> Sequence[Measure]:
         return judged(session.located.emitters, _unheard(setup.world, session.located))
 
     def worst_miss_m(session: Session) -> float:
-        outcomes, _ = score(setup.world.truth(), session.located.emitters)
+        fixes = session.located.emitters
+        outcomes, _ = score(truth_when_heard(setup.world, fixes), fixes)
         return max((outcome.as_reported.miss_m for outcome in outcomes), default=0.0)
 
     def is_held(session: Session) -> str:

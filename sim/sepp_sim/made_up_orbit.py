@@ -15,7 +15,7 @@ from sgp4.propagation import gstime
 
 from qdg.errors import InputError
 from qdg.geodesy import EQUATORIAL_RADIUS_M
-from qdg.orbits.frames import DAY_S, UNIX_EPOCH_JD
+from qdg.orbits.time_scales import DAY_S, UNIX_EPOCH_JD
 from qdg.orbits.tle import TleOrbit
 
 _GRAVITY_M3_S2 = 3.986004418e14

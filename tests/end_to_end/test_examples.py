@@ -8,6 +8,7 @@ import pytest
 import sepp
 from qdg.geodesy import distance_m
 from sepp.operations.demo import demo_script
+from sepp_ground.wording import length
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 BLEIK = (69.2852899, 16.0013001)
@@ -45,7 +46,7 @@ def test_the_demo_is_the_nominal_pass(run_sepp, tmp_path):
     (fix,) = fixes["emitters"]
     miss_m = distance_m(fix["lat_deg"], fix["lon_deg"], *BLEIK)
     assert miss_m < 1000
-    assert f"Miss: {miss_m:.0f} m from the simulated emitter" in result.out
+    assert f"Miss: {length(miss_m)} from the simulated emitter" in result.out
     assert f"Sent: {fixes['downlink_bytes']:,} bytes for 34 MB" in result.out
     assert "95% ellipse" in result.out
     kept = {path.name for path in tmp_path.iterdir()}

@@ -211,7 +211,8 @@ def test_a_refusal_reaches_the_launcher():
         pass
 
 
-def test_only_the_ground_key_is_admitted_and_a_dead_peer_is_noticed(tmp_path):
+def test_only_the_ground_key_is_admitted_and_a_dead_peer_is_noticed(tmp_path, monkeypatch):
+    monkeypatch.setattr("sepp_protocol.link.client.PEER_TIMEOUT_S", 2.0)
     keys, others = tmp_path / "keys", tmp_path / "others"
     with commanded(*NARROW, "--keys", keys, keys=keys) as (payload, ground):
         ground.do("PING")

@@ -1,13 +1,14 @@
 """The arguments of the statements that work on the ground, such as locate and next pass."""
 
+import time
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
 from qdg.choices import suggestion
 from qdg.errors import InputError
-from qdg.io.orbit.reader import read_orbit
-from qdg.io.text.decoding import blame
+from qdg.io.text.decoding import blame, read_text
 from qdg.io.text.quantities import parse_coordinate_deg
 from qdg.problem import Region, SearchSettings
 from sepp_ground.anchors import PASS_SEARCH_DAYS, PassFilter
@@ -17,9 +18,12 @@ from sepp_ground.script.statements import Locate, NextPass, ResendMissing, WaitF
 from sepp_ground.session import LocateOptions
 from sepp_ground.time_expressions import MAX_SPAN_S, parse_span_us
 from sepp_protocol.database.parameters import SEARCH_PARAMETERS
-from sepp_protocol.fields import Field, Type
+from sepp_protocol.fields import Field, Type, choice
 from sepp_protocol.layout import Layout
 from sepp_protocol.mission import TELEMETRY
+
+if TYPE_CHECKING:
+    from qdg.io.orbit.reader import OrbitFile
 
 DEFAULT_WAIT_S = 86_400
 MAX_ROUNDS = 1_000_000
@@ -37,6 +41,9 @@ LOCATE = _options(
     Field("product", Type.NUMBERS, "The products to combine, or all, in place of the latest."),
     Field("height", Type.F64, "The emitter's, above the ellipsoid.", "m", -500, 100_000),
     Field("orbit", Type.TEXT, "An orbit file, in place of the navigation data."),
+    Field("satellite", Type.TEXT, "A name or number, if that file holds several."),
+    choice("time_scale", "Of an orbit log that does not state it.", "utc gps tai tt tdb"),
+    choice("orbit_frame", "Of an orbit log that does not state it.", "itrf j2000 teme tod mod"),
     Field("orbit_sigma", Type.F64, "The orbit's position error.", "m", 0.001, 1e6),
     Field("carrier", Type.F64, "Look only near this carrier.", "Hz", 1e6, 6e9),
     _LAT,
@@ -83,9 +90,10 @@ def build_locate(arguments: Mapping[str, object], folder: Path) -> Locate:
     region = [given[name] for name in ("lat", "lon", "radius") if name in given]
     if 0 < len(region) < 3:
         raise InputError("a region needs lat, lon and radius: give all three")
-    orbit_path = folder / given["orbit"] if "orbit" in given else None
-    if orbit_path:
-        read_orbit(orbit_path)
+    if "orbit" not in given and (
+        stray := given.keys() & {"satellite", "time_scale", "orbit_frame"}
+    ):
+        raise InputError(f"{min(stray)} describes an orbit file: add orbit=FILE")
     settings = SearchSettings(
         carrier_hz=given.get("carrier"),
         region=Region(*region) if region else None,
@@ -99,11 +107,24 @@ def build_locate(arguments: Mapping[str, object], folder: Path) -> Locate:
         LocateOptions(
             "all" if is_all else given.get("product"),
             given.get("height"),
-            orbit_path,
+            _orbit_file(folder / given["orbit"], given) if "orbit" in given else None,
             given.get("orbit_sigma"),
             settings,
         )
     )
+
+
+def _orbit_file(path: Path, given: Mapping[str, Any]) -> "OrbitFile":
+    from qdg.io.orbit.entry import Hints, frame_named
+    from qdg.io.orbit.reader import OrbitFile, choose_satellite, parse_orbits
+
+    scale, frame = given.get("time_scale", "").upper(), frame_named(given.get("orbit_frame", ""))
+    hints, text = Hints(scale or None, frame, time_scale_option="time_scale"), read_text(path)
+    # Read once here, so that a flaw costs no pass. For that, a log without dates may take any.
+    with blame(path):
+        entries = parse_orbits(text, replace(hints, near_s=time.time()))
+        choose_satellite(entries, given.get("satellite"))
+    return OrbitFile(path, given.get("satellite"), hints)
 
 
 def build_next_pass(arguments: Mapping[str, object]) -> NextPass:

@@ -13,13 +13,13 @@ what a ground station would get. `ContactRule` says what waits. Under `STRICT` a
 outside a contact gets no report until `status.contact_us[0]`.
 """
 
+import sys
 import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, Self
 
 import zmq
-from zmq.utils.monitor import recv_monitor_message
 
 from qdg.errors import InputError, RunError
 from sepp_protocol.link.messages import (
@@ -140,7 +140,9 @@ class GroundLink:
             raise InputError(f"cannot connect to {self.url}: {error.strerror}") from None
         if not self._monitor.poll(int(PEER_TIMEOUT_S * 1000)):
             raise LinkError(f"no payload answers at {self.url}: is `sepp payload` running there?")
-        if recv_monitor_message(self._monitor)["event"] != zmq.EVENT_HANDSHAKE_SUCCEEDED:
+        # Its first two bytes name the event. The reader in pyzmq would import asyncio for this.
+        event = int.from_bytes(self._monitor.recv_multipart()[0][:2], sys.byteorder)
+        if event != zmq.EVENT_HANDSHAKE_SUCCEEDED:
             raise LinkError(
                 f"{self.url} refused the link: check that it is the payload's ZeroMQ port, "
                 "and that both ends have the same keys or none"

@@ -5,7 +5,6 @@ import re
 from pathlib import Path
 
 import zmq
-import zmq.auth
 
 from qdg.errors import InputError
 
@@ -34,7 +33,9 @@ def ensure_keys(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True, mode=0o700)
     for end in ("payload", "ground"):
         (folder / f"{end}.key_secret").touch(mode=0o600)
-        zmq.auth.create_certificates(folder, end)
+        from zmq.auth import create_certificates
+
+        create_certificates(folder, end)
 
 
 def secure_client(socket: "zmq.Socket[bytes]", folder: Path) -> None:
@@ -59,7 +60,9 @@ def _key_pair(folder: Path, end: str) -> tuple[bytes, bytes]:
 
 def _load(path: Path) -> tuple[bytes, bytes | None]:
     try:
-        public, secret = zmq.auth.load_certificate(path)
+        from zmq.auth import load_certificate
+
+        public, secret = load_certificate(path)
         if len(public) == len(secret or public) == 40:
             return public, secret
     except (OSError, ValueError):

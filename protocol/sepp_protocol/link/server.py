@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 import zmq
-from zmq.auth.thread import ThreadAuthenticator
 
 from qdg.errors import InputError, RunError
 from sepp_protocol.link.messages import (
@@ -61,7 +60,7 @@ class LinkServer:
         """Port 0 takes any free one."""
         check_exposure(host, keys)
         self._context = zmq.Context()
-        self._authenticator: ThreadAuthenticator | None = None
+        self._authenticator: Any = None
         self.socket = self._context.socket(zmq.ROUTER)
         """For polling."""
         self.socket.linger = 0
@@ -108,6 +107,8 @@ class LinkServer:
 
     def _listen(self, host: str, port: int, keys: Path | None) -> None:
         if keys is not None:
+            from zmq.auth.thread import ThreadAuthenticator
+
             ground = _OneClient(secure_server(self.socket, keys))
             self._authenticator = ThreadAuthenticator(self._context)
             self._authenticator.start()

@@ -2,6 +2,7 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -122,6 +123,7 @@ def test_other_spellings_mean_the_same(parse, plain, spelt):
         ("locate hieght=40", "did you mean height?"),
         ("locate lat=1 lon=2", "a region needs lat, lon and radius"),
         ("locate orbit=absent.tle", "absent.tle: No such file"),
+        ("locate time_scale=gps", "add orbit=FILE"),
         ("check mis <= 1km", "did you mean miss?"),
         ("check miss <= 1km", "put `locate` before it"),
         ("check uptime =< 1s", "use <= >= == != < >"),
@@ -176,6 +178,20 @@ def test_an_error_cannot_drive_the_terminal(parse):
     with pytest.raises(InputError) as refusal:
         parse("include \x1b[2J\nlet \x1b[2J\nwait for X\x1b[2J")
     assert "\x1b" not in str(refusal.value)
+
+
+def test_locate_is_told_what_an_orbit_log_does_not_state(parse, tmp_path):
+    states = np.hstack(Setup().world.orbit.states(PASS_US / 1e6 + np.arange(-36.0, 24.0)))
+    rows = [f"2025-09-12T11:36:{n:02},{','.join(map(str, row))}" for n, row in enumerate(states)]
+    (tmp_path / "log.csv").write_text("\n".join(["time,x_m,y_m,z_m,vx_m_s,vy_m_s,vz_m_s", *rows]))
+    line = "locate orbit=log.csv orbit_frame=itrf time_scale="
+    script = f"{line}utc\n{line}GPS"
+    utc, gps = (
+        each.options.orbit.near(PASS_US / 1e6).states(np.array([PASS_US / 1e6]))[0][0]
+        for each in parse(script, tmp_path / "plan.sepp")
+    )
+    assert utc == pytest.approx(states[36, :3], abs=1)
+    assert gps == pytest.approx(states[36 + 18, :3], abs=1)
 
 
 def test_quoted_text_keeps_its_spaces(parse):

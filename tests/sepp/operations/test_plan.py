@@ -97,6 +97,24 @@ def test_a_scarce_resource_costs_passes_and_is_named(plan, options, reason):
     assert 0 < len(scarce["observations"]) < len(ample["observations"])
 
 
+def test_a_plan_that_strains_every_resource_flies_as_in_flight(plan, run_sepp, tmp_path):
+    """Noise fills each product to the bound that the plan counts on."""
+    changes = ("link.bit_rate=1200", "plan.count=2", "emitters.1.carrier_hz=1575.42MHz")
+    world = (*WORLD, *(word for each in changes for word in ("--set", each)))
+    made = plan("--storage", "70kB", "--contact-budget", "6kB", "--budget", "4kB", world=world)
+    assert "storage could be full" in reasons(made)
+    flown = made["script"].replace(
+        "resend missing\nlocate product=all", "check missing_packets == 0"
+    )
+    flown = flown.replace("storage_policy", "false_alarm_rate=0.1 storage_policy")
+    (tmp_path / "plan.sepp").write_text(flown)
+    result = run_sepp("run", tmp_path / "plan.sepp", *world, "--contacts", "strict")
+    assert result.code == 0, result.err
+    assert "DOWNLINK_PAUSED" in result.err
+    assert "PRODUCT_DROPPED" in result.err
+    assert result.err.count("PRODUCT_SENT") == len(made["observations"]) > 3
+
+
 def test_a_smaller_budget_makes_room_again(plan):
     assert "no room" not in reasons(plan("--contact-budget", "100kB", "--budget", "8kB"))
 

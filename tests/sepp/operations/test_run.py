@@ -145,7 +145,7 @@ def test_an_absent_payload_costs_no_earlier_results(run_sepp, script, tmp_path, 
 
 def test_a_paced_payload_with_keys_and_then_its_death(run_sepp, script, tmp_path):
     path = script(
-        "at +3min PING\nwait for PONG timeout=1h\n"
+        "at +1min PING\nwait for PONG timeout=1h\n"
         "ACQUIRE count=2 duration=0.25s\ncheck products = 1"
     )
     keys = tmp_path / "keys"
@@ -256,6 +256,17 @@ def test_an_error_in_any_script_stops_all_before_storage_is_touched(run_sepp, sc
     result = run_sepp("run", script("PING"), wrong, "--storage", tmp_path / "storage")
     assert (result.code, result.out) == (2, "")
     assert not (tmp_path / "storage").exists()
+
+
+def test_the_ground_follows_a_running_payload_to_its_date():
+    with (
+        launch_payload("--scenario", "bleik-narrow", "--clock", "now+1d") as payload,
+        sepp.rehearse("bleik-narrow", connect=payload.url) as ground,
+    ):
+        assert ground.now.timestamp() == pytest.approx(time.time() + 86_400, abs=600)
+        assert "The orbit is made up" in ground.timeline[0].label
+        ground.run("next pass lat=47.059 lon=15.46 above=20\nwait until pass.peak")
+        assert ground.read("in_contact") == "yes"
 
 
 def test_a_fast_clock_slows_down_for_the_host(run_sepp, script):
