@@ -3,14 +3,13 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 from qdg.arrays import Floats
 from qdg.bins import KeptBins
 from qdg.errors import InputError, warn
-from qdg.io.orbit.quaternions import AttitudeLog, Convention
-from qdg.io.orbit.reader import OrbitFile
 from qdg.io.text.decoding import blame
 from qdg.io.text.quantities import format_quantity
 from qdg.orbits.logged import receiver_from_bins
@@ -18,6 +17,11 @@ from qdg.orbits.propagated import REACH_S, PropagatedOrbit
 from qdg.orbits.tle import Sgp4Orbit
 from qdg.problem import Observation
 from qdg.receiver import PRETTY_BASELINE_M, Orbit, OrbitSigma, Receiver
+
+if TYPE_CHECKING:
+    # The readers are slow to import, and a rehearsal needs none.
+    from qdg.io.orbit.quaternions import AttitudeLog, Convention
+    from qdg.io.orbit.reader import OrbitFile
 
 _LONGEST_GAP_S = 600.0
 _SAME_SATELLITE_M = 2000.0
@@ -30,17 +34,21 @@ class Batch:
 
     name: str
     acquisitions: Sequence[KeptBins]
-    orbit: OrbitFile | Orbit | None = None
+    orbit: "OrbitFile | Orbit | None" = None
     """None leaves it to the navigation data that the acquisitions carry."""
+
+    @property
+    def orbit_file(self) -> "OrbitFile | None":
+        return cast("OrbitFile", self.orbit) if hasattr(self.orbit, "near") else None
 
 
 @dataclass(frozen=True)
 class ReceiverOptions:
     orbit_sigma_m: float | None = None
     baseline_m: float = PRETTY_BASELINE_M
-    attitude: AttitudeLog | None = None
+    attitude: "AttitudeLog | None" = None
     array_axis: str | None = None
-    convention: Convention | None = None
+    convention: "Convention | None" = None
 
     def __post_init__(self) -> None:
         if self.orbit_sigma_m is not None and not 0 <= self.orbit_sigma_m <= 1e6:
@@ -105,8 +113,8 @@ def _runs(batch: Batch) -> Iterator[_Run]:
             groups.append([])
         groups[-1].append(bins)
     for group in groups:
-        given = batch.orbit
-        orbit = given.near(_start_s(group[0])) if isinstance(given, OrbitFile) else given
+        file = batch.orbit_file
+        orbit = file.near(_start_s(group[0])) if file else cast(Orbit | None, batch.orbit)
         yield _Run(batch, group, orbit)
 
 
@@ -176,8 +184,8 @@ def _times_s(run: _Run) -> Floats:
 
 
 def _receiver(run: _Run, options: ReceiverOptions) -> Receiver:
-    given, times_s = run.batch.orbit, _times_s(run)
-    with blame(given.path if isinstance(given, OrbitFile) else run.batch.name):
+    given, times_s = run.batch.orbit_file, _times_s(run)
+    with blame(given.path if given else run.batch.name):
         receiver = receiver_from_bins(run.acquisitions, run.orbit)
         position_m, _ = receiver.orbit.states(times_s)
     if options.attitude:
@@ -188,7 +196,7 @@ def _receiver(run: _Run, options: ReceiverOptions) -> Receiver:
     if options.orbit_sigma_m is not None:
         sigma = OrbitSigma.isotropic(options.orbit_sigma_m)
         # However good an inertial orbit is, the Earth's angle beneath it has its own error.
-        if isinstance(given, OrbitFile) and (inertial := given.inertial(times_s[0])):
+        if given and (inertial := given.inertial(times_s[0])):
             sigma = inertial.widened(sigma, times_s[0], np.hypot(*position_m.T[:2]).max())
         receiver = replace(receiver, orbit_sigma=sigma)
     return replace(receiver, baseline_m=options.baseline_m)

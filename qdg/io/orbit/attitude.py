@@ -11,7 +11,7 @@ from qdg.errors import InputError
 from qdg.geodesy import unit
 from qdg.io.orbit.entry import NO_HINTS, Hints, Reading, frame_named, known_frame
 from qdg.io.orbit.kvn import Segment, kvn_segments, xml_segments
-from qdg.io.orbit.log_columns import stated_frame
+from qdg.io.orbit.log_columns import has_position_headings, stated_frame
 from qdg.io.orbit.log_times import has_time_heading, refuse_shared_times, timed_rows
 from qdg.io.orbit.quaternions import AttitudeLog, Convention
 from qdg.io.text.decoding import blame, read_text
@@ -49,8 +49,9 @@ def parse_attitude(text: str, hints: Hints = NO_HINTS) -> AttitudeLog:
     columns, naming = _quaternion_columns(table.headings)
     if _ORBIT_FRAMES & {word for column in columns for word in words(table.headings[column])}:
         raise InputError("its quaternions are relative to the orbit: export them in J2000")
-    # A comment on frames may be about a position in the same log, so only headings count.
-    frame = stated_frame(replace(table, comments=[]), columns)
+    # Where the log holds a position too, a comment on frames is probably about that.
+    comments = [] if has_position_headings(_others(table.headings, columns)) else table.comments
+    frame = stated_frame(replace(table, comments=comments), columns)
     reading = Reading("attitude log", frame or Frame.J2000, assumed=["frame"] * (frame is None))
     times_s, quaternions = _rows(table, columns, hints, reading)
     usual = Convention(scalar_first=_NUMBERED.get(naming, False))
@@ -58,6 +59,10 @@ def parse_attitude(text: str, hints: Hints = NO_HINTS) -> AttitudeLog:
     known = naming == "xyzk"
     inertial = hints.inertial(reading.frame)
     return AttitudeLog(times_s, quaternions, inertial, reading, usual, naming in _NAMED, known)
+
+
+def _others(headings: list[str], columns: list[int]) -> list[str]:
+    return [heading for column, heading in enumerate(headings) if column not in columns]
 
 
 def _find_table(text: str) -> Table | None:

@@ -159,6 +159,7 @@ def choose_columns(table: Table) -> StateColumns:
         axes
         for part, axes in _vectors(table.headings, True).items()
         if part.owner == chosen.owner and part.frame in (chosen.frame, None)
+        if any(table.first_value(column) for found in axes for column in found)
     ]
     # Only now does a missing or doubled column matter, since these are the ones to be used.
     vectors = {"": positions[chosen]} | ({"v": velocities[0]} if velocities else {})
@@ -167,6 +168,10 @@ def choose_columns(table: Table) -> StateColumns:
             if len(found) != 1:
                 raise InputError(
                     f"{len(found)} columns are headed {prefix}{letter}: there must be one"
+                )
+            if not table.first_value(found[0]):
+                raise InputError(
+                    f"no row has a value under {table.name(found[0])}: export it again"
                 )
     columns = [found[0] for axes in vectors.values() for found in axes]
     return StateColumns(columns[:3], columns[3:])

@@ -11,7 +11,7 @@ import numpy as np
 from qdg.arrays import Integers
 from qdg.errors import InputError, warn
 from qdg.io.orbit.entry import Hints, Reading
-from qdg.io.text.table import Table, words
+from qdg.io.text.table import Table, parse_number, words
 from qdg.orbits.time_scales import in_leap_second, to_utc_s
 from qdg.utc import DAY_US, parse_clock_us, parse_utc_us
 
@@ -77,6 +77,12 @@ _STATEMENT = re.compile(
     r"format|zone|sys|stamps?|tags?|column)?|scale|converted to)"
     rf"(?: |[:=(\[,;\"]|is\b|are\b|in\b|given\b|expressed\b)+({_ANY_SCALE})\b(?! ?[-−] ?utc)"
 )
+_FULL_NAMES = {
+    "terrestrial time": "tt",
+    "international atomic time": "tai",
+    "barycentric dynamical time": "tdb",
+}
+_FULL_NAME = re.compile("|".join(_FULL_NAMES))
 _MENTION = re.compile(r"\b(gps(?= ?time)|gpst|tai|tdb|tt|utc(?= time))\b")
 _ASIDE = re.compile(r"\b(not|of|behind|than|from) (utc|gps)\b|\w+ ?[-−] ?utc|utc ?[-−] ?\w+")
 
@@ -179,7 +185,7 @@ def _choose_clock(table: Table, hints: Hints) -> _Clock:
 def _clocks(table: Table, hints: Hints) -> Iterator[_Clock]:
     # In a path such as /SAT/GPS/time, only the last part speaks of the column itself.
     names = [words(re.sub(r"^[^[(]*/", "", heading)) for heading in table.headings]
-    keys = ["".join(name) for name in names]
+    keys = ["".join(words(re.sub(r"^[^[(]*/|[\[(].*", "", heading))) for heading in table.headings]
 
     def scale(*columns: int) -> str | None:
         if any(re.search(r"(?i)(utc|gmt) ?[-+]0?[1-9]", table.headings[c]) for c in columns):
@@ -191,8 +197,15 @@ def _clocks(table: Table, hints: Hints) -> Iterator[_Clock]:
     def keyed(pattern: str) -> list[int]:
         return [column for column, key in enumerate(keys) if re.search(pattern, key)]
 
+    def counts_in_week(column: int) -> bool:
+        named = set(names[column])
+        is_small = re.fullmatch(r"[0-9]{1,9}([.,][0-9]*)?", table.first_value(column))
+        return bool(is_small and named and named <= {"gps", "gpst", "time", "t", *_SECONDS})
+
     weeks = [c for c in keyed(r"(week(no|num|number)?|^(gps)?wn)$") if not _OF_WEEK.search(keys[c])]
-    seconds = keyed(_OF_WEEK.pattern) or (keyed(r"^(gps)?(sec(ond)?s?|ms)s?$") if weeks else [])
+    seconds = keyed(_OF_WEEK.pattern) or (
+        list(filter(counts_in_week, range(len(keys)))) if weeks else []
+    )
     if seconds:
         yield _week_clock(table, weeks[:1], seconds[0], names[seconds[0]], scale(*weeks, *seconds))
     calendar = [keyed(f"^({_ANY_SCALE})?{part}$")[:1] for part in _CALENDAR]
@@ -246,7 +259,7 @@ def _week_clock(
 
 
 def _span_us(text: str, unit_us: int, most: int) -> int:
-    if not _NUMBER.fullmatch(text) or (count := Decimal(text.replace(",", "."))) > most:
+    if not 0 <= (count := parse_number(text)) <= most:
         raise InputError(f"{text[:40]!r} is not a count from 0 to {most:,}: fix or delete the row")
     return round(count * unit_us)
 
@@ -326,6 +339,7 @@ def _common_scale(table: Table, clock: _Clock, hints: Hints, reading: Reading) -
     if clock.scale == "local" and _ZONED.search(first):
         return "UTC"
     text = [re.sub(r"[\s_]+", " ", line.lower()) for line in table.comments]
+    text = [_FULL_NAME.sub(lambda name: _FULL_NAMES[name[0]], line) for line in text]
     stated = {_SCALE_WORDS[word] for line in text for word in _STATEMENT.findall(line)}
     if clock.scale:
         # Among gps_pos_x and its like, gps_time may name the receiver and not the scale.

@@ -99,7 +99,8 @@ def _key(heading: str) -> str:
 def _entry(fields: Mapping[str, str], place: str, hints: Hints) -> OrbitEntry:
     names = tuple(filter(None, (fields.get(k, "").strip().removeprefix("0 ") for k in _NAME_KEYS)))
     lines = _tle_keys(fields)
-    if lines and not (fields.get("MEAN_MOTION") and fields.get("EPOCH") and fields.get("BSTAR")):
+    # Beside the lines, the EPOCH of Space-Track's older exports lacks its fraction of a second.
+    if lines and fields[lines[0]]:
         with blame(place):
             return tle_entry(fields[lines[0]], fields[lines[1]], (place, place), names, hints)
     identity = catalogue_number(fields.get("NORAD_CAT_ID", "")) or (names[-1] if names else "")

@@ -161,6 +161,8 @@ class AttitudeLog:
                 f"{'; '.join(map(str, fitting or possible))}. State the right one with --quaternion"
             )
         if usual in fitting:
+            if not any(map(usual.passes, _STRICT_TESTS_DEG)):
+                warn(f"the attitude log fits the orbit only loosely: {usual}. See --quaternion")
             return usual
         warn(
             f"the attitude log's quaternions are read as {fitting[0].convention.name}, the only "

@@ -19,7 +19,10 @@ _MAX_TITLE_LINES = 100
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eEdD][-+]?[0-9]{1,3})?")
 _GROUPED = re.compile(r"[-+]?[0-9]{1,3}([.,' ])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)([.,])[0-9]+)?")
 _UNIT = re.compile(r"[^0-9]*")
-_NO_VALUE = {"", "nan", "-nan", "null", "none", "n/a", "#n/a", "na", "nat", "-", "--", "---"}
+_NO_VALUE = {
+    *("", "nan", "-nan", "inf", "-inf", "null", "none", "n/a", "#n/a", "na", "nat"),
+    *("-", "--", "---"),
+}
 _SPACED_TIME = re.compile(
     r"(?<!\S)(?:[0-9]{1,4}[-/.][0-9]{1,2}[-/.][0-9]{1,4}"
     r"|[0-9]{1,2} [A-Za-z]{3} [0-9]{4}) [0-9:.]+Z?"
@@ -137,6 +140,8 @@ def _table_below(headings: list[str], delimiter: str, lines: list[str], first: i
     table = Table(list(headings), [], [], [line[:_COMMENT_LENGTH] for line in lines[: first - 1]])
     width = max(column for column, heading in enumerate(headings) if heading) + 1
     for number, line in enumerate(lines[first:], first + 1):
+        if number == first + 1 and delimiter != " " and _is_commented_units(line, delimiter, width):
+            line = line.lstrip("#%")
         if line.lstrip(' "').startswith(("#", "%")) and not line.upper().startswith("#N/A"):
             if len(table.comments) < 2 * _MAX_TITLE_LINES:
                 table.comments.append(line[:_COMMENT_LENGTH])
@@ -162,6 +167,14 @@ def _table_below(headings: list[str], delimiter: str, lines: list[str], first: i
     if not table.rows:
         raise InputError(f"line {first}: no rows follow the header")
     return table
+
+
+def _is_commented_units(line: str, delimiter: str, width: int) -> bool:
+    return (
+        line.count(delimiter) == width - 1
+        and len(line) < 12 * width
+        and bool(_UNIT.fullmatch(line))
+    )
 
 
 def _cells(line: str, delimiter: str, number: int) -> list[str]:

@@ -7,10 +7,12 @@ import numpy as np
 import pytest
 
 from qdg.geodesy import distance_m
-from qdg.io.iq.recording import open_recording
+from qdg.io.iq.recording import RecordingOptions, open_recording
 from qdg.io.orbit.navigation_csv import read_navigation_csv
 from qdg.orbits.frames import gcrs_to_ecef
 from qdg.utc import format_utc
+from sepp.loading import PlatformOptions
+from sepp.studies.campaign.plan import Recorded, Run
 from tests.end_to_end.files.conftest import BLEIK
 from tests.qdg.orbits.pretty import LINE_1, LINE_2, with_checksum
 
@@ -205,3 +207,12 @@ def test_refusals(run_sepp, outside_data, reference, reference_packets, tmp_path
     assert (refused.code, refused.out) == (2, "")
     assert cause in refused.err
     assert not any(tmp_path.iterdir())
+
+
+def test_a_campaign_of_release_0_1_0_keeps_its_keys(tmp_path):
+    (path := tmp_path / "a.tlm").write_bytes(b"abc")
+
+    def key(platform):
+        return Run({}, "a", Recorded(path, platform, RecordingOptions()), {}, None).key
+
+    assert key(PlatformOptions()) == "" != key(PlatformOptions(time_scale="gps"))

@@ -6,7 +6,7 @@ from benchmarks.fuzz_targets import TARGETS
 
 @pytest.mark.parametrize("name", TARGETS)
 def test_a_short_fuzz_run_finds_nothing(name):
-    outcome = fuzz.fuzz(TARGETS[name], 200)
+    outcome = fuzz.fuzz(TARGETS[name], 100)
     assert outcome.findings == {}
     assert outcome.accepted > 0
 

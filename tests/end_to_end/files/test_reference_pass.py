@@ -5,9 +5,11 @@ import shutil
 
 import numpy as np
 import pytest
+from scipy.io import wavfile
 
 from qdg.errors import SeppWarning
 from qdg.io.iq.recording import open_recording
+from qdg.utc import format_utc
 from sepp.api.compress import compress
 from tests.qdg.io.test_raw import sidecar
 
@@ -155,3 +157,16 @@ def test_two_antennas_read_as_one_are_named(run_sepp, reference, tmp_path):
     files = sorted(reference.iterdir())[::6]
     assert "try --channels 2" in warnings(files, "--channels", "1")
     assert "warning" not in warnings(files, "--kind", "single")
+
+
+def test_a_wavs_whole_second_widens_the_ellipse_over_the_truth(
+    locate, reference, exact_orbit, tmp_path
+):
+    for capture in open_recording(reference).captures:
+        # The recorder started 0.6 s after the second in the name.
+        clock = format_utc(capture.start_us + 2 * 3600 * 10**6)[11:19].replace(":", "-")
+        name = f"baseband_1176450000Hz_{clock}_12-09-2025.wav"
+        wavfile.write(tmp_path / name, 78_125, capture.read()[46_875:].reshape(-1, 4))
+    fix = locate(tmp_path, *exact_orbit, "--time-zone", "Europe/Oslo")
+    assert "in doubt by 0.577 s" in fix.err
+    assert 3000 < fix.miss_m < 6000 < fix.emitter["ellipse95"]["semi_major_m"]

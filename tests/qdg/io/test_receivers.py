@@ -9,6 +9,7 @@ from pathlib import Path
 import astropy_iers_data
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 from skyfield.framelib import true_equator_and_equinox_of_date
 from skyfield.sgp4lib import TEME
 
@@ -19,7 +20,7 @@ from qdg.io.orbit.entry import Hints
 from qdg.io.orbit.quaternions import Convention
 from qdg.io.orbit.reader import OrbitFile, parse_orbits, read_earth_orientation, read_orbit
 from qdg.io.terrain.model import default_terrain
-from qdg.orbits.frames import Frame
+from qdg.orbits.frames import Frame, gcrs_to_ecef
 from qdg.utc import format_utc
 from tests.qdg.io.test_logs import CELESTIAL, STATES, TIMES, TIMES_S, nadir_quaternions, table
 from tests.qdg.orbits.pretty import LINE_1, LINE_2, ORBIT, PASS_S, START_S, misses, skyfield_at
@@ -85,6 +86,10 @@ LOGS = {
     "TT heading": (table(f"epoch_tt,{XYZ}", times=clock(69.184)), ""),
     "camel case": (table("GPSTime,PosX,PosY,PosZ,VelX,VelY,VelZ", times=clock(18)), ""),
     "units row": (table(f"time,{XYZ}\nTDB,m,m,m,m/s,m/s,m/s", times=clock(69.184)), ""),
+    "commented units": (table(f"time,{XYZ}\n#GPS,m,m,m,m/s,m/s,m/s", times=clock(18)), ""),
+    "full name": ("# Epochs in Terrestrial Time\n" + table(times=clock(69.184)), ""),
+    "week and time": (table(f"week (GPS),time [s],{XYZ}", times=joined([WEEK] * 9, TOW)), ""),
+    "no velocities": (table(values=np.hstack([STATES[:, :3], np.nan * STATES[:, 3:]])), ""),
     "comment": ("# TIME_SYSTEM = TAI\n" + table(times=clock(37)), ""),
     "sentence": ("# All times are in GPS time, not UTC\n" + table(times=clock(18, "{}Z")), ""),
     "comment below": (table(f"time,{XYZ}\n# time scale: GPST", times=clock(18)), ""),
@@ -299,6 +304,10 @@ def aem(metadata, quaternions, times=TIMES):
     return f"CCSDS_AEM_VERS = 1.0\nMETA_START\n{metadata}\nMETA_STOP\nDATA_START{rows}DATA_STOP\n"
 
 
+def earth_fixed(quaternions):
+    return (Rotation.from_matrix(gcrs_to_ecef(TIMES_S)) * Rotation.from_quat(quaternions)).as_quat()
+
+
 def aem_xml():
     row = "<attitudeState><EPOCH>{0}</EPOCH><QC>{4}</QC>"
     row += "<Q1>{1}</Q1><Q2>{2}</Q2><Q3>{3}</Q3></attitudeState>"
@@ -319,8 +328,9 @@ def aem_xml():
             np.roll(RIGHT, 1, 1),
         ),
         aem_xml(),
+        "# Frame: ITRF\n" + table("time,qx,qy,qz,qw", earth_fixed(RIGHT)),
     ],
-    ids=["QC", "among wheels", "B2A", "body first", "scalar first", "XML"],
+    ids=["QC", "among wheels", "B2A", "body first", "scalar first", "XML", "Earth-fixed"],
 )
 def test_attitudes_that_state_their_convention(text):
     attitude = parse_attitude(text).attitude(ORBIT, PASS_S, "-z")

@@ -2,6 +2,7 @@ import hashlib
 import json
 import shutil
 import tarfile
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -231,3 +232,9 @@ def test_a_compressed_archive_is_not_unpacked_anew_for_each_capture(tmp_path, mo
     monkeypatch.delattr(tarfile, "open")
     assert len(recording) == 10
     assert np.array_equal(np.concatenate([each.samples for each in recording]), SAMPLES)
+
+
+def test_version_1_1_of_our_extension_stays_readable():
+    (read,) = open_recording(Path(__file__).parents[2] / "samples" / "iq-v1.1.sigmf-meta")
+    assert (read.simulated, read.timing_sigma_s) == (True, 0.01)
+    assert read.samples.ravel().tolist() == list(range(16))

@@ -9,7 +9,7 @@ from qdg.errors import InputError, RunError, SeppWarning
 from qdg.io.output import prepare_folder, write_atomically
 from qdg.io.text import decoding as text
 from qdg.io.text.documents import parse_json, parse_xml
-from qdg.io.text.quantities import format_quantity, parse_quantity
+from qdg.io.text.quantities import format_quantity, parse_coordinate_deg, parse_quantity
 from qdg.io.text.table import parse_number
 
 TEXT = "Andøya 69°\nline two\n"
@@ -135,3 +135,11 @@ def test_a_full_disk_keeps_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(RunError, match="No space left"):
         write_atomically(path, "new", overwrite=True)
     assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("a", "old")]
+
+
+@pytest.mark.parametrize(
+    ("typed", "degrees"),
+    [("-33.9", -33.9), ("33.9S", -33.9), ("33,9° s", -33.9), ("N 33.9", 33.9), ("12 degrees", 12)],
+)
+def test_a_latitude_takes_a_sign_or_a_letter(typed, degrees):
+    assert parse_coordinate_deg(typed, "NS") == degrees
