@@ -16,7 +16,6 @@ from qdg.io.text.decoding import blame
 MAX_FOLDER_DEPTH = 2
 
 _BARE_SUFFIXES = (".dat", ".bin", ".raw", ".iq")
-_RECORDERS_SUFFIXES = (".raw", ".s8", ".u8", ".s16", ".s32", ".f32")
 
 
 class _Folder:
@@ -202,7 +201,7 @@ def _is_recorders_own(path: Path) -> bool:
         return False
     with blame(path):
         typed = names.parse_name(path.name).sample_type is not None
-    return (typed and path.suffix.lower() in _RECORDERS_SUFFIXES) or _has_header(path)
+    return typed or _has_header(path)
 
 
 def _completed(path: Path) -> Path:

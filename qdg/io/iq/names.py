@@ -10,7 +10,6 @@ from qdg.utc import parse_utc_us
 
 @dataclass(frozen=True)
 class FileName:
-    recorder: str | None = None
     start: StatedTime | None = None
     center_hz: float | None = None
     sample_rate_hz: float | None = None
@@ -29,8 +28,6 @@ class _Recorder:
     pattern: str
     zone: Zone
     """Of a time that has no Z."""
-    sample_format: str | None = None
-    """Where the suffix does not tell."""
     rounds_down: bool = True
     """Whether it starts at any moment, and drops the fraction of the second from the name."""
 
@@ -47,7 +44,7 @@ _RECORDERS = (
         Zone.UTC,
         rounds_down=False,
     ),
-    _Recorder("gqrx", rf"gqrx_{_DATE}_{_CLOCK}_{_CENTER}_{_RATE}_fc", Zone.UTC, "cf32"),
+    _Recorder("gqrx", rf"gqrx_{_DATE}_{_CLOCK}_{_CENTER}_{_RATE}_fc", Zone.UTC),
     _Recorder(
         "SatDump",
         rf"{_DATE}_{_CLOCK}(?:-(?P<ms>\d{{1,3}}))?_{_RATE}SPS_{_CENTER}Hz",
@@ -79,7 +76,7 @@ def recorder_of(name: str) -> str | None:
 
 
 def parse_name(name: str) -> FileName:
-    suffix = name.rpartition(".")[2]
+    suffix = name.rpartition(".")[2].lower()
     for recorder in _RECORDERS:
         if match := _match(recorder, name):
             return _parsed(recorder, {k: v for k, v in match.groupdict().items() if v}, suffix)
@@ -100,13 +97,11 @@ def _parsed(recorder: _Recorder, parts: dict[str, str], suffix: str) -> FileName
     )
     factor = _PREFIXES.get(parts.get("prefix", "").lower(), 1.0)
     # SatDump's s16 is complex, although elsewhere that suffix means real samples.
-    complex_suffix = f"c{suffix}" if recorder.name == "SatDump" else ""
-    formats = (suffix, complex_suffix, recorder.sample_format or "")
+    own_format = {("gqrx", "raw"): "cf32", ("SatDump", suffix): f"c{suffix}"}
     return FileName(
-        recorder.name,
         start,
         factor * float(parts["center"]) if "center" in parts else None,
         float(parts["rate"]) if "rate" in parts else None,
-        next(filter(None, map(SampleType.named, formats)), None),
+        SampleType.named(own_format.get((recorder.name, suffix), "")) or SampleType.named(suffix),
         parts.get("antennas"),
     )

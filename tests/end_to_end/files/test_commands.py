@@ -215,4 +215,5 @@ def test_a_campaign_of_release_0_1_0_keeps_its_keys(tmp_path):
     def key(platform):
         return Run({}, "a", Recorded(path, platform, RecordingOptions()), {}, None).key
 
-    assert key(PlatformOptions()) == "" != key(PlatformOptions(time_scale="gps"))
+    assert key(PlatformOptions()) == "67e900912df972f5d1561d81"
+    assert key(PlatformOptions()) != key(PlatformOptions(time_scale="gps"))
