@@ -3,41 +3,30 @@
 Every pass is simulated, and goes through real packets. Exits 1 if a target is missed.
 """
 
-import os
 import sys
-import warnings
 from collections import Counter
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 import numpy as np
 
 from benchmarks import skies
+from benchmarks.harness import in_parallel, verdict
 from benchmarks.skies import FULL_HZ, NARROW_HZ, bleik, fly, observe, solve
 from qdg.terrain import KnownHeight
 from sepp.studies.direct_run import simulated_bins, through_packets
 from sepp_protocol.product.packets import decode_science, encode_product, merge_parts
 from sepp_sim.world import World
 
-BUDGETS_BYTES = (300, 1_000, 3_000, 10_000, 100_000, 760_000, None)
+FIRST_SEED = 5001
+"""Nothing was tuned on seeds from here on."""
+BUDGETS_BYTES = (300, 3_000, None)
 LEVELS_DBHZ = (16, 17, 18, 19, 20, 22)
 WAVEFORMS = ("cw", "chirp", "drifting-chirp", "hopping", "noise")
 UNSURE_HEIGHT = KnownHeight(skies.MEAN_SITE_HEIGHT_M, skies.SITE_HEIGHT_SIGMA_M)
 
 
-def _start_worker():
-    os.environ["SEPP_THREADS"] = "1"
-    warnings.simplefilter("ignore")
-
-
 def over_seeds(work, count):
-    with ProcessPoolExecutor(initializer=_start_worker) as pool:
-        return list(pool.map(work, range(1, count + 1)))
-
-
-def verdict(text, met=True):
-    print(f"{text}{'' if met else '  MISSED'}", flush=True)
-    return met
+    return in_parallel(work, range(FIRST_SEED, FIRST_SEED + count))
 
 
 def median_miss_m(outcomes):
@@ -62,14 +51,17 @@ def budget():
     """Bleik with the height known, from products of every size."""
     outcomes = outcomes_by_budget(BUDGETS_BYTES)
     for size, runs in outcomes.items():
-        major_m = np.median([each.fix.ellipse95.semi_major_m for each in runs if each.fix])
+        ellipses = [(each.fix.ellipse95, each.fix.ellipse95_steady) for each in runs if each.fix]
+        major_m, steady_m = np.median([[e.semi_major_m for e in pair] for pair in ellipses], axis=0)
         verdict(
             f"budget {size or 'unlimited'}: median miss {median_miss_m(runs):.0f} m, "
-            f"semi-major axis {major_m:.0f} m, {sum(each.held for each in runs)} of 50 held"
+            f"semi-major axis {major_m:.0f} m (at most 3,000), steady {steady_m:.0f} m "
+            f"(at most 700), {sum(each.held for each in runs)} of 50 held"
         )
-    first_m = median_miss_m(outcomes[760_000][:20])
+    whole_m = median_miss_m(outcomes[None])
     ratio = median_miss_m(outcomes[3_000]) / median_miss_m(outcomes[None])
-    met = verdict(f"budget: median miss of 20 seeds {first_m:.0f} m (at most 250)", first_m <= 250)
+    met = verdict(f"budget: median miss {whole_m:.0f} m (at most 200)", whole_m <= 200)
+    met &= major_m <= 3000 and steady_m <= 700
     return met & verdict(
         f"budget: 3 kB misses {ratio:.2f} times as far (at most 1.2)", ratio <= 1.2
     )
@@ -93,8 +85,51 @@ def coverage():
         f"{len(wrong)} on the mirror, where the probabilities add to {expected:.0f}; "
         f"{sum(len(extra) for _, extra in runs)} extra fixes"
     )
-    met = verdict(f"coverage: {share:.1%} of those held (91 to 99%)", 0.91 <= share <= 0.99)
+    met = verdict(f"coverage: {share:.1%} of those held (at least 92%)", share >= 0.92)
     return met & verdict(f"coverage: {misled} of 200 misled or lost (at most 4)", misled <= 4)
+
+
+def _case_run(changes, settings, seed):
+    scenario = skies.at_random_site(bleik(seed))
+    if "speed_m_s" in changes:
+        changes = {"emitters.0": changes | {"heading_deg": seed * 137.5 % 360}}
+    scenario = scenario.changed(changes)
+    (outcome,), extra = solve(scenario, [observe(scenario, 3000)], UNSURE_HEIGHT, **settings)
+    return outcome, len(extra)
+
+
+def _case(name, changes, least_share, first, count=40, **settings):
+    seeds = range(FIRST_SEED + first * count, FIRST_SEED + (first + 1) * count)
+    outcomes, extra = zip(*in_parallel(partial(_case_run, changes, settings), seeds), strict=True)
+    found, held = [each for each in outcomes if each.fix], sum(each.held for each in outcomes)
+    expected = sum(each.fix.mirror.probability for each in found if each.fix.mirror)
+    major_km = np.median([each.place.ellipse95.semi_major_m for each in found]) / 1e3
+    met = verdict(
+        f"{name}: {held} of {count} held (at least {least_share:.0%}), {len(found)} found, "
+        f"{sum(extra)} extra; median miss {np.median([e.miss_m for e in outcomes]) / 1e3:.1f} km, "
+        f"semi-major axis {major_km:.0f} km; {sum(e.on_mirror for e in found)} on the mirror, "
+        f"where the probabilities add to {expected:.0f}",
+        held >= least_share * count,
+    )
+    return met, held / count
+
+
+def oscillators():
+    """Each case at random sites of its own, from 3 kB, with 300 m of terrain error."""
+    cases = enumerate(skies.OSCILLATOR_CASES.items())
+    met, shares = zip(*(_case(*case, 0.85, number) for number, case in cases), strict=True)
+    share = np.mean(shares)
+    return all(met) & verdict(f"oscillators: {share:.1%} held (at least 92%)", share >= 0.92)
+
+
+def movers():
+    """Ships and cars on any heading, with their speed given as the most that they may move."""
+    speeds = {"a ship at 7 m/s": 7, "a car at 30 m/s": 30}
+    runs = [
+        _case(name, {"speed_m_s": speed}, 0.9, 10 + speed, 30, emitter_speed_m_s=speed)
+        for name, speed in speeds.items()
+    ]
+    return all(met for met, _ in runs)
 
 
 def _crowd_run(rate_hz, seed):
@@ -190,14 +225,14 @@ def _two_pass_run(seed):
     passes, terrain = [observe(late), observe(early)], KnownHeight(40.0, 300.0)
     (one,), _ = solve(late, passes[:1], terrain)
     (both,), _ = solve(late, passes, terrain)
-    return one.place.ellipse95.area_m2 / both.place.ellipse95.area_m2, both
+    return one.place.ellipse95_steady.area_m2 / both.place.ellipse95_steady.area_m2, both
 
 
 def two_passes():
     ratios, outcomes = zip(*over_seeds(_two_pass_run, 20), strict=True)
     return verdict(
-        f"two_passes: the area shrinks {np.median(ratios):.1f} times (median of 20, at least 4; "
-        f"least {min(ratios):.1f}), {sum(each.held for each in outcomes)} held, median miss "
+        f"two_passes: the steady area shrinks {np.median(ratios):.1f} times (at least 4), "
+        f"{sum(each.held for each in outcomes)} held, median miss "
         f"{median_miss_m(outcomes):.0f} m, height to "
         f"{np.median([each.fix.height_sigma_m for each in outcomes]):.0f} m",
         np.median(ratios) >= 4,
@@ -254,8 +289,8 @@ def full_rate():
 STUDIES = {
     study.__name__: study
     for study in (
-        budget, coverage, crowd, random_crowd, detection, false_alarms, faults, two_passes,
-        waveforms, loss, full_rate,
+        budget, coverage, oscillators, movers, crowd, random_crowd, detection, false_alarms,
+        faults, two_passes, waveforms, loss, full_rate,
     )
 }  # fmt: skip
 

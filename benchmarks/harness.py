@@ -1,8 +1,13 @@
-"""What every benchmark shares: a timer, and the row that it reports."""
+"""What every benchmark shares: a timer, a pool of processes, and the ways to report."""
 
+import os
 import time
+import warnings
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
+
+from qdg.jit import thread_count
 
 
 @dataclass(frozen=True)
@@ -26,3 +31,19 @@ def best_seconds(*works: Callable[[], object], repeats: int = 5) -> list[float]:
             work()
             best[position] = min(best[position], time.perf_counter() - start)
     return best
+
+
+def _start_worker():
+    os.environ["SEPP_THREADS"] = "1"
+    warnings.simplefilter("ignore")
+
+
+def in_parallel(work, items):
+    """One process for each core, or as many as SEPP_THREADS says."""
+    with ProcessPoolExecutor(thread_count(), initializer=_start_worker) as pool:
+        return list(pool.map(work, items))
+
+
+def verdict(text, met=True):
+    print(f"{text}{'' if met else '  MISSED'}", flush=True)
+    return met

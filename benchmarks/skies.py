@@ -108,3 +108,15 @@ def solve(scenario, observations, terrain=BLEIK_HEIGHT, **settings):
 
 def fly(scenario, budget_bytes=None, terrain=BLEIK_HEIGHT):
     return solve(scenario, [observe(scenario, budget_bytes)], terrain)
+
+
+OSCILLATOR_CASES = {
+    "fast wander alone": {},
+    "receiver flicker of 8 Hz": {"oscillator.flicker_hz": 8},
+    "receiver walk of 20 Hz": {"oscillator.walk_hz": 20},
+    "receiver wander over 60 s": {"oscillator.wander_time_s": 60},
+    "emitter drift of 1 Hz/s and walk of 50 Hz": {
+        "emitters.0.oscillator": {"drift_hz_s": 1, "walk_hz": 50}
+    },
+    "emitter thermostat of 30 Hz over 200 s": {"emitters.0.oscillator.swing_hz": 30},
+}

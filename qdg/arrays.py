@@ -1,6 +1,7 @@
-"""Short names for the array types that cross module borders."""
+"""Short names for the array types that cross module borders, and tables made of arrays."""
 
-from typing import Any
+from dataclasses import dataclass, fields
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,3 +12,25 @@ Complexes = NDArray[np.complex128]
 Complexes64 = NDArray[np.complex64]
 Integers = NDArray[np.integer[Any]]
 Flags = NDArray[np.bool_]
+
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    """Arrays of one length, which are cut and joined together."""
+
+    def rows(self, which: Flags | Integers) -> Self:
+        return type(self)(**{f.name: getattr(self, f.name)[which] for f in fields(self)})
+
+    @classmethod
+    def join(cls, parts: list[Self]) -> Self:
+        names = [field.name for field in fields(cls)]
+        return cls(**{name: np.concatenate([getattr(p, name) for p in parts]) for name in names})
+
+
+def wrapped(phase_rad: Floats) -> Floats:
+    return (phase_rad + np.pi) % (2 * np.pi) - np.pi
+
+
+def robust_sigma(residuals: Floats) -> float:
+    """The standard deviation of Gaussian residuals, from their median size."""
+    return float(1.48 * np.median(np.abs(residuals)))

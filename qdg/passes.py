@@ -36,15 +36,15 @@ def split_passes(observation: Observation) -> Iterator[Observation]:
 
 
 def with_clock_doubt(one_pass: Observation) -> Observation:
-    """The pass with a doubtful clock restated as what it looks like: an error along the track."""
+    """The pass with its timing error restated as what it looks like: an error along the track."""
     acquisitions, receiver = one_pass.acquisitions, one_pass.receiver
-    doubt_s = max(bins.timing_sigma_s for bins in acquisitions)
-    if doubt_s < _CLOCK_DOUBT_S:
+    if not (doubt_s := max(bins.timing_sigma_s for bins in acquisitions)):
         return one_pass
-    warn(f"the acquisitions' times are in doubt by {doubt_s:.3g} s, which widens the ellipse")
     middle_s = acquisitions[len(acquisitions) // 2].grid.start_us / 1e6
     speed_m_s = math.hypot(*receiver.at(middle_s).velocity_ecef_m_s[0])
     sigma = receiver.sigma(middle_s)
     sigma = replace(sigma, along_m=math.hypot(sigma.along_m, doubt_s * speed_m_s))
-    steady = [replace(bins, timing_sigma_s=0.0) for bins in acquisitions]
-    return Observation(steady, replace(receiver, orbit_sigma=sigma))
+    if doubt_s >= _CLOCK_DOUBT_S:
+        warn(f"the acquisitions' times are in doubt by {doubt_s:.3g} s, which widens the ellipse")
+        acquisitions = [replace(bins, timing_sigma_s=0.0) for bins in acquisitions]
+    return Observation(acquisitions, replace(receiver, orbit_sigma=sigma))

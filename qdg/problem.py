@@ -21,9 +21,9 @@ def _check(what: str, value: float | None, least: float, most: float) -> None:
         raise InputError(f"{what} is {value:.10g}: give a value from {least:g} to {most:g}")
 
 
-def _check_place(option: str, lat_deg: float, lon_deg: float) -> None:
-    _check(f"the latitude of {option}", lat_deg, -90, 90)
-    _check(f"the longitude of {option}", lon_deg, -180, 360)
+def check_place(lat_deg: float, lon_deg: float, name: str = "the place") -> None:
+    _check(f"the latitude of {name}", lat_deg, -90, 90)
+    _check(f"the longitude of {name}", lon_deg, -180, 360)
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class Region:
     radius_m: float
 
     def __post_init__(self) -> None:
-        _check_place("`region`", self.lat_deg, self.lon_deg)
+        check_place(self.lat_deg, self.lon_deg, "`region`")
         _check("the radius of `region`, in metres,", self.radius_m, 1, 2.1e7)
 
 
@@ -55,7 +55,7 @@ class Reference:
     carrier_hz: float | None = None
 
     def __post_init__(self) -> None:
-        _check_place("`reference`", self.lat_deg, self.lon_deg)
+        check_place(self.lat_deg, self.lon_deg, "`reference`")
         _check("the height of `reference`, in metres,", self.height_m, -1e3, 1e5)
         _check("the carrier of `reference`, in hertz,", self.carrier_hz, *_CARRIER_RANGE_HZ)
 

@@ -1,18 +1,24 @@
-"""Where the satellite is, how its array lies, and what it would measure from an emitter."""
+"""Where the satellite is, and the one model of what it would measure from an emitter."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from qdg.arrays import Floats
-from qdg.geodesy import unit
+from qdg.geodesy import EARTH_RATE_RAD_S, unit
+from qdg.jit import kernel
 
 LIGHT_M_S = 299_792_458.0
 PRETTY_BASELINE_M = 0.105
 
 Vector = tuple[float, float, float]
+
+# A position times this is the velocity that the Earth's rotation gives it.
+_SPIN = EARTH_RATE_RAD_S * np.array([[0.0, 1, 0], [-1, 0, 0], [0, 0, 0]])
 
 
 @dataclass(frozen=True)
@@ -78,6 +84,64 @@ class ReceiverStates:
         """Geometric phase of Y0·conj(Y1): eq. (8), with the sign that eq. (14) needs."""
         lead_m = np.sum(self.toward(emitter_ecef_m) * self.baseline_ecef_m, axis=-1)
         return np.asarray(-2 * np.pi * lead_m * np.asarray(carrier_hz) / LIGHT_M_S)
+
+    def seen_from(self, emitter_ecef_m_s: Floats, epoch_s: float) -> "ReceiverStates":
+        """In the frame of a moving emitter, which then stands at its place of `epoch_s`."""
+        velocity_m_s = emitter_ecef_m_s[..., None, :]
+        return replace(
+            self,
+            position_ecef_m=self.position_ecef_m - velocity_m_s * (self.times_s - epoch_s)[:, None],
+            velocity_ecef_m_s=self.velocity_ecef_m_s - velocity_m_s,
+        )
+
+    def with_orbit_errors(self, position_m: Floats, velocity_m_s: Floats) -> "ReceiverStates":
+        """Errors are shaped (trials, 3): along the track, across it, and radial.
+
+        An error along the track can be hundreds of kilometres, so it follows the orbit's curve,
+        and the array turns with it.
+        """
+        axes, vectors, turned, radius_m = self._orbit_frame
+        angle = position_m[:, 0, None, None, None] / radius_m
+        moved = vectors * np.cos(angle) + turned * np.sin(angle)
+        shape = moved[:, 0].shape
+        position = moved[:, 0] + (position_m[:, 1:] @ axes[1:]).reshape(shape)
+        velocity = moved[:, 1] + (velocity_m_s @ axes).reshape(shape) - position @ _SPIN
+        return ReceiverStates(self.times_s, position, velocity, moved[:, 2])
+
+    @cached_property
+    def _orbit_frame(self) -> tuple[Floats, Floats, Floats, float]:
+        inertial_m_s = self.velocity_ecef_m_s + self.position_ecef_m @ _SPIN
+        radial = unit(self.position_ecef_m)
+        normal = unit(np.cross(radial, inertial_m_s))
+        axes = np.stack([np.cross(normal, radial), normal, radial]).reshape(3, -1)
+        vectors = np.stack([self.position_ecef_m, inertial_m_s, self.baseline_ecef_m])
+        radius_m = float(np.linalg.norm(self.position_ecef_m, axis=1).mean())
+        return axes, vectors, np.cross(normal, vectors), radius_m
+
+
+# The same model for one place and one instant, for the inner loops of other kernels.
+@kernel
+def row(vectors: Floats, at: int) -> Vector:
+    return vectors[at, 0], vectors[at, 1], vectors[at, 2]
+
+
+@kernel
+def dot(a: Vector, b: Vector) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@kernel
+def sight(satellite_m: Vector, place_m: Vector) -> tuple[Vector, float]:
+    """The unit vector from the satellite to a place, and the range of eq. (4)."""
+    line = place_m[0] - satellite_m[0], place_m[1] - satellite_m[1], place_m[2] - satellite_m[2]
+    range_m = math.sqrt(dot(line, line))
+    return (line[0] / range_m, line[1] / range_m, line[2] / range_m), range_m
+
+
+@kernel
+def doppler_factor(toward: Vector, velocity_m_s: Vector) -> float:
+    """Received over transmitted frequency: eq. (5)."""
+    return 1 + dot(toward, velocity_m_s) / LIGHT_M_S
 
 
 @dataclass(frozen=True)

@@ -1,137 +1,297 @@
-"""The blind search, from observations to emitters. Payload and ground both call `locate`."""
+"""The blind search, from observations to emitters. Payload and ground both call `locate`.
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import replace
+kept data → detectors → detections → association → estimator → emitters, and what was not placed
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from qdg.association import RULED_OUT, Association, combine, report
+from qdg.arrays import Flags
+from qdg.association.across_passes import Fix, Group, associate
+from qdg.association.within_pass import Signals
 from qdg.bins import KeptBins
-from qdg.detection.detection import Detection
+from qdg.detection.aoa.detector import detect_aoa
+from qdg.detection.detection import Detection, Detector, DetectorResult, carrier_window_hz
 from qdg.detection.diagnostics import doppler_rises
+from qdg.detection.doppler.detector import detect_line
 from qdg.detection.pass_data import PassData
-from qdg.detection.rounds import PassSearch, carrier_window_hz
-from qdg.emitter import Emitter
+from qdg.detection.unplaced import loud_leftovers, too_vague, unplaced
+from qdg.ellipse import Ellipse
+from qdg.emitter import Emitter, Unplaced
 from qdg.errors import InputError, warn
-from qdg.estimation.calibration import calibrate
-from qdg.estimation.diagnostics import warn_of_doubts
-from qdg.estimation.measurements import MIN_LOOKS
+from qdg.estimation.calibration import against, surveyed
+from qdg.estimation.diagnostics import doubts
+from qdg.estimation.fit import PositionSolution, fit_side, fit_sides, weigh_sides
+from qdg.estimation.measurements import MIN_LOOKS, Frequency
 from qdg.estimation.mirror import settle_sides
 from qdg.geodesy import distance_m
 from qdg.jit import serial_blas
 from qdg.passes import split_passes, with_clock_doubt
-from qdg.problem import Cancellation, Observation, SearchSettings, Solution
+from qdg.problem import Cancellation, Observation, Reference, SearchSettings, Solution
+from qdg.reporting import Coverage, describe, heard_again
 from qdg.swaps import swap_antennas, swap_iq
-from qdg.terrain import Terrain
+from qdg.terrain import KnownHeight, Terrain
 
-_OPERATIONS_A_FINAL_FIT = 50_000_000
-_LOUD_POWER = 50.0
+DETECTORS: Sequence[Detector] = (detect_line, detect_aoa)
+"""Each round asks them in this order, and the first that finds anything has the round."""
 
-
-def _rewired(observation: Observation, swap: Callable[[KeptBins], KeptBins]) -> PassSearch:
-    swapped = replace(observation, acquisitions=[swap(bins) for bins in observation.acquisitions])
-    return PassSearch(PassData(swapped), SearchSettings())
-
-
-def _explain_nothing_found(observation: Observation, look_count: int, heard_lines: bool) -> None:
-    crossed = _rewired(observation, swap_antennas)
-    if crossed.take_bearing() and crossed.findings:
-        warn(
-            "a signal's phase difference runs the wrong way, as if the antennas were swapped, "
-            "so it was not placed: try `swap_antennas`"
-        )
-    elif heard_lines:
-        cause = "check the orbit, the times and the tuning"
-        if look_count < MIN_LOOKS:
-            cause = f"a fix needs at least {MIN_LOOKS} acquisitions"
-        warn(f"strong signals were heard, but they fit no place on Earth: {cause}")
+# Beyond one for each emitter, for the rounds that the receiver's own products take.
+_SPARE_ROUNDS = 32
+# Across so wide an ellipse the Doppler is far from linear, and any falling tone would fit.
+_WIDEST_FIX_M = 200e3
+_OPERATIONS_A_PEAK = 400
 
 
-def _search(observation: Observation, settings: SearchSettings) -> PassSearch:
-    sky = PassData(observation)
-    if doppler_rises(sky) and _rewired(observation, swap_iq).next_line():
-        raise InputError(
-            "the strongest signal's Doppler runs the wrong way, so I and Q are swapped "
-            "or the spectrum is inverted: run again with `swap_iq`"
-        )
-    loud = sky.free_tracklets() & sky.tracklets.solid & (sky.tracklets.power > _LOUD_POWER)
-    search = PassSearch(sky, settings)
-    search.run()
-    if not (search.findings or settings.region or settings.carrier_hz):
-        _explain_nothing_found(observation, sky.look_count, bool(loud.any()))
-    return search
+@dataclass(eq=False)
+class PassResult:
+    """What one pass gave. It can cross to another process, so its warnings travel with it."""
+
+    coverage: Coverage
+    operation_count: int
+    fixes: list[Fix] = field(default_factory=list)
+    rounds: list[tuple[int, Sequence[Flags]]] = field(default_factory=list)
+    """Each round's fix, by its place in `fixes`, and the bins that the round took."""
+    unplaced: list[Unplaced] = field(default_factory=list)
+    decisions: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
 
-def _wanted(source: Association, settings: SearchSettings) -> Emitter | None:
-    """The emitter, unless it is outside the region or the band that was asked for."""
-    for side in source.sides:
-        emitter = report(source, side)
-        if settings.carrier_hz is not None:
-            reach_hz = np.ptp(carrier_window_hz(settings.carrier_hz)) + emitter.bandwidth_hz
-            if abs(emitter.carrier_hz - settings.carrier_hz) > reach_hz / 2:
-                return None
-        region = settings.region
-        if region is None or (
-            side.probability >= RULED_OUT
-            and distance_m(*side.lat_lon_deg, region.lat_deg, region.lon_deg) <= region.radius_m
-        ):
-            return emitter
-    return None
-
-
-def _check_carrier(passes: Sequence[Observation], carrier_hz: float) -> None:
-    low_hz, high_hz = carrier_window_hz(carrier_hz)
-    grids = [bins.grid for each in passes for bins in each.acquisitions]
-    if grids and not any(
-        abs(grid.center_hz - carrier_hz) < (grid.sample_rate_hz + high_hz - low_hz) / 2
-        for grid in grids
-    ):
-        raise InputError(
-            f"the carrier {carrier_hz / 1e6:g} MHz is outside the recorded band, which is centred "
-            f"on {grids[0].center_hz / 1e6:g} MHz: correct it, or leave it out"
-        )
+MapPasses = Callable[
+    [Callable[[Observation], PassResult], Sequence[Observation]], Iterable[PassResult]
+]
 
 
 def locate(
     observations: Sequence[Observation],
     terrain: Terrain,
     settings: SearchSettings = SearchSettings(),
-    map_passes: Callable[
-        [Callable[[Observation], Any], Sequence[Observation]], Iterable[Any]
-    ] = map,
+    map_passes: MapPasses = map,
 ) -> Solution:
     """Every significant emitter, given no position, carrier, offset, calibration or count.
 
     `map_passes` applies a function to each pass, in order. It may show progress, or use a cluster.
     """
     passes = [with_clock_doubt(each) for whole in observations for each in split_passes(whole)]
-    if settings.carrier_hz is not None:
-        _check_carrier(passes, settings.carrier_hz)
-    with serial_blas():
-        searches = list(map_passes(partial(_search, settings=settings), passes))
-        findings = [search.findings for search in searches]
-        if settings.reference:
-            findings = [calibrate(each, settings.reference) for each in findings]
-        sources = settle_sides(combine(findings, terrain), terrain)
+    passes.sort(key=lambda each: each.acquisitions[0].grid.start_us)
+    _check_carrier(passes, settings.carrier_hz)
+    work = partial(search_pass, terrain=terrain, settings=settings)
+    results = list(map_passes(work, passes))
+    for index, result in enumerate(results):
+        result.fixes = [replace(fix, pass_index=index) for fix in result.fixes]
+        result.unplaced = [replace(signal, pass_index=index) for signal in result.unplaced]
+    warnings = [message for each in results for message in each.warnings]
+    operation_count = sum(each.operation_count for each in results)
+    not_placed = [signal for each in results for signal in each.unplaced]
+    coverage = [each.coverage for each in results]
 
-    reported = [(emitter, source) for source in sources if (emitter := _wanted(source, settings))]
-    reported.sort(key=lambda pair: -pair[0].snr_db)
-    places: dict[Detection, int] = {}
-    for emitter_index, (_, source) in enumerate(reported):
-        warn_of_doubts(source.sides[0])
-        places |= {finding: emitter_index for _, finding in source.members}
+    groups, decisions = associate([each.fixes for each in results])
+    found: list[tuple[Emitter, Group]] = []
+    with serial_blas():
+        for group in groups:
+            sides = _fit_jointly(group, terrain)
+            operation_count += sum(side.operation_count for side in sides) * (len(group.fixes) > 1)
+            if _is_vague(group, sides[0]):
+                not_placed += [too_vague(fix.detection, fix.pass_index) for fix in group.fixes]
+            elif emitter := _wanted(group, sides, coverage, settings):
+                found.append((emitter, group))
+                warnings += _doubts(group, sides[0])
+            else:
+                decisions.append(
+                    f"{group.fixes[0]} is outside the region or band that was asked for"
+                )
+    for signal in list(not_placed):
+        for number, (emitter, group) in enumerate(found):
+            if grown := heard_again(emitter, signal, coverage):
+                found[number] = grown, group
+                not_placed.remove(signal)
+                decisions.append(
+                    f"pass {signal.pass_index + 1} briefly heard {group.fixes[0].detection}"
+                )
+                break
+    if not (settings.region or settings.carrier_hz):
+        warnings += [f"a signal was heard and not placed: {each.reason}" for each in not_placed]
+    for message in dict.fromkeys(warnings):
+        warn(message)
+
+    found.sort(key=lambda pair: -pair[0].snr_db)
+    ranks = {fix: rank for rank, (_, group) in enumerate(found) for fix in group.fixes}
     rounds = [
-        Cancellation(pass_index, places[findings[pass_index][number]], search.sky.bins_of(peaks))
-        for pass_index, search in enumerate(searches)
-        for number, peaks in search.removals
-        if findings[pass_index][number] in places
+        Cancellation(pass_index, ranks[result.fixes[number]], removed)
+        for pass_index, result in enumerate(results)
+        for number, removed in result.rounds
+        if result.fixes[number] in ranks
     ]
-    operations = sum(
-        search.operation_count + _OPERATIONS_A_FINAL_FIT * len(search.findings)
-        for search in searches
-    )
     return Solution(
-        [emitter for emitter, _ in reported], passes, rounds, operations, settings=settings
+        [emitter for emitter, _ in found],
+        passes,
+        rounds,
+        operation_count,
+        not_placed,
+        [f"pass {n}: {line}" for n, r in enumerate(results, 1) for line in r.decisions] + decisions,
+        settings,
     )
+
+
+def search_pass(observation: Observation, terrain: Terrain, settings: SearchSettings) -> PassResult:
+    """Detect the signals of one pass, and fit each by itself. It counts as pass 0."""
+    with serial_blas():
+        data = PassData(observation)
+        if doppler_rises(data) and _finds_when(swap_iq, observation, detect_line):
+            raise InputError(
+                "the strongest signal's Doppler runs the wrong way, so I and Q are swapped "
+                "or the spectrum is inverted: run again with `swap_iq`"
+            )
+        result = PassResult((data.states, data.band_hz), _OPERATIONS_A_PEAK * len(data.free))
+        detections = _detect(data, settings, result)
+        if not detections and _finds_when(swap_antennas, observation, detect_aoa):
+            result.warnings.append(
+                "a signal's phase difference runs the wrong way, as if the antennas were swapped, "
+                "so it was not placed: try `swap_antennas`"
+            )
+        fits = [(each.measured, fit_sides(each.measured, terrain)) for each in detections]
+        sides = settle_sides(fits, terrain)
+        result.fixes = [Fix(0, d, d.measured, s) for d, s in zip(detections, sides, strict=True)]
+        if settings.reference:
+            _calibrate(result, settings.reference, terrain)
+    result.operation_count += sum(side.operation_count for f in result.fixes for side in f.sides)
+    return result
+
+
+def _detect(data: PassData, settings: SearchSettings, result: PassResult) -> list[Detection]:
+    """Find, cancel and repeat, until nothing significant is left."""
+    signals, taken = Signals(data.looks.bin_hz.max()), []
+    why_left = "the search ran out of rounds: check the recording for clipping"
+    for _ in range(settings.max_emitters + _SPARE_ROUNDS):
+        known = list(signals.by_number.values())
+        found = _next_round(data, known, settings, result)
+        if found.peaks is None:
+            why_left = _why_no_place(data, known, settings)
+            break
+        if found.detection and len(known) >= settings.max_emitters:
+            why_left = f"more signals remain after {len(known)} emitters: raise `max_emitters`"
+            result.unplaced += unplaced(data, found.peaks, why_left)
+            data = data.without(found.peaks)
+            break
+        if found.detection:
+            result.decisions += signals.add(found.detection)
+            result.warnings += found.warnings
+            taken.append(found.peaks)
+        elif found.is_artefact:
+            middle_mhz = np.median(data.peaks.hz[found.peaks]) / 1e6
+            result.decisions.append(f"the receiver made {middle_mhz:.4f} MHz: {found.reason}")
+        else:
+            result.unplaced += unplaced(data, found.peaks, found.reason)
+        data = data.without(found.peaks)
+    result.unplaced += unplaced(data, loud_leftovers(data, known), why_left)
+    numbers = list(signals.by_number)
+    owners = zip(signals.owners, taken, strict=True)
+    result.rounds = [(numbers.index(owner), data.bins_of(peaks)) for owner, peaks in owners]
+    return list(signals.by_number.values())
+
+
+def _next_round(
+    data: PassData, known: Sequence[Detection], settings: SearchSettings, result: PassResult
+) -> DetectorResult:
+    for detect in DETECTORS:
+        found = detect(data, known, settings, settings.false_alarm_rate / len(DETECTORS))
+        result.operation_count += found.operation_count
+        if found.peaks is not None:
+            break
+    return found
+
+
+def _why_no_place(data: PassData, known: Sequence[Detection], settings: SearchSettings) -> str:
+    if data.look_count < MIN_LOOKS:
+        return f"a fix needs at least {MIN_LOOKS} acquisitions"
+    if settings.region or settings.carrier_hz:
+        return "it fits no place in the region and band that were asked for"
+    if known:
+        return "it fits no place on Earth: it was too brief, or the receiver made it of another"
+    return "it fits no place on Earth: check the orbit, the times and the tuning"
+
+
+def _finds_when(
+    swap: Callable[[KeptBins], KeptBins], observation: Observation, detect: Detector
+) -> bool:
+    """Whether a detector would find an emitter if some wires had been the other way round."""
+    swapped = replace(observation, acquisitions=[swap(bins) for bins in observation.acquisitions])
+    usual = SearchSettings()
+    return detect(PassData(swapped), [], usual, usual.false_alarm_rate).detection is not None
+
+
+def _calibrate(result: PassResult, reference: Reference, terrain: Terrain) -> None:
+    """Fit every other signal again, against the one that was heard at the reference's place."""
+    heard = [fix for fix in result.fixes if fix.detection.has_doppler]
+    height = KnownHeight(reference.height_m)
+    match = surveyed([(fix.measured, fit_sides(fix.measured, height)) for fix in heard], reference)
+    if match is None:
+        result.warnings.append(
+            f"no emitter was heard at the reference, {reference.lat_deg:g}, {reference.lon_deg:g}: "
+            "this pass is not calibrated"
+        )
+        return
+    anchor, heard_hz = match
+    known = next(fix.detection for fix in heard if fix.measured is anchor.measured)
+    # Without the true carrier, the wander cancels but the oscillator's offset stays.
+    offset_hz = heard_hz + float(np.mean(known.band_hz)) - (reference.carrier_hz or np.nan)
+    for number, fix in enumerate(result.fixes):
+        if fix.detection is not known and (measured := against(fix.measured, anchor)):
+            fix = replace(fix, measured=measured, sides=fit_sides(measured, terrain))
+        low_hz, high_hz = np.subtract(fix.detection.band_hz, np.nan_to_num(offset_hz))
+        detection = replace(fix.detection, band_hz=(low_hz, high_hz))
+        result.fixes[number] = replace(fix, detection=detection)
+
+
+def _fit_jointly(group: Group, terrain: Terrain) -> Sequence[PositionSolution]:
+    if len(group.fixes) == 1:
+        return group.fixes[0].sides
+    sets = [fix.measured for fix in group.fixes]
+    return weigh_sides([fit_side(sets, start_m, terrain) for start_m in group.starts_m])
+
+
+def _is_vague(group: Group, side: PositionSolution) -> bool:
+    by_doppler = all(fix.detection.has_doppler for fix in group.fixes)
+    return by_doppler and Ellipse.from_covariance(side.covariance_m2).semi_minor_m > _WIDEST_FIX_M
+
+
+def _wanted(
+    group: Group,
+    sides: Sequence[PositionSolution],
+    coverage: Sequence[Coverage],
+    settings: SearchSettings,
+) -> Emitter | None:
+    """The emitter, unless it is outside the region or the band that was asked for."""
+    region, possible = settings.region, [side for side in sides if side.possible]
+    for side in possible:
+        place_deg = side.place.lat_lon_deg
+        if region and distance_m(*place_deg, region.lat_deg, region.lon_deg) > region.radius_m:
+            continue
+        rival = next((each for each in possible if each is not side), None)
+        emitter = describe(group.fixes, side, rival, coverage)
+        if settings.carrier_hz is None:
+            return emitter
+        reach_hz = np.ptp(carrier_window_hz(settings.carrier_hz)) + emitter.bandwidth_hz
+        return emitter if abs(emitter.carrier_hz - settings.carrier_hz) <= reach_hz / 2 else None
+    return None
+
+
+def _doubts(group: Group, side: PositionSolution) -> Iterator[str]:
+    name = "the fix at {:.3f}, {:.3f}".format(*side.place.lat_lon_deg)
+    for which, fix in enumerate(group.fixes):
+        if frequency := fix.measured.find(Frequency):
+            yield from (f"{name} {doubt}" for doubt in doubts(frequency, side, which))
+
+
+def _check_carrier(passes: Sequence[Observation], carrier_hz: float | None) -> None:
+    grids = [bins.grid for each in passes for bins in each.acquisitions]
+    if carrier_hz is None or not grids:
+        return
+    window_hz = np.ptp(carrier_window_hz(carrier_hz))
+    if all(abs(g.center_hz - carrier_hz) >= (g.sample_rate_hz + window_hz) / 2 for g in grids):
+        raise InputError(
+            f"the carrier {carrier_hz / 1e6:g} MHz is outside the recorded band, which is centred "
+            f"on {grids[0].center_hz / 1e6:g} MHz: correct it, or leave it out"
+        )

@@ -1,5 +1,6 @@
 """The `sepp` command: finds the subcommands, and turns errors and warnings into plain lines."""
 
+import gc
 import importlib
 import logging
 import pkgutil
@@ -91,4 +92,9 @@ def main() -> None:
     if sys.stderr.isatty():
         logging.getLogger("qdg").addHandler(_ProgressLines())
         logging.getLogger("qdg").setLevel(logging.INFO)
-    sys.exit(run(sys.argv[1:]))
+    # Imports make many objects that all stay. Scanning them again and again, and once more at
+    # the exit, would add a fifth to a short command.
+    gc.set_threshold(100_000)
+    code = run(sys.argv[1:])
+    gc.freeze()
+    sys.exit(code)

@@ -19,7 +19,7 @@ _OPERATIONS_PER_CELL_AND_FRAME = 100
 
 def quick_look(observation: Observation, emitter: Emitter) -> tuple[dict[str, Any], int]:
     """The values of a QUICK_LOOK packet, and a rough count of the operations spent."""
-    cell_m = float(np.clip(emitter.ellipse95.semi_major_m / 3, *_CELL_RANGE_M))
+    cell_m = float(np.clip(emitter.ellipse95.semi_major_m / 6, *_CELL_RANGE_M))
     terrain = KnownHeight(emitter.height_m)
     grid = MapGrid.around(emitter.lat_deg, emitter.lon_deg, _REACH_CELLS * cell_m, cell_m, terrain)
     settings = MapSettings(emitter.carrier_hz)

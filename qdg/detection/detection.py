@@ -1,80 +1,74 @@
-"""One emitter as one pass heard it, before the final fit."""
+"""What a detector is, and what it returns."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from qdg.arrays import Floats
+from qdg.arrays import Flags
+from qdg.detection.pass_data import Curve, PassData
 from qdg.emitter import Waveform
-from qdg.estimation.measurements import MIN_LOOKS, MeasurementSet, Readings
-from qdg.estimation.model import wrapped
-
-_SAME_DIRECTION_RAD = np.radians(2.0)
-_SAME_CURVE_HZ = 4.0
-# A strong line's phase noise draws faint lines beside it, which follow it only roughly.
-_SIDEBAND_REACH_HZ = 1000.0
-_FAINT_CURVE_HZ = 12.0
-_FAINT_POWER = 0.03
+from qdg.estimation.measurements import Frequency, MeasurementSet, Readings
+from qdg.estimation.priors import OSCILLATOR_OFFSET
+from qdg.problem import SearchSettings
 
 
 @dataclass(frozen=True, eq=False)
 class Detection:
-    sighting: MeasurementSet
-    rough_ecef_m: Floats
+    """One signal as one pass heard it, before the final fit."""
+
+    measured: MeasurementSet
     waveform: Waveform
     band_hz: tuple[float, float]
-    """As transmitted, counted from the carrier that the fit gives the sighting."""
-    rough_carrier_hz: float
+    """As transmitted, counted from the carrier."""
+    curve: Curve | None = None
+    """Of a line, through every look. The receiver may make other lines out of it."""
 
     @property
-    def snr_db(self) -> float:
-        """Eq. (12), in the strongest look."""
-        return float(10 * np.log10(max(self.sighting.readings.power.max() - 1, 1.0)))
+    def readings(self) -> Readings:
+        return self.measured.hearing.readings
 
-    def absorbing(self, other: "Detection") -> "Detection | None":
-        """This emitter with the other finding as part of it, or None if that is elsewhere.
+    @property
+    def carrier_hz(self) -> float:
+        return self.measured.hearing.carrier_hz
 
-        The readings are compared, not the fixes: errors of orbit, attitude and oscillator cancel.
-        """
-        own, its = self.sighting.readings, other.sighting.readings
-        apart_hz = other.rough_carrier_hz - self.rough_carrier_hz
-        faint = its.power.max() < _FAINT_POWER * own.power.max()
-        if self.sighting.use_doppler and other.sighting.use_doppler:
-            stretch = 1 + apart_hz / self.rough_carrier_hz
-            same = _same_curve(own, its, stretch, _FAINT_CURVE_HZ if faint else _SAME_CURVE_HZ)
-        else:
-            same = _same_direction(own, its)
-        if not same:
-            return None
-        low_hz, high_hz = np.add(other.band_hz, apart_hz)
-        if faint or max(-low_hz, high_hz) < _SIDEBAND_REACH_HZ:
-            return self
-        kinds = (kind for kind in (self.waveform, other.waveform) if kind is not Waveform.CW)
-        return replace(
-            self,
-            waveform=next(kinds, Waveform.CHIRP),
-            band_hz=(min(self.band_hz[0], low_hz), max(self.band_hz[1], high_hz)),
-        )
+    @property
+    def has_doppler(self) -> bool:
+        return self.measured.find(Frequency) is not None
+
+    @property
+    def power(self) -> float:
+        """Over the noise in one bin, in the strongest look."""
+        return float(self.readings.power.max())
+
+    def __str__(self) -> str:
+        return f"the {self.waveform} at {(self.carrier_hz + np.mean(self.band_hz)) / 1e6:.6f} MHz"
 
 
-def _same_curve(own: Readings, its: Readings, stretch: float, slack_hz: float) -> bool:
-    _, here, there = np.intersect1d(own.look, its.look, return_indices=True)
-    if len(here) < max(MIN_LOOKS, min(len(own.look), len(its.look)) / 3):
-        return False
-    own, its = own.rows(here), its.rows(there)
-    then_hz = own.hz + (own.rate_hz_s * (own.count > 2)) * (its.time_s - own.time_s)
-    miss_hz = its.hz - then_hz * stretch
-    sigma_hz = np.hypot(np.hypot(own.sigma_hz, its.sigma_hz), slack_hz)
-    return bool(np.quantile(np.abs(miss_hz - np.median(miss_hz)) / sigma_hz, 0.75) <= 1.5)
+@dataclass(frozen=True, eq=False)
+class DetectorResult:
+    """One round's outcome: a detection, a signal that was set aside, or nothing."""
+
+    operation_count: int
+    peaks: Flags | None = None
+    """The peaks that this round accounts for. None if the detector has nothing left to find."""
+    detection: Detection | None = None
+    reason: str = ""
+    """Why the peaks gave no detection."""
+    is_artefact: bool = False
+    """Whether the receiver made them. If not, they are a signal that was heard and not placed."""
+    warnings: Sequence[str] = ()
 
 
-def _same_direction(own: Readings, its: Readings) -> bool:
-    """Interpolated, since two parts of a slow hopper may be heard in different looks."""
-    sparse, dense = sorted((own, its), key=lambda readings: len(readings.look))
-    dense = dense.rows(dense.phase_sigma_rad <= 3 * np.median(dense.phase_sigma_rad))
-    sparse = sparse.rows((dense.look[0] <= sparse.look) & (sparse.look <= dense.look[-1]))
-    phase_rad = np.interp(sparse.time_s, dense.time_s, np.unwrap(dense.phase_rad))
-    sigma_rad = np.interp(sparse.time_s, dense.time_s, dense.phase_sigma_rad)
-    sigma_rad = np.hypot(sigma_rad, sparse.phase_sigma_rad) + _SAME_DIRECTION_RAD
-    turn = wrapped(sparse.phase_rad - phase_rad) / sigma_rad
-    return bool(len(turn) >= MIN_LOOKS and np.isfinite(sigma_rad).all() and np.mean(turn**2) < 3)
+Detector = Callable[[PassData, Sequence[Detection], SearchSettings, float], DetectorResult]
+"""Finds the strongest signal that is left, given the detections so far and its false-alarm rate."""
+
+
+def carrier_window_hz(carrier_hz: float) -> tuple[float, float]:
+    """Where a carrier can appear, through oscillators of unknown offset."""
+    return carrier_hz * (1 - OSCILLATOR_OFFSET), carrier_hz * (1 + OSCILLATOR_OFFSET)
+
+
+def snr_db(power: float) -> float:
+    """Eq. (12), from a bin's power over the noise."""
+    return float(10 * np.log10(max(power - 1, 1.0)))

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qdg.arrays import Floats, Integers
-from qdg.detection.pass_data import LOWEST_ELEVATION_DEG
+from qdg.estimation.measurements import LOWEST_ELEVATION_DEG
 from qdg.geodesy import EQUATORIAL_RADIUS_M, FLATTENING, MEAN_RADIUS_M, enu_axes, to_geodetic, unit
 from qdg.problem import Region
 

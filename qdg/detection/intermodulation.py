@@ -12,13 +12,17 @@ import numpy as np
 from qdg.arrays import Flags, Integers
 from qdg.detection.classification.lines import STRONG_POWER
 from qdg.detection.pass_data import Curve, PassData
+from qdg.estimation.measurements import MIN_LOOKS
 
+# A hard limiter's harmonics fall as 1/n, so the 25th is 28 dB down, and the mixes fall faster.
 _HIGHEST_HARMONIC = 25
 _HIGHEST_MIX_ORDER = 7
+# Limits of effort: the strongest parents, and the strongest peaks that may bear out a product.
 _MOST_PARENTS = 3
 _MOST_WITNESSES = 4000
-_LEAST_LOOKS = 3
+# The Hann window's main lobe, and a bin to spare.
 _MASK_BINS = 3.0
+# The receiver's wander is in the parents too, so a true product misses by under a bin.
 _MIX_MISS_HZ = 6.0
 
 
@@ -38,35 +42,44 @@ def _mixes(parent_count: int) -> Iterator[tuple[int, ...]]:
             yield mix
 
 
-def ghosts_of(sky: PassData, curves: Sequence[Curve]) -> Flags:
-    """The free peaks that are ghosts of the last curve, alone or mixed with the strongest ones."""
+def products_of(data: PassData, curves: Sequence[Curve]) -> Flags:
+    """The free peaks that the last curve makes, alone or mixed with the strongest ones."""
     parents = [*curves[:-1][: _MOST_PARENTS - 1], curves[-1]]
-    looks, ghosts = sky.looks, np.zeros_like(sky.free)
-    real = (sky.tracklets.evidence > 0)[sky.peaks.tracklet] | (sky.peaks.power > STRONG_POWER)
-    signals = np.flatnonzero(sky.free & real)
-    witnesses = sky.peaks.rows(signals[np.argsort(-sky.peaks.power[signals])[:_MOST_WITNESSES]])
-    if len(np.unique(witnesses.look)) < _LEAST_LOOKS:
-        return ghosts
+    looks, products = data.looks, np.zeros_like(data.free)
+    real = (data.tracklets.evidence > 0)[data.peaks.tracklet] | (data.peaks.power > STRONG_POWER)
+    signals = np.flatnonzero(data.free & real)
+    witnesses = data.peaks.rows(signals[np.argsort(-data.peaks.power[signals])[:_MOST_WITNESSES]])
+    if len(np.unique(witnesses.look)) < MIN_LOOKS:
+        return products
     offsets_hz = np.array([curve.hz - looks.center_hz for curve in parents])
     rates_hz_s = np.array([curve.rate_hz_s for curve in parents])
     for mix in _mixes(len(parents)):
         folded_hz = (mix @ offsets_hz + looks.sample_rate_hz / 2) % looks.sample_rate_hz
-        ghost = Curve(looks.center_hz + folded_hz - looks.sample_rate_hz / 2, mix @ rates_hz_s)
+        mixed = Curve(looks.center_hz + folded_hz - looks.sample_rate_hz / 2, mix @ rates_hz_s)
         order = sum(map(abs, mix))
         reach_hz = looks.bin_hz * (1.5 + 0.15 * order)
-        miss_hz = np.abs(witnesses.hz - ghost.at(witnesses.look, witnesses.delay_s))
+        miss_hz = np.abs(witnesses.hz - mixed.at(witnesses.look, witnesses.delay_s))
         reach = miss_hz / reach_hz[witnesses.look]
-        hits = np.bincount(witnesses.look[reach < 1], minlength=sky.look_count)
+        hits = np.bincount(witnesses.look[reach < 1], minlength=data.look_count)
         beside = np.count_nonzero((reach >= 4) & (reach < 8))
-        if np.count_nonzero(hits >= 2) >= _LEAST_LOOKS and hits.sum() > beside:
-            ghosts |= sky.near(ghost, _MASK_BINS * looks.bin_hz + order * looks.smear_hz)
-    return ghosts
+        if np.count_nonzero(hits >= 2) >= MIN_LOOKS and hits.sum() > beside:
+            products |= data.near(mixed, _MASK_BINS * looks.bin_hz + order * looks.smear_hz)
+    return products
 
 
-def is_mix(curves: Sequence[Curve], line: Curve, looks: Integers) -> bool:
-    """Whether a line's Doppler is a mix of the curves', on any carrier: spurs mix in as well."""
-    parents_hz = np.array([curve.hz[looks] - curve.hz[0] for curve in curves[: _MOST_PARENTS + 1]])
+def is_mix(data: PassData, curves: Sequence[Curve], line: Curve, looks: Integers) -> bool:
+    """Whether a line's Doppler is a mix of the strongest curves'.
+
+    Spurs mix in too, so the carrier may be any. But a mix whose factors add up to one draws the
+    curve of a place near its parents, where a real emitter may be. That one must fit the carrier.
+    """
+    center_hz, rate_hz = data.looks.center_hz[looks], data.looks.sample_rate_hz[looks]
+    parents_hz = np.array([curve.hz[looks] - center_hz for curve in curves[: _MOST_PARENTS + 1]])
     mixes = np.array(list(product(range(-3, 4), repeat=len(parents_hz))))
-    miss_hz = line.hz[looks] - mixes[np.abs(mixes).sum(axis=1) > 1] @ parents_hz
-    miss_hz -= np.median(miss_hz, axis=1, keepdims=True)
+    mixes = mixes[np.abs(mixes).sum(axis=1) > 1]
+    miss_hz = (
+        line.hz[looks] - center_hz - mixes @ parents_hz + rate_hz / 2
+    ) % rate_hz - rate_hz / 2
+    any_carrier = mixes.sum(axis=1, keepdims=True) != 1
+    miss_hz -= any_carrier * np.median(miss_hz, axis=1, keepdims=True)
     return bool(np.quantile(np.abs(miss_hz), 0.7, axis=1).min() < _MIX_MISS_HZ)

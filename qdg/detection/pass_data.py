@@ -1,35 +1,27 @@
 """One pass laid out for the search: its looks, peaks and tracklets in radio frequency."""
 
-from dataclasses import dataclass, fields
+from copy import copy
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 from scipy.special import k1e
 
-from qdg.arrays import Complexes, Flags, Floats, Integers
+from qdg.arrays import Columns, Complexes, Flags, Floats, Integers
 from qdg.bins import KeptBins, Kind
 from qdg.compression.fixed_lines import find_fixed_lines, on_fixed_line
 from qdg.compression.peaks import Peaks, find_peaks, smear_bins
 from qdg.compression.tracklets import Tracklets, find_tracklets, look_edges
+from qdg.estimation.measurements import LOWEST_ELEVATION_DEG, Readings
 from qdg.geodesy import elevation_deg
 from qdg.problem import Observation
 
-# Refraction, high ground and orbit error all let an emitter be heard a little below the horizon.
-LOWEST_ELEVATION_DEG = -3.0
-SHORTEST_HALF_SPAN_S = 0.05
-
-
-@dataclass(frozen=True, eq=False)
-class Columns:
-    """Arrays of one length, which are cut and joined together."""
-
-    def rows(self, which: Flags | Integers) -> Self:
-        return type(self)(**{f.name: getattr(self, f.name)[which] for f in fields(self)})
-
-    @classmethod
-    def join(cls, parts: list[Self]) -> Self:
-        names = [field.name for field in fields(cls)]
-        return cls(**{name: np.concatenate([getattr(p, name) for p in parts]) for name in names})
+# A look of one frame has no spread in time, and a chord needs some.
+_SHORTEST_HALF_SPAN_S = 0.05
+# What the Hann window's overlap, the sub-bin estimate and the codec leave, however strong a line.
+_FREQUENCY_FLOOR_HZ = 0.2
+_RATE_FLOOR_HZ_S = 0.4
+_OVERLAP_FACTOR = 1.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +89,7 @@ def _lay_out(
     middle, each = (edges[:-1] + edges[1:] - 1) / 2, np.ones(len(edges) - 1)
     looks = Looks(
         time_s=grid.frame_time_s(middle),
-        half_span_s=np.maximum(np.diff(edges) * grid.hop_s / 12**0.5, SHORTEST_HALF_SPAN_S),
+        half_span_s=np.maximum(np.diff(edges) * grid.hop_s / 12**0.5, _SHORTEST_HALF_SPAN_S),
         frame_count=np.diff(edges) * each,
         bin_hz=grid.bin_hz * each,
         smear_hz=smear_bins(grid) * grid.bin_hz * each,
@@ -108,7 +100,7 @@ def _lay_out(
     look = tracklets.look[tracklets.label]
     # With u the chance of so high a power, ln(1/u₀)/(u·ln²u) integrates to one below u₀.
     surprise = np.maximum(_surprise(peaks.power, bins.kind), 1.0)
-    sky_peaks = PassPeaks(
+    pass_peaks = PassPeaks(
         look=first_look + look,
         delay_s=(peaks.frame - middle[look]) * grid.hop_s,
         hz=grid.frequency_hz(peaks.index),
@@ -119,7 +111,7 @@ def _lay_out(
         tracklet=first_tracklet + tracklets.label,
     )
     to_middle = middle[tracklets.look] - tracklets.frame
-    sky_tracklets = PassTracklets(
+    pass_tracklets = PassTracklets(
         look=first_look + tracklets.look,
         hz=grid.frequency_hz(tracklets.index + tracklets.slope * to_middle),
         rate_hz_s=tracklets.slope * grid.bin_hz / grid.hop_s,
@@ -130,14 +122,17 @@ def _lay_out(
         evidence=tracklets.evidence,
         solid=tracklets.solid,
     )
-    return looks, sky_peaks, sky_tracklets
+    return looks, pass_peaks, pass_tracklets
 
 
 class PassData:
-    """Peaks are in order of look, then frequency. `free` marks those not yet explained."""
+    """Peaks are in order of look, then frequency. `free` marks those not yet explained.
+
+    Nothing here changes once it is built. `without` gives a copy in which fewer peaks are free.
+    """
 
     def __init__(self, observation: Observation) -> None:
-        self.receiver = observation.receiver
+        self.acquisitions, self.receiver = observation.acquisitions, observation.receiver
         found = [(bins, find_peaks(bins)) for bins in observation.acquisitions]
         linked = [(find_tracklets(peaks, bins.grid), bins.grid) for bins, peaks in found]
         lines_hz = find_fixed_lines(linked)
@@ -156,12 +151,28 @@ class PassData:
         self._order = np.lexsort((unsorted.hz, unsorted.look))
         self.peaks = unsorted.rows(self._order)
         self.free: Flags = np.concatenate(free)[self._order]
+        self.free.flags.writeable = False
         self.look_count = look_count
         self._bounds = np.searchsorted(self.peaks.look, np.arange(look_count + 1))
         self.states = self.receiver.at(self.looks.time_s)
         self.span_states = self.receiver.at(
             np.concatenate([self.looks.time_s + s * self.looks.half_span_s for s in (-1, 1)])
         )
+
+    def without(self, peaks: Flags) -> Self:
+        rest = copy(self)
+        rest.free = self.free & ~peaks
+        rest.free.flags.writeable = False
+        return rest
+
+    def marked(self, peaks: Integers) -> Flags:
+        return np.bincount(peaks, minlength=len(self.free)) > 0
+
+    def doppler_curve(self, emitter_ecef_m: Floats, carrier_hz: float) -> Curve:
+        """The curve through every look, by the orbit as given."""
+        before, after = np.split(carrier_hz * self.span_states.doppler_ratio(emitter_ecef_m), 2)
+        rate_hz_s = (after - before) / (2 * self.looks.half_span_s)
+        return Curve(carrier_hz + (before + after) / 2, rate_hz_s)
 
     @property
     def band_hz(self) -> tuple[float, float]:
@@ -196,3 +207,43 @@ class PassData:
         unsorted = np.empty_like(peaks)
         unsorted[self._order] = peaks
         return [unsorted[owner] for owner in self._owners]
+
+
+def read_peaks(looks: Looks, peaks: PassPeaks) -> Readings:
+    """Fit a straight line and a mean phase to these peaks in each look."""
+    look, place, count = np.unique(peaks.look, return_inverse=True, return_counts=True)
+
+    def total(values: Floats) -> Floats:
+        return np.asarray(np.bincount(place, values, len(look)), dtype=np.float64)
+
+    weight = peaks.sigma_hz**-2
+    offset_hz = peaks.hz - looks.center_hz[peaks.look]
+    delay_s = total(weight * peaks.delay_s) / total(weight)
+    mean_hz = total(weight * offset_hz) / total(weight)
+    run_s, rise_hz = peaks.delay_s - delay_s[place], offset_hz - mean_hz[place]
+    spread = total(weight * run_s**2) + 1e-9
+    rate_hz_s = total(weight * run_s * rise_hz) / spread
+    # Peaks that scatter more than their power explains are believed that much less.
+    scatter = total(weight * (rise_hz - rate_hz_s[place] * run_s) ** 2)
+    excess = _OVERLAP_FACTOR * np.sqrt(np.maximum(scatter / np.maximum(count - 2, 1), 1))
+
+    signal = total(peaks.power * np.abs(peaks.phasor))
+    cross = total(peaks.power * peaks.phasor.real) + 1j * total(peaks.power * peaks.phasor.imag)
+    across = total((peaks.power * (peaks.phasor * np.exp(-1j * np.angle(cross))[place]).imag) ** 2)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        phase_variance = np.fmax(1 / signal, across / np.abs(cross) ** 2)
+    # A start that is late by an unknown time moves the frequency along its own slope.
+    late_hz = rate_hz_s * looks.timing_sigma_s[look] * (count > 1)
+    return Readings(
+        look=look,
+        count=count.astype(np.float64),
+        time_s=looks.time_s[look] + delay_s,
+        half_span_s=np.maximum(np.sqrt(spread / total(weight)), _SHORTEST_HALF_SPAN_S),
+        hz=looks.center_hz[look] + mean_hz,
+        sigma_hz=np.sqrt(excess**2 / total(weight) + _FREQUENCY_FLOOR_HZ**2 + late_hz**2),
+        rate_hz_s=rate_hz_s,
+        rate_sigma_hz_s=np.hypot(excess / np.sqrt(spread), _RATE_FLOOR_HZ_S),
+        phase_rad=np.angle(cross),
+        phase_sigma_rad=_OVERLAP_FACTOR * np.sqrt(phase_variance),
+        power=total(peaks.power) / count,
+    )

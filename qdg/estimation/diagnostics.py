@@ -1,42 +1,52 @@
-"""Warnings for a fix whose residuals say that its inputs are wrong."""
+"""Warnings for a fix whose residuals say that its inputs or its assumptions are wrong."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
-from qdg.errors import warn
+from qdg.arrays import Floats
 from qdg.estimation.fit import PositionSolution
+from qdg.estimation.measurements import Frequency, Readings
 
-_DOUBTFUL_RESIDUAL_HZ = 60.0
+# Over twice what is left of the worst transmitter that we know, Delfi-C3's, after its drift.
+_DOUBTFUL_RESIDUAL = 1e-7
+# A period that is wrong by this share moves a fix by some ten kilometres.
 _DOUBTFUL_STEEPNESS = 0.02
 _SURE_SIGMAS = 5.0
 
 
-def _steepness(side: PositionSolution, which: int) -> float:
+def _steepness(readings: Readings, miss_hz_s: Floats) -> float:
     """By what share the Doppler within looks is steeper than the fit, or zero if that is unsure."""
-    readings = side.models[which].sighting.readings
-    miss_hz_s = side.residuals(which)[1]
-    sure = readings.rate_sigma_hz_s < 10
+    sure = readings.count > 2
     fitted_hz_s, miss_hz_s = (readings.rate_hz_s - miss_hz_s)[sure], miss_hz_s[sure]
-    if len(fitted_hz_s) < 5:
+    if len(fitted_hz_s) < 3:
         return 0.0
     share = fitted_hz_s @ miss_hz_s / (fitted_hz_s @ fitted_hz_s)
     sigma = np.std(miss_hz_s - share * fitted_hz_s, ddof=1) / np.linalg.norm(fitted_hz_s)
     return float(share) if abs(share) > _SURE_SIGMAS * sigma else 0.0
 
 
-def warn_of_doubts(side: PositionSolution) -> None:
-    fix = "the fix at {:.3f}, {:.3f}".format(*side.lat_lon_deg)
-    for which, model in enumerate(side.models):
-        if not model.sighting.use_doppler:
-            continue
-        rms_hz, steepness = np.sqrt(np.mean(side.residuals(which)[0] ** 2)), _steepness(side, which)
-        if abs(steepness) > _DOUBTFUL_STEEPNESS:
-            warn(
-                f"{fix} may be far off: its Doppler falls {abs(steepness):.0%} "
-                f"{'faster' if steepness > 0 else 'slower'} within acquisitions than between them; "
-                "check their times, their period and the sample rate"
-            )
-        elif rms_hz > _DOUBTFUL_RESIDUAL_HZ:
-            warn(
-                f"{fix} misses its Doppler by {rms_hz:.0f} Hz rms: "
-                "the emitter is unsteady or moving, or the orbit is wrong"
-            )
+def doubts(frequency: Frequency, side: PositionSolution, which_pass: int) -> Iterator[str]:
+    """Each goes on from "the fix at such a place"."""
+    readings = frequency.hearing.readings
+    miss_hz, miss_hz_s = side.estimate.residuals(frequency, which_pass).reshape(-1, 2).T
+    # A straight drift is no cause for doubt: the fit allows for it.
+    line = np.polynomial.Polynomial.fit(readings.time_s, miss_hz, 1)
+    rms_hz = np.std(miss_hz - line(readings.time_s))
+    steepness = _steepness(readings, miss_hz_s - np.gradient(miss_hz, readings.time_s))
+    if abs(steepness) > _DOUBTFUL_STEEPNESS:
+        yield (
+            f"may be far off: its Doppler falls {abs(steepness):.0%} "
+            f"{'faster' if steepness > 0 else 'slower'} within acquisitions than between them; "
+            "check their times, their period and the sample rate"
+        )
+    elif rms_hz > _DOUBTFUL_RESIDUAL * frequency.hearing.carrier_hz:
+        yield (
+            f"misses its Doppler by {rms_hz:.0f} Hz rms: "
+            "the emitter is unsteady or moving, or the orbit is wrong"
+        )
+    if frequency.noise.beyond_classes(side.hypotheses[which_pass][0]):
+        yield (
+            "drifts more than `emitter_oscillator` and `receiver_oscillator` allow, "
+            "so its ellipse follows the residuals instead"
+        )

@@ -1,172 +1,205 @@
-"""The continuous fit of one emitter, on both sides of the ground track."""
+"""The fit of one emitter to its measurements, on both sides of the ground track."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import logsumexp, softmax
 
 from qdg.arrays import Floats
 from qdg.ellipse import Ellipse
-from qdg.estimation.credible import mixture_core, valley_covariance, weights
-from qdg.estimation.least_squares import Estimator, PlacePrior, WeighedPass
-from qdg.estimation.measurements import MeasurementSet
-from qdg.estimation.model import OWN_COUNT, Nuisance, PassModel
-from qdg.estimation.oscillator import PLAIN_CRYSTAL
-from qdg.geodesy import displaced, east_north_m, to_ecef_m, to_geodetic, unit
+from qdg.estimation import parameters as blocks
+from qdg.estimation.credible import covering_covariance, valley_covariance
+from qdg.estimation.least_squares import (
+    Estimate,
+    Hypotheses,
+    Linearised,
+    Place,
+    PlacePrior,
+    descend,
+)
+from qdg.estimation.measurements import Frequency, Hearing, MeasurementSet, PhaseDifference
+from qdg.estimation.posterior import PassLikelihood, PlaceMixture, posterior
+from qdg.estimation.priors import HIDDEN_LOOK_CHANCE, UNSTEADY_MARGIN, Stance
+from qdg.geodesy import displaced, east_north_m, unit
 from qdg.terrain import Terrain
 
-_ROUNDS = 4
-_LOG_ODDS_A_HIDDEN_LOOK = -5.0
-_JITTER_LOG_ODDS_A_LOOK = 3.0
+RULED_OUT = 1e-3
+"""A side that is less likely than this is not reported."""
+_ROUNDS = 3
+# On the track itself the slope toward either side is zero, and a descent could not leave it.
+_LEAST_START_ACROSS_M = 100e3
+# Nine tenths of all land is lower than 2 km.
+_ANY_HEIGHT = PlacePrior(0.0, 1000.0)
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
-    models: Sequence[PassModel]
-    position_ecef_m: Floats
-    own: Floats
-    """Each pass's own unknowns, shaped (passes, `OWN_COUNT`)."""
+class PositionSolution:
+    """A finished fit on one side of the track."""
+
+    estimate: Estimate
+    hypotheses: Hypotheses
+    """The likeliest ones, which give the estimate."""
+    covariance_m2: Floats
+    steady_covariance_m2: Floats
+    """East and north, about the estimate, by `Stance.CAUTIOUS` and `Stance.STEADY`."""
+    height_sigma_m: float
+    log_evidence: Floats
+    """For each stance."""
+    operation_count: int
+    probability: float = 1.0
+    possible: bool = True
+    """False if the side is ruled out, even with no good oscillator assumed."""
 
     @property
-    def lat_lon_deg(self) -> tuple[float, float]:
-        lat_deg, lon_deg, _ = to_geodetic(self.position_ecef_m)
-        return float(lat_deg), float(lon_deg)
-
-    def carrier_hz(self, which: int = 0) -> float:
-        return float(self.models[which].sighting.carrier_hz + self.own[which, Nuisance.CARRIER_HZ])
-
-    def residuals(self, which: int = 0) -> tuple[Floats, Floats, Floats]:
-        """Frequency, rate and phase, in one of the passes."""
-        hz, rate, phase = self.models[which].residuals(
-            self.position_ecef_m[None], self.own[[which]]
-        )
-        return hz[0], rate[0], phase[0]
+    def place(self) -> Place:
+        return self.estimate.place
 
 
-@dataclass(frozen=True, eq=False)
-class PositionSolution(Fit):
-    """A finished fit."""
-
-    covariance_m2: Floats
-    """East and north."""
-    height_sigma_m: float
-    log_evidence: float
-    probability: float = 1.0
-
-    def distance_2(self, other: "PositionSolution") -> float:
-        """Squared distance in units of both uncertainties."""
-        apart_m = east_north_m(*self.lat_lon_deg, *other.lat_lon_deg)
-        return float(apart_m @ np.linalg.solve(self.covariance_m2 + other.covariance_m2, apart_m))
+def quick_fit(measurement: Frequency | PhaseDifference, start_m: Floats) -> Estimate:
+    """By the orbit as given, with steady oscillators and at any height: enough for tracking."""
+    hypothesis = measurement.noise.start
+    if isinstance(measurement, Frequency):
+        steady = dict.fromkeys(("flicker", "walk", "curvature_per_s", "drift_per_s"), 0)
+        hypothesis = measurement.noise.with_slow_levels(hypothesis, **steady)
+    measured = MeasurementSet(measurement.hearing, [measurement])
+    start = Estimate(Place(start_m), [measurement.start(start_m)])
+    return descend([measured], start, [[hypothesis]], _ANY_HEIGHT)[0]
 
 
-def _terrain_prior(terrain: Terrain, position_ecef_m: Floats, spread: Ellipse | None) -> PlacePrior:
+def _across_track(hearing: Hearing, place: Place) -> tuple[float, Floats]:
+    """How far a place is to the left of the ground track's plane, and that plane's normal."""
+    states = hearing.states
+    nearest = np.argmin(np.linalg.norm(states.position_ecef_m - place.ecef_m, axis=1))
+    left = unit(np.cross(states.position_ecef_m[nearest], states.velocity_ecef_m_s[nearest]))
+    return float(place.ecef_m @ left), left
+
+
+def mirrored(hearing: Hearing, place: Place) -> Floats:
+    """A start on the other side of the ground track, at the same height."""
+    across_m, left = _across_track(hearing, place)
+    other_m = -np.copysign(max(abs(across_m), _LEAST_START_ACROSS_M), across_m)
+    other = Place(place.ecef_m + (other_m - across_m) * left)
+    return other.moved(np.array([0, 0, place.height_m - other.height_m])).ecef_m
+
+
+def _terrain_prior(terrain: Terrain, place: Place, spread_m2: Floats | None = None) -> PlacePrior:
     """The ground under the whole ellipse counts, since a fix may lie anywhere on a slope."""
-    lat_deg, lon_deg, _ = map(float, to_geodetic(position_ecef_m))
     around_m = np.zeros((1, 2))
-    if spread:
-        around_m = np.vstack([around_m, spread.outline_east_north_m(9)[1:] / 2])
-    heights_m = terrain.height_m(*displaced(lat_deg, lon_deg, *around_m.T))
-    sigma_m = np.hypot(terrain.sigma_m(lat_deg, lon_deg), heights_m.std())
-    return PlacePrior(float(heights_m.mean()), max(float(sigma_m), 0.01))
+    if spread_m2 is not None:
+        ring_m = Ellipse.from_covariance(spread_m2).outline_east_north_m(9)[1:]
+        around_m = np.vstack([around_m, ring_m / 2])
+    heights_m = terrain.height_m(*displaced(*place.lat_lon_deg, *around_m.T))
+    sigma_m = np.hypot(terrain.sigma_m(*place.lat_lon_deg), heights_m.std())
+    return PlacePrior(float(heights_m.mean()), max(float(sigma_m), 0.1))
 
 
-def _split(estimator: Estimator, unknowns: Floats) -> tuple[Floats, Floats]:
-    return estimator.position_ecef_m(unknowns), unknowns[3:].reshape(-1, OWN_COUNT)
+def _is_straight(length_m: float, covariance_m2: Floats, across_m: float) -> bool:
+    """Lines of equal Doppler bend on the scale of the distance to the track.
+
+    Over this length, they must stay within half a sigma of straight ones.
+    """
+    return bool(length_m**2 / (2 * across_m) < np.sqrt(np.linalg.eigvalsh(covariance_m2)[0]) / 2)
 
 
-def mirrored(model: PassModel, position_ecef_m: Floats) -> Floats:
-    """The reflection across the pass's ground track, at the same height."""
-    states = model.geometry.states
-    nearest = np.argmin(np.linalg.norm(states.position_ecef_m - position_ecef_m, axis=1))
-    normal = unit(np.cross(states.position_ecef_m[nearest], states.velocity_ecef_m_s[nearest]))
-    lat_deg, lon_deg, _ = to_geodetic(position_ecef_m - 2 * (position_ecef_m @ normal) * normal)
-    return to_ecef_m(lat_deg, lon_deg, to_geodetic(position_ecef_m)[2])
+def _likeliest(mixture: PlaceMixture, passes: Sequence[PassLikelihood]) -> Hypotheses:
+    rows = mixture.hypotheses[mixture.likeliest]
+    return [each.with_row(row) for each, row in zip(passes, rows, strict=True)]
 
 
-def quick_fit(sighting: MeasurementSet, start_ecef_m: Floats) -> Fit:
-    """At sea level, by the orbit as given and with a plain crystal: enough to follow a track."""
-    weighed = WeighedPass(sighting, start_ecef_m)
-    estimator = Estimator([weighed], start_ecef_m, PlacePrior(0.0, 500.0))
-    # East, north, up, then the carrier and the phase offset.
-    free_axes = np.eye(len(estimator.start))[[0, 1, 2, 3, 5]]
-    unknowns, _ = estimator.descend(PLAIN_CRYSTAL, estimator.start, free_axes)
-    return Fit([weighed.model], *_split(estimator, unknowns))
+def fit_side(sets: Sequence[MeasurementSet], start_m: Floats, terrain: Terrain) -> PositionSolution:
+    """Descend, ask the residuals about the noise and the map about the height, and repeat."""
+    fix, operation_count = Estimate.at(sets, start_m), 0
+    hypotheses: Hypotheses = [[m.noise.start for m in each.measurements] for each in sets]
+    fix = descend(sets, fix, hypotheses, _terrain_prior(terrain, fix.place), hold_uninformed=True)[
+        0
+    ]
+    for _ in range(_ROUNDS):
+        anchor, prior = fix.place, _terrain_prior(terrain, fix.place)
+        passes = [
+            PassLikelihood(Linearised(s, anchor, values, s.parameters), near, prior.form(anchor))
+            for s, values, near in zip(sets, fix.values, hypotheses, strict=True)
+        ]
+        operation_count += sum(each.operation_count for each in passes)
+        mixtures = [posterior(passes, prior.form(anchor), stance) for stance in Stance]
+        likely = max(mixtures, key=lambda mixture: mixture.log_evidence)
+        hypotheses = _likeliest(likely, passes)
+        fix = descend(sets, fix, hypotheses, prior, hold_uninformed=True)[0]
+        spread_m2 = likely.covariance[likely.likeliest, :2, :2]
+        if prior != (prior := _terrain_prior(terrain, fix.place, spread_m2)):
+            mixtures = [posterior(passes, prior.form(anchor), stance) for stance in Stance]
+            fix = descend(sets, fix, hypotheses, prior, hold_uninformed=True)[0]
+        moved_m = anchor.axes @ (fix.place.ecef_m - anchor.ecef_m)
+        across_m = max(abs(_across_track(each.hearing, fix.place)[0]) for each in sets)
+        if _is_straight(float(np.linalg.norm(moved_m)), spread_m2, across_m):
+            break
+
+    def covariance_m2(mixture: PlaceMixture) -> Floats:
+        linear_m2 = covering_covariance(mixture, moved_m)
+        if _is_straight(Ellipse.from_covariance(linear_m2).semi_major_m, linear_m2, across_m):
+            return linear_m2
+        return valley_covariance(sets, fix, _likeliest(mixture, passes), prior, linear_m2)
+
+    cautious = mixtures[Stance.CAUTIOUS]
+    unsteady_log_odds = cautious.log_evidence - mixtures[Stance.STEADY].log_evidence
+    margin = UNSTEADY_MARGIN ** max(np.tanh(unsteady_log_odds / 2), 0)
+    wide_m2 = steady_m2 = margin**2 * covariance_m2(cautious)
+    # Where the residuals refute steady oscillators, assuming them narrows nothing.
+    if unsteady_log_odds < -np.log(RULED_OUT):
+        steady_m2 = min(covariance_m2(mixtures[Stance.STEADY]), wide_m2, key=np.trace)
+    hidden = sum(each.hearing.hidden_looks(fix.place.ecef_m) for each in sets)
+    log_odds = hidden * np.log(HIDDEN_LOOK_CHANCE) - np.log(prior.height_sigma_m)
+    if len(passes) == 1:
+        log_odds -= passes[0].log_fit_of_blind
+    return PositionSolution(
+        fix,
+        hypotheses,
+        wide_m2,
+        steady_m2,
+        float(np.sqrt(cautious.weight @ cautious.covariance[:, 2, 2])),
+        np.array([each.log_evidence for each in mixtures]) + log_odds,
+        operation_count,
+    )
 
 
-class _Fitter:
-    def __init__(self, passes: Sequence[WeighedPass], terrain: Terrain) -> None:
-        self._passes, self._terrain = passes, terrain
-        self._models = [each.model for each in passes]
-
-    def side(self, start_ecef_m: Floats) -> PositionSolution:
-        """Descend, ask the residuals about the oscillator and the map about the height; repeat."""
-        position_m, own = start_ecef_m, None
-        hypothesis, spread = PLAIN_CRYSTAL, None
-        for round_ in range(_ROUNDS):
-            prior = _terrain_prior(self._terrain, position_m, spread)
-            estimator = Estimator(self._passes, position_m, prior, own)
-            unknowns, _ = estimator.descend(hypothesis, estimator.start)
-            posterior = estimator.posterior(unknowns)
-            centre_m, covariance_m2 = mixture_core(posterior)
-            spread = Ellipse.from_covariance(covariance_m2)
-            settled = round_ > 0 and posterior.best == hypothesis and spread.holds(4 * unknowns[:2])
-            position_m, own = _split(estimator, unknowns)
-            hypothesis = posterior.best
-            if settled:
-                break
-        assert spread is not None
-        weight = weights(posterior)
-        # Lines of equal Doppler bend on the scale of the distance to the track.
-        across_m = np.linalg.norm(position_m - mirrored(self._models[0], position_m)) / 2
-        if spread.semi_major_m**2 < 0.2 * spread.semi_minor_m * across_m:
-            mean = np.tensordot(weight, posterior.mean, weight.ndim)
-            # Slide every unknown together from the mixture's mean to its core.
-            joint = np.tensordot(weight, posterior.covariance, weight.ndim)
-            mean += joint[:, :2] @ np.linalg.solve(joint[:2, :2], centre_m - mean[:2])
-            position_m, own = _split(estimator, mean)
-        else:
-            estimator = Estimator(self._passes, position_m, prior, own)
-            covariance_m2 = valley_covariance(estimator, posterior, covariance_m2)
-            position_m, own = _split(estimator, estimator.by_given_orbit(posterior))
-        hidden = sum(
-            np.count_nonzero(~model.sighting.sky.sees(position_m)[model.sighting.readings.look])
-            for model in self._models
-        )
-        return PositionSolution(
-            self._models,
-            position_m,
-            own,
-            covariance_m2,
-            float(np.sqrt(np.sum(weight * posterior.covariance[..., 2, 2]))),
-            float(logsumexp(posterior.log_evidence)) + _LOG_ODDS_A_HIDDEN_LOOK * hidden,
-        )
-
-    def jitter_log_odds(self, one: PositionSolution, other: PositionSolution) -> float:
-        """As much of the phases' vote for one side as noise in an attitude log could cast.
-
-        Only a real yaw tells the sides apart, but the log's own wiggles pass for a small one.
-        """
-        total = 0.0
-        for which, each in enumerate(self._passes):
-            if each.phase_whitener is not None:
-                own, its = (each.phase_whitener @ side.residuals(which)[2] for side in (one, other))
-                most = _JITTER_LOG_ODDS_A_LOOK * np.sqrt(len(own))
-                total += float(np.clip((its @ its - own @ own) / 2, -most, most))
-        return total
+def weigh_sides(sides: Sequence[PositionSolution]) -> list[PositionSolution]:
+    """With their probabilities, the likeliest first, and none within a likelier one's ellipse."""
+    kept: list[PositionSolution] = []
+    for side in sorted(sides, key=lambda side: -np.logaddexp(*side.log_evidence)):
+        if not any(
+            Ellipse.from_covariance(other.covariance_m2).holds(
+                east_north_m(*other.place.lat_lon_deg, *side.place.lat_lon_deg)
+            )
+            for other in kept
+        ):
+            kept.append(side)
+    either = [np.logaddexp(*side.log_evidence) for side in kept]
+    cautious = [side.log_evidence[Stance.CAUTIOUS] for side in kept]
+    chances = np.exp([each - np.logaddexp.reduce(each) for each in (either, cautious)]).T
+    return [
+        replace(side, probability=float(own[0]), possible=bool(own.max() >= RULED_OUT))
+        for side, own in zip(kept, chances, strict=True)
+    ]
 
 
-def fit_sides(
-    sightings: Sequence[MeasurementSet], start_ecef_m: Floats, terrain: Terrain
-) -> list[PositionSolution]:
-    """The likelier side first. Near the track the two run together, and one is left."""
-    fitter = _Fitter([WeighedPass(sighting, start_ecef_m) for sighting in sightings], terrain)
-    first = fitter.side(start_ecef_m)
-    pair = [first, fitter.side(mirrored(first.models[0], first.position_ecef_m))]
-    pair[0] = replace(first, log_evidence=first.log_evidence - fitter.jitter_log_odds(*pair))
-    pair.sort(key=lambda side: -side.log_evidence)
-    apart_m = east_north_m(*pair[0].lat_lon_deg, *pair[1].lat_lon_deg)
-    if Ellipse.from_covariance(pair[0].covariance_m2).holds(apart_m):
-        return pair[:1]
-    chances = softmax([side.log_evidence for side in pair])
-    return [replace(side, probability=float(p)) for side, p in zip(pair, chances, strict=True)]
+def fit_sides(measured: MeasurementSet, terrain: Terrain) -> list[PositionSolution]:
+    """One pass's solutions. Near the track the two sides run together, and one is left."""
+    hearing = measured.hearing
+    start_m = mirrored(hearing, Place(hearing.near_m))
+    starts_m = mirrored(hearing, Place(start_m)), start_m
+    return weigh_sides([fit_side([measured], each, terrain) for each in starts_m])
+
+
+def fitted_drift_hz_s(
+    frequency: Frequency, side: PositionSolution, which_pass: int
+) -> float | None:
+    """The straight drift in one pass, if it stands three sigma clear of the rest of the noise."""
+    place, values = side.place, side.estimate.values[which_pass]
+    free = [blocks.Parameter.of(blocks.DRIFT, np.inf, 0.01), *frequency.parameters]
+    measured = MeasurementSet(frequency.hearing, [frequency])
+    line = Linearised(measured, place, {**values, blocks.DRIFT: np.zeros(1)}, free)
+    hypothesis = frequency.noise.with_slow_levels(side.hypotheses[which_pass][0], drift_per_s=0)
+    form = line.form([hypothesis]) + line.prior_form()
+    form[-4:, -4:] += PlacePrior(place.height_m, side.height_sigma_m).form(place)
+    (row, *_) = np.linalg.inv(form[:-1, :-1])
+    drift_hz_s = -float(row @ form[:-1, -1])
+    return drift_hz_s if drift_hz_s**2 > 3**2 * row[0] else None

@@ -1,199 +1,203 @@
-"""Least squares for one emitter over its sightings, near one place.
+"""Gauss-Newton for one place and the nuisance parameters of each pass, under fixed noise.
 
-The unknowns are east, north and up from an anchor, then each pass's own.
+A *form* F is a quadratic in a step δ from the present estimate: χ² = [δ, 1]ᵀ F [δ, 1]. In δ, a
+pass's parameters come first, and then east, north and up, in metres. Passes share only the place,
+so each is eliminated by itself, and the cost is linear in their number.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy.linalg import block_diag
 
-from qdg.arrays import Floats
-from qdg.estimation.measurements import MeasurementSet
-from qdg.estimation.model import OWN_COUNT, OWN_STEPS, Nuisance, PassModel, wrapped
-from qdg.estimation.oscillator import (
-    DRIFT_LOG_PRIOR,
-    DRIFT_SIGMAS_HZ_S,
-    SHAPE_LOG_PRIOR,
-    SHAPES,
-    SIGMAS_HZ,
-    Hypothesis,
-    Wander,
-)
-from qdg.estimation.pointing import phase_whitener
-from qdg.geodesy import MEAN_RADIUS_M, enu_axes, to_geodetic
+from qdg.arrays import Floats, Integers
+from qdg.estimation.measurements import Measurement, MeasurementSet
+from qdg.estimation.parameters import Parameter, Values
+from qdg.geodesy import MEAN_RADIUS_M, enu_axes, to_ecef_m, to_geodetic
 
-_POSITION_STEP_M = 10.0
+PLACE = slice(-4, -1)
+"""East, north and up in a form."""
+_PLACE_STEP_M = 10.0
 _MAX_EVALUATIONS = 40
-_SETTLED_CHI_SQUARE = 0.003
+# A step that gains less than this is a twentieth of a sigma long.
+_SETTLED_CHI_SQUARE = 0.05**2
+# A parameter that keeps this share of its prior variance has learnt next to nothing.
 _UNINFORMED_SHARE = 0.8
+_HOLDING_WEIGHT = 1e6
+
+Hypotheses = Sequence[Sequence[Integers]]
+"""For each pass, a hypothesis on the noise of each of its measurements."""
+
+
+@dataclass(frozen=True, eq=False)
+class Place:
+    ecef_m: Floats
+
+    @cached_property
+    def geodetic(self) -> tuple[float, float, float]:
+        lat_deg, lon_deg, height_m = to_geodetic(self.ecef_m)
+        return float(lat_deg), float(lon_deg), float(height_m)
+
+    @property
+    def lat_lon_deg(self) -> tuple[float, float]:
+        return self.geodetic[:2]
+
+    @property
+    def height_m(self) -> float:
+        return self.geodetic[2]
+
+    @cached_property
+    def axes(self) -> Floats:
+        return enu_axes(*self.lat_lon_deg)
+
+    def moved(self, east_north_up_m: Floats) -> "Place":
+        """East and north follow the Earth's curve, so that up stays a change of height."""
+        east_m, north_m, up_m = east_north_up_m
+        lat_deg, lon_deg, _ = to_geodetic(self.ecef_m + [east_m, north_m, 0] @ self.axes)
+        return Place(to_ecef_m(lat_deg, lon_deg, self.height_m + up_m))
 
 
 @dataclass(frozen=True)
 class PlacePrior:
     height_m: float
     height_sigma_m: float
-    horizontal_sigma_m: float = 3e6
-    """From the anchor. So wide that it only keeps a blind direction finite."""
+    held: tuple[Floats, Floats] | None = None
+    """A place, and an ECEF direction in which the fit must stay within a metre of it."""
+
+    def form(self, place: Place) -> Floats:
+        rows = np.zeros((4, 4))
+        # So wide that it only keeps a blind direction finite.
+        rows[:2, :2] = np.eye(2) / MEAN_RADIUS_M
+        rows[2, 2:] = np.array([1, place.height_m - self.height_m]) / self.height_sigma_m
+        if self.held:
+            at_m, direction = self.held
+            rows[3] = *place.axes @ direction, (place.ecef_m - at_m) @ direction
+        return rows.T @ rows
 
 
 @dataclass(frozen=True, eq=False)
-class Posterior:
-    """One Gaussian for each oscillator hypothesis, on the first three axes."""
+class Estimate:
+    place: Place
+    values: Sequence[Values]
+    """For each pass."""
 
-    log_evidence: Floats
-    mean: Floats
-    covariance: Floats
+    @classmethod
+    def at(cls, sets: Sequence[MeasurementSet], place_m: Floats) -> "Estimate":
+        return cls(Place(place_m), [each.start(place_m) for each in sets])
 
-    @property
-    def best(self) -> Hypothesis:
-        place = np.unravel_index(np.argmax(self.log_evidence), self.log_evidence.shape)
-        return Hypothesis(*map(int, place))
-
-
-class WeighedPass:
-    """A sighting's model and the errors of its readings, for an emitter near a place or its mirror.
-
-    Both sides share these, so that neither wins by a kinder model of the errors.
-    """
-
-    def __init__(self, sighting: MeasurementSet, near_ecef_m: Floats) -> None:
-        self.model = model = PassModel(sighting)
-        readings, looks = sighting.readings, sighting.sky.looks
-        late_hz = readings.rate_hz_s * looks.timing_sigma_s[readings.look] * (readings.count > 1)
-        sigma = np.append(np.hypot(readings.sigma_hz, late_hz), readings.rate_sigma_hz_s)
-        if sighting.calibration:
-            known = sighting.calibration.readings
-            sigma = np.hypot(sigma, np.append(known.sigma_hz, known.rate_sigma_hz_s))
-        common = model.reference_errors()
-        noise = np.diag(sigma**2) + common.T @ common
-        self.wander = Wander(readings.time_s, noise) if sighting.use_doppler else None
-        self.phase_whitener = phase_whitener(model, near_ecef_m) if sighting.use_phase else None
+    def residuals(self, measurement: Measurement, which_pass: int = 0) -> Floats:
+        values = {name: value[None] for name, value in self.values[which_pass].items()}
+        return np.asarray(measurement.residuals(self.place.ecef_m[None], values)[0])
 
 
-class Estimator:
+class Linearised:
+    """One pass's residuals and their slopes, in the order of a form."""
+
     def __init__(
         self,
-        passes: Sequence[WeighedPass],
-        anchor_ecef_m: Floats,
-        prior: PlacePrior,
-        own: Floats | None = None,
+        measured: MeasurementSet,
+        place: Place,
+        values: Values,
+        parameters: Sequence[Parameter],
     ) -> None:
-        self._passes, self._anchor_m, self._prior = passes, anchor_ecef_m, prior
-        lat_deg, lon_deg, self._anchor_height_m = to_geodetic(anchor_ecef_m)
-        self._axes = enu_axes(lat_deg, lon_deg)
-        if own is None:
-            own = np.array([each.model.start(anchor_ecef_m) for each in passes])
-        self.start = np.concatenate([np.zeros(3), own.ravel()])
-        self._steps = np.concatenate([[_POSITION_STEP_M] * 3, np.tile(OWN_STEPS, len(passes))])
-        self._drifts = 3 + OWN_COUNT * np.arange(len(passes)) + Nuisance.DRIFT_HZ_S
-        self._own_mean = np.concatenate([each.model.prior_mean for each in passes])
-        self._own_root = block_diag(*[each.model.prior_root for each in passes])
+        self.measurements, self._parameters = measured.measurements, parameters
+        self.sigma = np.concatenate([each.sigma for each in parameters])
+        self._now = np.concatenate([values[each.name] for each in parameters])
+        steps = np.array([each.step for each in parameters for _ in each.sigma])
+        steps = np.append(steps, [_PLACE_STEP_M] * 3)
+        trials = np.vstack([np.zeros(len(steps)), np.diag(steps)])
+        places_m = place.ecef_m + trials[:, -3:] @ place.axes
+        self.columns = []
+        for each in self.measurements:
+            rows = each.residuals(places_m, self.values_after(trials[:, :-3]))
+            slopes = (rows[1:] - rows[0]) / steps[:, None]
+            self.columns.append(np.ascontiguousarray(np.vstack([slopes, rows[0]]).T))
 
-    def position_ecef_m(self, unknowns: Floats) -> Floats:
-        """East and north follow the Earth's curve, so that up stays a change of height."""
-        east_m, north_m, up_m = unknowns[..., 0], unknowns[..., 1], unknowns[..., 2]
-        fall_m = (east_m**2 + north_m**2) / (2 * MEAN_RADIUS_M)
-        return np.asarray(
-            self._anchor_m + np.stack([east_m, north_m, up_m - fall_m], -1) @ self._axes
+    def values_after(self, step: Floats) -> Values:
+        ends = np.cumsum([len(each.sigma) for each in self._parameters])
+        parts = np.split(self._now + step, ends[:-1], axis=-1)
+        return {each.name: part for each, part in zip(self._parameters, parts, strict=True)}
+
+    def prior_form(self, weight: Floats | float = 1.0) -> Floats:
+        count = len(self.sigma)
+        rows = np.column_stack([np.eye(count), np.zeros((count, 3)), self._now])
+        return np.asarray(rows.T * (weight / self.sigma**2) @ rows)
+
+    def weigh(self, which: int, hypothesis: Integers) -> tuple[Floats, float]:
+        """One measurement's form, and ln det of its noise."""
+        forms, log_det = self.measurements[which].noise.weigh(self.columns[which], hypothesis[None])
+        return forms[0], float(log_det[0])
+
+    def form(self, hypotheses: Sequence[Integers]) -> Floats:
+        return np.asarray(sum(self.weigh(*each)[0] for each in enumerate(hypotheses)))
+
+
+def _solve(forms: Sequence[Floats], prior: Floats) -> tuple[Floats, list[Floats], list[Floats]]:
+    """The best step of the place, and for each pass its parameters' step and their variances."""
+    inverses = [np.linalg.inv(form[:-4, :-4]) for form in forms]
+    gains = [inverse @ form[:-4, -4:] for inverse, form in zip(inverses, forms, strict=True)]
+    joint = prior + sum(f[-4:, -4:] - f[-4:, :-4] @ g for f, g in zip(forms, gains, strict=True))
+    covariance = np.linalg.inv(joint[PLACE, PLACE])
+    step_m = -covariance @ joint[PLACE, -1]
+    variances = [
+        np.diag(inverse + gain[:, PLACE] @ covariance @ gain[:, PLACE].T)
+        for inverse, gain in zip(inverses, gains, strict=True)
+    ]
+    return step_m, [-gain @ np.append(step_m, 1) for gain in gains], variances
+
+
+def descend(
+    sets: Sequence[MeasurementSet],
+    start: Estimate,
+    hypotheses: Hypotheses,
+    prior: PlacePrior,
+    *,
+    hold_uninformed: bool = False,
+) -> tuple[Estimate, float]:
+    """The best estimate and its χ². Only the parameters that `start` has values for are free.
+
+    `hold_uninformed` leaves at zero each parameter of which the measurements say little. An old
+    orbit may be 100 km off along its track, and noise alone would otherwise slide a fix that way.
+    """
+    free = [
+        [each for each in measured.parameters if each.name in values]
+        for measured, values in zip(sets, start.values, strict=True)
+    ]
+    weights: list[Floats | float] = [1.0] * len(sets)
+
+    def linearised(estimate: Estimate) -> list[tuple[Linearised, Floats]]:
+        passes = zip(sets, estimate.values, free, hypotheses, strict=True)
+        lines = ((Linearised(s, estimate.place, v, p), own) for s, v, p, own in passes)
+        return [(line, line.form(own)) for line, own in lines]
+
+    def with_priors(passes: list[tuple[Linearised, Floats]]) -> list[Floats]:
+        return [form + line.prior_form(w) for (line, form), w in zip(passes, weights, strict=True)]
+
+    def chi_square(place: Place, forms: list[Floats]) -> float:
+        return float(prior.form(place)[-1, -1] + sum(form[-1, -1] for form in forms))
+
+    estimate, passes, share = start, linearised(start), 1.0
+    if hold_uninformed:
+        variances = _solve(with_priors(passes), prior.form(start.place))[2]
+        weights[:] = (
+            np.where(variance > _UNINFORMED_SHARE * line.sigma**2, _HOLDING_WEIGHT, 1.0)
+            for (line, _), variance in zip(passes, variances, strict=True)
         )
-
-    def _rows(self, trials: Floats) -> tuple[Floats, list[tuple[Floats, Wander]]]:
-        """The whitened residuals that no hypothesis changes, and each pass's Doppler residuals."""
-        position_m, prior = self.position_ecef_m(trials), self._prior
-        settled = [
-            trials[:, :2] / prior.horizontal_sigma_m,
-            (self._anchor_height_m + trials[:, 2:3] - prior.height_m) / prior.height_sigma_m,
-            (trials[:, 3:] - self._own_mean) @ self._own_root.T,
-        ]
-        doppler = []
-        owns = np.split(trials[:, 3:], len(self._passes), axis=1)
-        for each, own in zip(self._passes, owns, strict=True):
-            hz, rate, phase = each.model.residuals(position_m, own)
-            if each.wander:
-                doppler.append((np.hstack([hz, rate]), each.wander))
-            if each.phase_whitener is not None:
-                # A trial must not wrap where the first did not.
-                settled.append((phase[0] + wrapped(phase - phase[0])) @ each.phase_whitener.T)
-        return np.hstack(settled), doppler
-
-    def _whitened(self, trials: Floats, hypothesis: Hypothesis) -> Floats:
-        settled, doppler = self._rows(trials)
-        rows = [settled, trials[:, self._drifts] / DRIFT_SIGMAS_HZ_S[hypothesis.drift]]
-        for residuals, wander in doppler:
-            rotation, variances = wander.factor(hypothesis.shape)
-            rows.append(residuals @ rotation.T / np.sqrt(variances[hypothesis.sigma]))
-        return np.hstack(rows)
-
-    def descend(
-        self, hypothesis: Hypothesis, start: Floats, free_axes: Floats | None = None
-    ) -> tuple[Floats, float]:
-        """The best unknowns and their χ², moving only along the rows of `free_axes` if given."""
-        moves = np.diag(self._steps) if free_axes is None else free_axes * self._steps
-
-        def linearised(unknowns: Floats) -> tuple[Floats, Floats]:
-            rows = self._whitened(np.vstack([unknowns, unknowns + moves]), hypothesis)
-            return rows[0], rows[1:] - rows[0]
-
-        # Gauss-Newton. The priors keep it regular, and a shorter step corrects an overshoot.
-        unknowns, (residual, slopes), share = start, linearised(start), 1.0
-        for _ in range(_MAX_EVALUATIONS):
-            pull = slopes @ residual
-            step = -np.linalg.solve(slopes @ slopes.T, pull)
-            if -share * (step @ pull) < _SETTLED_CHI_SQUARE:
-                break
-            trial = unknowns + share * step @ moves
-            trial_residual, trial_slopes = linearised(trial)
-            if trial_residual @ trial_residual < residual @ residual:
-                unknowns, residual, slopes = trial, trial_residual, trial_slopes
-                share = min(1.0, 2 * share)
-            else:
-                share /= 4
-        return unknowns, float(residual @ residual)
-
-    def by_given_orbit(self, posterior: Posterior) -> Floats:
-        """The optimum, with the orbit left as given wherever the readings say little against it.
-
-        An old orbit may be 100 km off along its track, and noise alone would slide a fix that way.
-        """
-        best = posterior.best
-        variance = np.diag(posterior.covariance[best.shape, best.sigma, best.drift])[3:]
-        held = variance * np.sum(self._own_root**2, axis=0) > _UNINFORMED_SHARE
-        start = np.append(self.start[:3], np.where(held, self._own_mean, self.start[3:]))
-        return self.descend(best, start, np.eye(len(start))[np.append([True] * 3, ~held)])[0]
-
-    def posterior(self, unknowns: Floats) -> Posterior:
-        """Laplace's approximation about these unknowns, under every hypothesis at once."""
-        trials = np.vstack([unknowns, unknowns + np.diag(self._steps)])
-        settled, doppler = self._rows(trials)
-
-        def linear(rows: Floats) -> Floats:
-            """The residuals, then their change with one step of each unknown."""
-            return np.vstack([rows[0], rows[1:] - rows[0]])
-
-        size = len(trials)
-        moments = np.zeros((len(SHAPES), len(SIGMAS_HZ), len(DRIFT_SIGMAS_HZ_S), size, size))
-        log_spread = np.zeros(moments.shape[:3])
-        log_spread -= 2 * (SHAPE_LOG_PRIOR[:, None, None] + DRIFT_LOG_PRIOR)
-        drifts = linear(trials[:, self._drifts])
-        moments += linear(settled) @ linear(settled).T
-        moments += drifts @ drifts.T / DRIFT_SIGMAS_HZ_S[:, None, None] ** 2
-        log_spread += 2 * len(self._drifts) * np.log(DRIFT_SIGMAS_HZ_S)
-        for residuals, wander in doppler:
-            for shape in range(len(SHAPES)):
-                rotation, variances = wander.factor(shape)
-                rotated = linear(residuals) @ rotation.T
-                moments[shape] += (rotated / variances[:, None, :] @ rotated.T)[:, None]
-                log_spread[shape] += np.log(variances).sum(axis=1)[:, None]
-        log_spread += 2 * np.log(self._prior.height_sigma_m)
-
-        information, pull = moments[..., 1:, 1:], moments[..., 1:, 0]
-        covariance = np.linalg.inv(information)
-        step = -np.einsum("...ij,...j->...i", covariance, pull)
-        chi_square = moments[..., 0, 0] + np.sum(step * pull, axis=-1)
-        return Posterior(
-            -0.5 * (chi_square + log_spread + np.linalg.slogdet(information)[1]),
-            unknowns + step * self._steps,
-            covariance * np.outer(self._steps, self._steps),
-        )
+    forms = with_priors(passes)
+    for _ in range(_MAX_EVALUATIONS):
+        own_prior = prior.form(estimate.place)
+        step_m, steps, _ = _solve(forms, own_prior)
+        gain = -own_prior[-1, PLACE] @ step_m
+        gain -= sum(f[-1, :-1] @ np.append(s, step_m) for f, s in zip(forms, steps, strict=True))
+        if share * gain < _SETTLED_CHI_SQUARE:
+            break
+        values = [line.values_after(share * s) for (line, _), s in zip(passes, steps, strict=True)]
+        trial = Estimate(estimate.place.moved(share * step_m), values)
+        trial_passes = linearised(trial)
+        trial_forms = with_priors(trial_passes)
+        if chi_square(trial.place, trial_forms) < chi_square(estimate.place, forms):
+            estimate, passes, forms, share = trial, trial_passes, trial_forms, min(1.0, 2 * share)
+        else:
+            share /= 4
+    return estimate, chi_square(estimate.place, forms)

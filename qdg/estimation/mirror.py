@@ -4,69 +4,64 @@ What tells the sides apart is a few hertz, which wander hides. It cancels in the
 two emitters' frequencies. Only the sides' probabilities change: the fixes stay independent.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from qdg.association import RULED_OUT, Association
-from qdg.estimation.fit import PositionSolution, fit_sides
-from qdg.estimation.measurements import Calibration
-from qdg.geodesy import enu_axes
+from qdg.estimation.calibration import Anchor, against
+from qdg.estimation.fit import RULED_OUT, PositionSolution, fit_side, weigh_sides
+from qdg.estimation.measurements import Frequency, MeasurementSet
 from qdg.terrain import Terrain
 
-_SURE = 0.95
-# Beyond this, an error of the anchor's place no longer acts linearly.
-_WORST_ANCHOR_SIGMA_M = 3e3
-# A drift too small to see moves the anchor further than its ellipse says.
-_ANCHOR_MARGIN = 3.0
+_SURE_PROBABILITY = 0.95
+# The difference must halve the residuals' variance. If not, the wander is the emitters' own.
+_QUIETER = 0.5
+
+Sides = list[PositionSolution]
 
 
-def _can_anchor(source: Association) -> bool:
-    side = source.sides[0]
-    return side.probability > _SURE and np.trace(side.covariance_m2) < _WORST_ANCHOR_SIGMA_M**2
+def _anchor(measured: MeasurementSet, side: PositionSolution) -> Anchor:
+    errors_m = np.diag([0, 0, side.height_sigma_m])
+    errors_m[:2, :2] = np.linalg.cholesky(side.covariance_m2).T
+    oscillator = measured.hearing.settings.emitter_oscillator
+    return Anchor(measured, side.place.ecef_m, errors_m @ side.place.axes, oscillator)
 
 
-def _scatter_hz(side: PositionSolution) -> float:
-    return float(np.std(side.residuals()[0]))
+def _scatter_hz2(measured: MeasurementSet, side: PositionSolution) -> float:
+    return float(np.var(side.estimate.residuals(measured.measurements[0])[::2]))
 
 
-def _settled(source: Association, anchor: PositionSolution, terrain: Terrain) -> Association:
-    errors_m = np.diag([0, 0, anchor.height_sigma_m])
-    errors_m[:2, :2] = _ANCHOR_MARGIN * np.linalg.cholesky(anchor.covariance_m2).T
-    calibration = Calibration(
-        anchor.position_ecef_m,
-        anchor.carrier_hz(),
-        anchor.models[0].sighting.readings,
-        place_errors_m=errors_m @ enu_axes(*anchor.lat_lon_deg),
-    )
-    first, second = source.sides
-    sighting = replace(first.models[0].sighting, use_phase=False).against(calibration)
-    if sighting.calibration is None:
-        return source
-    trials = fit_sides([sighting], first.position_ecef_m, terrain)
-    # If the difference is no quieter, the wander is the emitters' own, or lost in noise.
-    if len(trials) < 2 or _scatter_hz(trials[0]) > 0.7 * _scatter_hz(first):
-        return source
-    share = min(trials, key=first.distance_2).probability
-    chance = anchor.probability * share + (1 - anchor.probability) * first.probability
-    sides = [replace(first, probability=chance), replace(second, probability=1 - chance)]
-    return replace(source, sides=sorted(sides, key=lambda side: -side.probability))
+def _settled(
+    measured: MeasurementSet, sides: Sides, anchor: Anchor, sure: float, terrain: Terrain
+) -> Sides:
+    differences = against(replace(measured, measurements=measured.measurements[:1]), anchor)
+    if differences is None:
+        return sides
+    differences = replace(differences, measurements=differences.measurements[:1])
+    trials = [fit_side([differences], side.place.ecef_m, terrain) for side in sides]
+    weighed = {trial.estimate: trial for trial in weigh_sides(trials)}
+    quietest = min(_scatter_hz2(differences, trial) for trial in trials)
+    if len(weighed) < 2 or quietest > _QUIETER * _scatter_hz2(measured, sides[0]):
+        return sides
+    settled = []
+    for side, trial in zip(sides, trials, strict=True):
+        verdict = weighed[trial.estimate]
+        chance = sure * verdict.probability + (1 - sure) * side.probability
+        possible = verdict.possible or chance >= RULED_OUT
+        settled.append(replace(side, probability=chance, possible=possible))
+    return sorted(settled, key=lambda side: -side.probability)
 
 
-def settle_sides(sources: list[Association], terrain: Terrain) -> list[Association]:
-    """Several passes or a reference have settled a side already, and a bearing has none."""
-    passes: dict[int, list[int]] = {}
-    for number, source in enumerate(sources):
-        (pass_index, finding), *later = source.members
-        if finding.sighting.use_doppler and not (later or finding.sighting.calibration):
-            passes.setdefault(pass_index, []).append(number)
-    settled = list(sources)
-    for numbers in passes.values():
-        anchors = [sources[number] for number in numbers if _can_anchor(sources[number])]
-        anchor = max(anchors, key=lambda source: source.members[0][1].snr_db, default=None)
-        for number in numbers:
-            source = sources[number]
-            is_open = len(source.sides) == 2 and source.sides[1].probability >= RULED_OUT
-            if anchor and anchor is not source and is_open:
-                settled[number] = _settled(source, anchor.sides[0], terrain)
+def settle_sides(fits: Sequence[tuple[MeasurementSet, Sides]], terrain: Terrain) -> list[Sides]:
+    """For the emitters of one pass, strongest first. The strongest sure one is the anchor."""
+    by_doppler = [each for each in fits if isinstance(each[0].measurements[0], Frequency)]
+    sure = [(measured, own[0]) for measured, own in by_doppler]
+    sure = [each for each in sure if each[1].probability > _SURE_PROBABILITY]
+    settled = []
+    for measured, sides in fits:
+        is_open = sum(side.possible for side in sides) > 1 and (measured, sides) in by_doppler
+        if is_open and sure and measured is not sure[0][0]:
+            sides = _settled(measured, sides, _anchor(*sure[0]), sure[0][1].probability, terrain)
+        settled.append(sides)
     return settled

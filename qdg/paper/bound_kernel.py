@@ -6,8 +6,8 @@ import numpy as np
 
 from qdg.arrays import Floats
 from qdg.jit import kernel
-from qdg.paper.frames import Frames, doppler_factor, dot, first_at_least, in_view, row, sight
-from qdg.receiver import LIGHT_M_S, Vector
+from qdg.paper.frames import Frames, first_at_least, in_view
+from qdg.receiver import LIGHT_M_S, Vector, doppler_factor, dot, row, sight
 
 STATES = 7
 """Measurements vary with the emitter's position less the receiver's, its velocity and its clock."""

@@ -8,10 +8,10 @@ from qdg.acquisition import Acquisition
 from qdg.arrays import Complexes, Complexes64, Floats
 from qdg.errors import InputError
 from qdg.jit import kernel, map_threads, thread_count
-from qdg.paper.frames import dot, in_view, phasor, row, sight
+from qdg.paper.frames import in_view, phasor
 from qdg.paper.grid import MapGrid
 from qdg.paper.maps import SnrMap
-from qdg.receiver import LIGHT_M_S, Receiver
+from qdg.receiver import LIGHT_M_S, Receiver, dot, row, sight
 
 _BLOCK_S = 0.02
 """Within this time the phase difference follows a straight line to a microradian."""

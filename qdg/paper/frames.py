@@ -12,7 +12,7 @@ from qdg.bins import KeptBins
 from qdg.errors import InputError
 from qdg.jit import kernel
 from qdg.problem import Observation
-from qdg.receiver import LIGHT_M_S, ReceiverStates, Vector
+from qdg.receiver import ReceiverStates, Vector, dot
 
 HORIZON_SINE = -0.02
 """A place is in view down to about a degree below its horizon, as hills and refraction allow."""
@@ -61,32 +61,8 @@ def flatten(observations: Sequence[Observation]) -> Frames:
 
 
 @kernel
-def row(vectors: Floats, at: int) -> Vector:
-    return vectors[at, 0], vectors[at, 1], vectors[at, 2]
-
-
-@kernel
-def dot(a: Vector, b: Vector) -> float:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
-
-
-@kernel
-def sight(satellite_m: Vector, place_m: Vector) -> tuple[Vector, float]:
-    """The unit vector from the satellite to a place, and the range of eq. (4)."""
-    line = place_m[0] - satellite_m[0], place_m[1] - satellite_m[1], place_m[2] - satellite_m[2]
-    range_m = math.sqrt(dot(line, line))
-    return (line[0] / range_m, line[1] / range_m, line[2] / range_m), range_m
-
-
-@kernel
 def in_view(toward: Vector, place_m: Vector) -> bool:
     return -dot(toward, place_m) > HORIZON_SINE * math.sqrt(dot(place_m, place_m))
-
-
-@kernel
-def doppler_factor(toward: Vector, velocity_m_s: Vector) -> float:
-    """Received over transmitted frequency: eq. (5)."""
-    return 1 + dot(toward, velocity_m_s) / LIGHT_M_S
 
 
 @kernel

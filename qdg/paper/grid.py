@@ -11,19 +11,12 @@ from qdg.arrays import Flags, Floats
 from qdg.errors import InputError
 from qdg.geodesy import displaced, to_ecef_m
 from qdg.jit import map_threads
+from qdg.problem import check_place as check_place
 from qdg.terrain import Terrain
 
 MAX_CELLS = 5_000_000
 MAX_RADIUS_M = 10_000_000.0
 _CELLS_A_TASK = 4096
-
-
-def check_place(lat_deg: float, lon_deg: float) -> None:
-    if not (-90 <= lat_deg <= 90 and -180 <= lon_deg <= 360):
-        raise InputError(
-            f"{lat_deg:g}, {lon_deg:g} is no place on Earth: give the latitude (−90 to 90), "
-            "then the longitude (−180 to 180)"
-        )
 
 
 def check_disc(radius_m: float, step_m: float) -> None:

@@ -11,7 +11,7 @@ from qdg.bins import StftGrid
 from qdg.emitter import Emitter
 from qdg.errors import InputError
 from qdg.geodesy import to_ecef_m
-from qdg.paper.grid import check_place
+from qdg.problem import check_place
 from qdg.receiver import Receiver
 
 CW_BANDWIDTH_HZ = 300.0

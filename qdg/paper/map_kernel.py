@@ -8,17 +8,8 @@ from numpy.typing import NDArray
 
 from qdg.arrays import Complexes, Floats
 from qdg.jit import kernel
-from qdg.paper.frames import (
-    Frames,
-    doppler_factor,
-    dot,
-    first_at_least,
-    in_view,
-    phasor,
-    row,
-    sight,
-)
-from qdg.receiver import LIGHT_M_S
+from qdg.paper.frames import Frames, first_at_least, in_view, phasor
+from qdg.receiver import LIGHT_M_S, doppler_factor, dot, row, sight
 
 _REAL, _IMAGINARY, _NOISE, _EXCESS, _VARIANCE = range(5)
 """A trial carrier's sums: S̄ and Σγ of the open interval, then both sides of eq. (16) so far."""

@@ -1,14 +1,15 @@
 """Service 131: the ground's search, run on board on the bins that the ground would get."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from qdg.emitter import Emitter
+from qdg.emitter import Emitter, Unplaced, Waveform
 from qdg.problem import Observation, Region, SearchSettings
 from qdg.receiver import Orbit, OrbitSigma
 from qdg.terrain import KnownHeight
+from qdg.utc import parse_utc_us
 from sepp_payload.activity import Activity, Steps, Until, work
 from sepp_payload.board import Board, Handler
 from sepp_payload.failure import CommandError
@@ -20,6 +21,14 @@ from sepp_protocol.product.packets import decode_science, merge_parts
 
 MAX_SEARCH_BYTES = 20_000_000
 """The search holds all of its bins at once, so even an unlimited budget ends here."""
+_MOST_UNPLACED = 32
+# FIX keeps its five kinds, and FIX_DETAIL tells the true one.
+_NEAREST_IN_FIX = {
+    Waveform.BPSK: Waveform.NOISE,
+    Waveform.QPSK: Waveform.NOISE,
+    Waveform.SWEEP: Waveform.CHIRP,
+    Waveform.DME: Waveform.NOISE,
+}
 
 
 @dataclass(frozen=True)
@@ -35,7 +44,8 @@ class _Request:
 
 @dataclass(frozen=True)
 class _Found:
-    fixes: list[dict[str, Any]]
+    emitters: Sequence[Emitter]
+    unplaced: Sequence[Unplaced]
     quick_look: Mapping[str, Any] | None
     operation_count: int
 
@@ -96,12 +106,15 @@ class GeolocationService:
         found = yield from work(partial(self._search, request))
         time_s = processing_time_s(board, found.operation_count)
         yield Until(start_us + round(time_s * 1e6))
-        for rank, fix in enumerate(found.fixes):
-            board.report("FIX", product=number, emitter=rank, **fix)
+        for rank, emitter in enumerate(found.emitters):
+            board.report("FIX", product=number, emitter=rank, **_fix_values(emitter))
+            board.report("FIX_DETAIL", product=number, emitter=rank, **_detail_values(emitter))
+        for signal in found.unplaced:
+            board.report("UNPLACED", product=number, **_unplaced_values(signal))
         if found.quick_look:
             board.report("QUICK_LOOK", product=number, **found.quick_look)
         board.report(
-            "GEOLOCATED", product=number, emitters=len(found.fixes), processing_time=time_s
+            "GEOLOCATED", product=number, emitters=len(found.emitters), processing_time=time_s
         )
 
     def _search(self, request: _Request) -> _Found:
@@ -123,8 +136,10 @@ class GeolocationService:
         picture, operation_count = None, 0
         if request.quick_look and solution.emitters:
             picture, operation_count = quick_look(observation, solution.emitters[0])
-        fixes = [_fix_values(emitter) for emitter in solution.emitters]
-        return _Found(fixes, picture, solution.operation_count + operation_count)
+        loudest = sorted(solution.unplaced, key=lambda signal: -signal.snr_db)[:_MOST_UNPLACED]
+        return _Found(
+            solution.emitters, loudest, picture, solution.operation_count + operation_count
+        )
 
 
 def _tle_orbit(line1: str, line2: str) -> Orbit:
@@ -143,6 +158,25 @@ def _fix_values(emitter: Emitter) -> dict[str, Any]:
             f"mirror_{name}": float(getattr(mirror, name)) if mirror else 0.0
             for name in ("probability", "lat_deg", "lon_deg")
         },
-        "waveform": emitter.waveform,
+        "waveform": _NEAREST_IN_FIX.get(emitter.waveform, emitter.waveform),
         "method": emitter.method,
     }
+
+
+def _heard_values(heard: Emitter | Unplaced) -> dict[str, int]:
+    return {name: parse_utc_us(getattr(heard, name)) for name in ("first_heard", "last_heard")}
+
+
+def _detail_values(emitter: Emitter) -> dict[str, Any]:
+    steady = vars(emitter.ellipse95_steady)
+    return {
+        **{f"steady_{name}": float(value) for name, value in steady.items()},
+        **_heard_values(emitter),
+        "drift_hz_s": emitter.drift_hz_s or 0.0,
+        "waveform": emitter.waveform,
+    }
+
+
+def _unplaced_values(signal: Unplaced) -> dict[str, Any]:
+    plain = ("low_hz", "high_hz", "snr_db", "reason")
+    return {name: getattr(signal, name) for name in plain} | _heard_values(signal)

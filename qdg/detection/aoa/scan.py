@@ -1,4 +1,4 @@
-"""Detection by phase difference alone, for signals that draw no Doppler curve: eq. (18).
+"""The scan of places by angle of arrival (AOA), for signals with no Doppler curve: eq. (18).
 
 The sum is coherent across the whole pass, with one unknown offset.
 """
@@ -10,10 +10,11 @@ import numpy as np
 from qdg.arrays import Complexes, Flags, Floats, Integers
 from qdg.detection.classification.lines import STRONG_POWER, agreeing
 from qdg.detection.footprint import footprint
-from qdg.detection.pass_data import LOWEST_ELEVATION_DEG, PassData
-from qdg.estimation.measurements import Readings, read_peaks
+from qdg.detection.pass_data import PassData, read_peaks
+from qdg.estimation.measurements import LOWEST_ELEVATION_DEG, Readings
 from qdg.geodesy import MEAN_RADIUS_M
 
+# Such a cell changes the phase by a quarter of a radian at most.
 _CELL_M = 120e3
 _SLICE_COUNT = 64
 # A look counts for no more than this many sigma, so that one burst cannot pass for an emitter.
@@ -35,32 +36,32 @@ class Beam:
     """The members' share of the peaks in their slices. A mere crowd of lines has little."""
 
 
-def _slices(sky: PassData, hz: Floats) -> Integers:
-    low_hz, high_hz = sky.band_hz
+def _slices(data: PassData, hz: Floats) -> Integers:
+    low_hz, high_hz = data.band_hz
     share = (hz - low_hz) / (high_hz - low_hz)
     return np.asarray(np.clip((share * _SLICE_COUNT).astype(np.int64), 0, _SLICE_COUNT - 1))
 
 
-def _sums(sky: PassData, slices: Integers) -> tuple[Complexes, Floats]:
+def _sums(data: PassData, slices: Integers) -> tuple[Complexes, Floats]:
     """The free peaks' phasors and their variance in noise, shaped (slices, looks).
 
     A tracklet's peaks share one phase, so together they count as one.
     """
-    place = (slices * sky.look_count + sky.peaks.look)[sky.free]
-    phasor = (sky.peaks.phasor / sky.tracklets.size[sky.peaks.tracklet])[sky.free]
+    place = (slices * data.look_count + data.peaks.look)[data.free]
+    phasor = (data.peaks.phasor / data.tracklets.size[data.peaks.tracklet])[data.free]
     real, imag, count = (
-        np.bincount(place, part, _SLICE_COUNT * sky.look_count).reshape(_SLICE_COUNT, -1)
+        np.bincount(place, part, _SLICE_COUNT * data.look_count).reshape(_SLICE_COUNT, -1)
         for part in (phasor.real, phasor.imag, np.abs(phasor))
     )
     return real + 1j * imag, count.astype(np.float64)
 
 
-class BearingSearch:
-    def __init__(self, sky: PassData) -> None:
-        self._sky = sky
-        self._cells_m = footprint(sky.states.position_ecef_m, _CELL_M).centres_ecef_m()
-        phase_rad = sky.states.phase_difference_rad(self._cells_m, sum(sky.band_hz) / 2)
-        rise = -np.sum(sky.states.toward(self._cells_m) * self._cells_m[:, None], axis=2)
+class AoaScan:
+    def __init__(self, data: PassData) -> None:
+        self._sky = data
+        self._cells_m = footprint(data.states.position_ecef_m, _CELL_M).centres_ecef_m()
+        phase_rad = data.states.phase_difference_rad(self._cells_m, sum(data.band_hz) / 2)
+        rise = -np.sum(data.states.toward(self._cells_m) * self._cells_m[:, None], axis=2)
         heard = rise > MEAN_RADIUS_M * np.sin(np.radians(LOWEST_ELEVATION_DEG))
         self._steering = (heard * np.exp(1j * phase_rad)).astype(np.complex64)
         widths = [2**level for level in range(_SLICE_COUNT.bit_length())]
@@ -86,12 +87,12 @@ class BearingSearch:
         return self._cells_m[cell], np.angle(sigmas[band] + expected)
 
 
-def _occupied(sky: PassData, slices: Integers, phase_rad: Floats) -> Flags:
+def _occupied(data: PassData, slices: Integers, phase_rad: Floats) -> Flags:
     """The slices that follow a history of phase. With one antenna, the loudest ones."""
-    if not sky.peaks.phasor.any():
-        loud = sky.free & (sky.peaks.power > sky.peaks.power[sky.free].max() / 100)
+    if not data.peaks.phasor.any():
+        loud = data.free & (data.peaks.power > data.peaks.power[data.free].max() / 100)
         return np.bincount(slices[loud], minlength=_SLICE_COUNT) > 0
-    sums, counts = _sums(sky, slices)
+    sums, counts = _sums(data, slices)
     in_step = (sums * np.exp(-1j * phase_rad)).real / np.sqrt(np.maximum(counts, 1) / 2)
     in_step = np.minimum(in_step, _MOST_A_LOOK * np.sqrt(2))
     strength = in_step.sum(axis=1) / np.sqrt(np.maximum(np.count_nonzero(counts, axis=1), 1))
@@ -102,23 +103,23 @@ def _occupied(sky: PassData, slices: Integers, phase_rad: Floats) -> Flags:
     return np.asarray(occupied)
 
 
-def gather_beam(sky: PassData, phase_rad: Floats, place_ecef_m: Floats) -> Beam:
+def gather_beam(data: PassData, phase_rad: Floats, place_ecef_m: Floats) -> Beam:
     """Every slice of the band that follows this history, and the peaks there that do."""
-    stretch = 1 + sky.states.doppler_ratio(place_ecef_m)[sky.peaks.look]
-    slices = _slices(sky, sky.peaks.hz / stretch)
-    occupied = _occupied(sky, slices, phase_rad)
-    inside = sky.free & occupied[slices]
+    stretch = 1 + data.states.doppler_ratio(place_ecef_m)[data.peaks.look]
+    slices = _slices(data, data.peaks.hz / stretch)
+    occupied = _occupied(data, slices, phase_rad)
+    inside = data.free & occupied[slices]
     # Where the antennas barely agree, choosing by phase would hand back the phase that chose.
-    faint = (sky.peaks.power < STRONG_POWER) & ~sky.tracklets.solid[sky.peaks.tracklet]
-    is_dim = np.count_nonzero(inside & agreeing(sky, phase_rad)) < _CLEAR_SHARE * inside.sum()
+    faint = (data.peaks.power < STRONG_POWER) & ~data.tracklets.solid[data.peaks.tracklet]
+    is_dim = np.count_nonzero(inside & agreeing(data, phase_rad)) < _CLEAR_SHARE * inside.sum()
     for _ in range(_SETTLING_ROUNDS):
-        members = inside & ((faint & is_dim) | agreeing(sky, phase_rad))
-        readings = read_peaks(sky, sky.peaks.rows(members))
+        members = inside & ((faint & is_dim) | agreeing(data, phase_rad))
+        readings = read_peaks(data.looks, data.peaks.rows(members))
         readings = readings.rows(readings.phase_sigma_rad < _LOOSEST_READING_RAD)
         phase_rad = phase_rad.copy()
         phase_rad[readings.look] = readings.phase_rad
     beside = np.convolve(occupied, np.ones(3), "same") > 0
-    following = agreeing(sky, phase_rad)
+    following = agreeing(data, phase_rad)
     judged = inside & ~faint if np.count_nonzero(inside & ~faint) > inside.sum() / 5 else members
     purity = float(members[judged].mean()) if judged.any() else 0.0
     return Beam(members, readings, members | (beside[slices] & following), purity)

@@ -4,14 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from qdg.arrays import Flags, Floats, Integers
+from qdg.arrays import Flags, Floats, Integers, robust_sigma
 from qdg.detection.classification.lines import STRONG_POWER, offsets_at_source_hz
-from qdg.detection.doppler.tracking import robust_sigma
-from qdg.detection.pass_data import Curve, PassData
+from qdg.detection.pass_data import Curve, PassData, read_peaks
 from qdg.emitter import Waveform
-from qdg.estimation.measurements import Readings, read_peaks
+from qdg.estimation.measurements import MIN_LOOKS, Readings
 
-# A bearing misjudges the Doppler by some hundreds of hertz, so channels must lie further apart.
+# A fix by phase misjudges the Doppler by hundreds of hertz, so channels lie further apart.
 _CHANNEL_GAP_HZ = 1500.0
 _WIDEST_CHANNEL_HZ = 200.0
 _NARROW_HZ = 2000.0
@@ -20,7 +19,7 @@ _FOLDING_ROUNDS = 20
 
 
 @dataclass(frozen=True, eq=False)
-class Spread:
+class WidebandClass:
     waveform: Waveform
     band_hz: tuple[float, float]
     """From the carrier of the curve that it was measured against."""
@@ -49,12 +48,12 @@ def _mean(group: Integers, values: Floats, weight: Floats) -> Floats:
     return np.bincount(group, weight * values)[group] / np.bincount(group, weight)[group]
 
 
-def _fold(sky: PassData, loud: Integers, offset_hz: Floats, carrier_hz: float) -> Readings | None:
-    peaks = sky.peaks.rows(loud)
+def _fold(data: PassData, loud: Integers, offset_hz: Floats, carrier_hz: float) -> Readings | None:
+    peaks = data.peaks.rows(loud)
     channel = _clusters(np.zeros(len(loud), np.int64), offset_hz)
-    visits = np.bincount(np.unique(channel * sky.look_count + peaks.look) // sky.look_count)
+    visits = np.bincount(np.unique(channel * data.look_count + peaks.look) // data.look_count)
     # A channel that is heard in few looks could take up any Doppler error.
-    if np.median(visits[channel]) < 4:
+    if np.median(visits[channel]) <= MIN_LOOKS:
         return None
     weight, shift_hz = peaks.power / _largest(peaks.look, peaks.power), np.zeros(len(loud))
     for _ in range(_FOLDING_ROUNDS):
@@ -66,12 +65,12 @@ def _fold(sky: PassData, loud: Integers, offset_hz: Floats, carrier_hz: float) -
     sigma_hz = np.hypot(peaks.sigma_hz, scatter_hz)
     near = np.abs(offset_hz - channel_hz - shift_hz) < 4 * sigma_hz
     hz = peaks.hz / (1 + channel_hz / carrier_hz)
-    return read_peaks(sky, replace(peaks, hz=hz, sigma_hz=sigma_hz).rows(near))
+    return read_peaks(data.looks, replace(peaks, hz=hz, sigma_hz=sigma_hz).rows(near))
 
 
-def _restless_kind(sky: PassData, loud: Integers, offset_hz: Floats, width_hz: float) -> Waveform:
+def _moving_kind(data: PassData, loud: Integers, offset_hz: Floats, width_hz: float) -> Waveform:
     """Within a look, noise fills its band, a sweep feeds each line evenly, and a hopper neither."""
-    peaks = sky.peaks.rows(loud)
+    peaks = data.peaks.rows(loud)
     line = _clusters(peaks.look, offset_hz)
     line_width_hz = _largest(line, offset_hz) + _largest(line, -offset_hz)
     if np.median(line_width_hz) > 0.7 * width_hz:
@@ -87,18 +86,22 @@ def _restless_kind(sky: PassData, loud: Integers, offset_hz: Floats, width_hz: f
     return Waveform.DRIFTING_CHIRP if steady else Waveform.HOPPING
 
 
-def describe_spread(sky: PassData, members: Flags, curve: Curve, carrier_hz: float) -> Spread:
-    offset_hz = offsets_at_source_hz(sky, curve, carrier_hz)
+def classify_wideband(
+    data: PassData, members: Flags, curve: Curve, carrier_hz: float
+) -> WidebandClass:
+    offset_hz = offsets_at_source_hz(data, curve, carrier_hz)
     chosen = np.flatnonzero(members)
-    power = sky.peaks.power[chosen]
-    loud = chosen[power > np.maximum(_largest(sky.peaks.look[chosen], power) / 20, STRONG_POWER)]
+    power = data.peaks.power[chosen]
+    loud = chosen[power > np.maximum(_largest(data.peaks.look[chosen], power) / 20, STRONG_POWER)]
     # Wide noise counts as floor on board, so its peaks barely pass the threshold.
-    has_lines = len(loud) > sky.look_count and sky.peaks.power[loud].sum() > 0.2 * power.sum()
+    has_lines = len(loud) > data.look_count and data.peaks.power[loud].sum() > 0.2 * power.sum()
     low_hz, high_hz = np.quantile(offset_hz[loud if has_lines else chosen], [0.005, 0.995])
     band_hz = float(low_hz), float(high_hz)
     if not has_lines:
-        return Spread(Waveform.NOISE, band_hz, None)
-    folded = _fold(sky, loud, offset_hz[loud], carrier_hz)
+        return WidebandClass(Waveform.NOISE, band_hz, None)
+    folded = _fold(data, loud, offset_hz[loud], carrier_hz)
     if high_hz - low_hz < _NARROW_HZ:
-        return Spread(Waveform.CW, band_hz, folded)
-    return Spread(_restless_kind(sky, loud, offset_hz[loud], high_hz - low_hz), band_hz, folded)
+        return WidebandClass(Waveform.CW, band_hz, folded)
+    return WidebandClass(
+        _moving_kind(data, loud, offset_hz[loud], high_hz - low_hz), band_hz, folded
+    )

@@ -1,4 +1,4 @@
-"""The coarse-to-fine vote for a place and a carrier.
+"""The Hough search for a place and a carrier, from coarse to fine.
 
 In each cell, every tracklet with the right Doppler rate votes for the carrier that it implies
 there. The tolerance is what the Doppler can change within the cell, so no cell steps over the peak.
@@ -12,15 +12,21 @@ import numpy as np
 from qdg.arrays import Flags, Floats, Integers
 from qdg.compression.ranking import rank_within
 from qdg.detection.footprint import Cells
-from qdg.detection.pass_data import LOWEST_ELEVATION_DEG, PassData
+from qdg.detection.pass_data import PassData
+from qdg.estimation.measurements import LOWEST_ELEVATION_DEG, MIN_LOOKS
 from qdg.geodesy import MEAN_RADIUS_M
 from qdg.jit import kernel, map_threads, thread_count
-from qdg.receiver import LIGHT_M_S
+from qdg.receiver import LIGHT_M_S, doppler_factor, dot, row, sight
 
 FIRST_CELL_M = 48e3
+"""A tenth of the nearest range, so that the Doppler is about linear within a cell."""
 WANDER_ALLOWANCE_HZ = 30.0
 RATE_ALLOWANCE_HZ_S = 15.0
-LEAST_SCORE = 16.0
+"""Four times the wander of the paper's receiver. A worse oscillator is found in part of a pass."""
+_MOST_WEIGHT = 10.0
+LEAST_SCORE = _MOST_WEIGHT * MIN_LOOKS / 2
+"""No line that scores less could pass the test of significance."""
+# Tracking takes over from here: such a cell is within its first gate.
 _LAST_CELL_M = 3e3
 _BEAM = 500
 _LOWEST_SINE = float(np.sin(np.radians(LOWEST_ELEVATION_DEG - 1)))
@@ -68,21 +74,17 @@ def tally(
         low_hz, high_hz = windows_hz[cell, 0], windows_hz[cell, 1]
         turning = 0.0
         for look in range(look_count):
-            range_2 = closing = speed_2 = pull = rise = 0.0
-            for axis in range(3):
-                toward = cells_m[cell, axis] - motion.position_m[look, axis]
-                range_2 += toward * toward
-                closing += toward * motion.velocity_m_s[look, axis]
-                speed_2 += motion.velocity_m_s[look, axis] ** 2
-                pull += toward * motion.acceleration_m_s2[look, axis]
-                rise -= toward * cells_m[cell, axis]
-            per_range = 1 / np.sqrt(range_2)
-            if rise * per_range < _LOWEST_SINE * MEAN_RADIUS_M:
+            place_m, velocity_m_s = row(cells_m, cell), row(motion.velocity_m_s, look)
+            toward, range_m = sight(row(motion.position_m, look), place_m)
+            if -dot(toward, place_m) < _LOWEST_SINE * MEAN_RADIUS_M:
                 stretch[look] = 0.0
                 continue
-            across_2 = max(speed_2 - (closing * per_range) ** 2, 0.0)
-            stretch[look] = 1 + closing * per_range / LIGHT_M_S
-            rate[look] = (pull - across_2) * per_range / LIGHT_M_S
+            speed_2, per_range = dot(velocity_m_s, velocity_m_s), 1 / range_m
+            across_2 = max(speed_2 - dot(toward, velocity_m_s) ** 2, 0.0)
+            pull = dot(toward, row(motion.acceleration_m_s2, look))
+            stretch[look] = doppler_factor(toward, velocity_m_s)
+            rate[look] = (pull - across_2 * per_range) / LIGHT_M_S
+            # The rate's gradient over the ground is at most 2/√3 of v²/(c·r²), and more nearer by.
             rate_slack[look] = 1.3 * speed_2 * per_range**2 * reach_m / LIGHT_M_S
             turning = max(turning, across_2 * per_range**2)
         tolerance_hz = WANDER_ALLOWANCE_HZ + high_hz * np.sqrt(turning) * reach_m / LIGHT_M_S
@@ -116,24 +118,25 @@ def tally(
     return best
 
 
-def motion_of(sky: PassData) -> Motion:
-    before, after = np.split(sky.span_states.velocity_ecef_m_s, 2)
-    acceleration = (after - before) / (2 * sky.looks.half_span_s[:, None])
-    parts = sky.states.position_ecef_m, sky.states.velocity_ecef_m_s, acceleration
+def motion_of(data: PassData) -> Motion:
+    before, after = np.split(data.span_states.velocity_ecef_m_s, 2)
+    acceleration = (after - before) / (2 * data.looks.half_span_s[:, None])
+    parts = data.states.position_ecef_m, data.states.velocity_ecef_m_s, acceleration
     return Motion(*map(np.ascontiguousarray, parts))
 
 
-def voters_of(sky: PassData, eligible: Flags, most_a_look: int) -> Voters:
+def voters_of(data: PassData, eligible: Flags, most_a_look: int) -> Voters:
     """The likeliest eligible tracklets of each look. Doppler never rises, so none that do."""
-    slack_hz_s = RATE_ALLOWANCE_HZ_S + 3 * sky.tracklets.rate_sigma_hz_s
-    chosen = np.flatnonzero(eligible & (sky.tracklets.rate_hz_s < slack_hz_s))
-    rank = rank_within(sky.tracklets.look[chosen], -sky.tracklets.evidence[chosen])
+    slack_hz_s = RATE_ALLOWANCE_HZ_S + 3 * data.tracklets.rate_sigma_hz_s
+    chosen = np.flatnonzero(eligible & (data.tracklets.rate_hz_s < slack_hz_s))
+    rank = rank_within(data.tracklets.look[chosen], -data.tracklets.evidence[chosen])
     chosen = chosen[rank < most_a_look]
-    chosen = chosen[np.lexsort((sky.tracklets.hz[chosen], sky.tracklets.look[chosen]))]
-    own = sky.tracklets.rows(chosen)
+    chosen = chosen[np.lexsort((data.tracklets.hz[chosen], data.tracklets.look[chosen]))]
+    own = data.tracklets.rows(chosen)
     # One look proves little however strong it is. Power only breaks ties, strongest first.
-    weight = np.clip(own.evidence + 5, 0.5, 10) + 0.2 * np.log1p(own.power) * own.solid
-    bounds = np.searchsorted(own.look, np.arange(sky.look_count + 1))
+    weight = np.clip(own.evidence + _MOST_WEIGHT / 2, _MOST_WEIGHT / 20, _MOST_WEIGHT)
+    weight += np.log1p(own.power) * own.solid * _MOST_WEIGHT / 50
+    bounds = np.searchsorted(own.look, np.arange(data.look_count + 1))
     return Voters(bounds, own.hz, own.rate_hz_s, slack_hz_s[chosen], weight)
 
 
@@ -145,14 +148,14 @@ def _tally_on_all_cores(cells: Cells, windows_hz: Floats, motion: Motion, voters
     )
 
 
-def vote(sky: PassData, cells: Cells, band_hz: tuple[float, float], voters: Voters) -> Candidate:
+def vote(data: PassData, cells: Cells, band_hz: tuple[float, float], voters: Voters) -> Candidate:
     """The place, to a few kilometres, and the carrier on which most tracklets agree."""
-    motion = motion_of(sky)
+    motion = motion_of(data)
     windows_hz = np.tile(band_hz, (len(cells), 1))
     operations = len(cells) * 8 * len(voters.hz)
     while True:
         score, carrier_hz, tolerance_hz = _tally_on_all_cores(cells, windows_hz, motion, voters).T
-        operations += len(cells) * 60 * sky.look_count
+        operations += len(cells) * 60 * data.look_count
         beam = np.argsort(-score, kind="stable")[:_BEAM]
         best = beam[0]
         # Finer cells can only score less.

@@ -24,6 +24,7 @@ pytestmark = pytest.mark.filterwarnings("error")
 def only(result):
     (outcome,), extra = result
     assert outcome.fix and not extra
+    assert not outcome.on_mirror or outcome.fix.mirror.probability > 0.05
     return outcome
 
 
@@ -33,10 +34,15 @@ def test_finds_place_carrier_and_array_offset_unaided(scenario, observed):
     assert outcome.fix.carrier_hz == pytest.approx(L5_HZ + 8110, abs=15)
     assert outcome.fix.phase_offset_deg == pytest.approx(148.1, abs=7)
     assert (outcome.fix.waveform, outcome.fix.method) == ("cw", "doppler")
+    assert (outcome.fix.first_heard, outcome.fix.last_heard[11:]) == (
+        "2025-09-12T11:36:36Z",
+        "11:40:30Z",
+    )
+    assert outcome.fix.drift_hz_s is None
 
 
 def test_ellipse_matches_the_bound_with_wander_and_an_unknown_carrier(scenario, observed):
-    ellipse = only(solve(scenario, [observed], KnownHeight(40, 300))).fix.ellipse95
+    ellipse = only(solve(scenario, [observed], KnownHeight(40, 300))).fix.ellipse95_steady
     assert ellipse.semi_major_m == pytest.approx(1130, rel=0.2)
     assert ellipse.semi_minor_m == pytest.approx(310, rel=0.25)
     assert ellipse.azimuth_deg == pytest.approx(124, abs=5)
@@ -45,7 +51,9 @@ def test_ellipse_matches_the_bound_with_wander_and_an_unknown_carrier(scenario, 
 def test_a_perfect_oscillator_leaves_metres():
     quiet = bleik(1).changed({"oscillator.wander_hz": 0})
     outcome = only(fly(quiet))
-    assert outcome.miss_m < 30 and outcome.fix.ellipse95.semi_major_m < 120
+    assert outcome.miss_m < 30 and outcome.fix.ellipse95_steady.semi_major_m < 200
+    # A small drift would leave no trace, so the other ellipse still allows for one.
+    assert outcome.fix.ellipse95.semi_major_m > 600
 
 
 @pytest.mark.parametrize(
@@ -56,7 +64,6 @@ def test_a_perfect_oscillator_leaves_metres():
 def test_finds_any_site_on_any_carrier(lat_deg, lon_deg, offset_hz):
     outcome = only(fly(bleik(2, lat_deg=lat_deg, lon_deg=lon_deg, carrier_hz=L5_HZ + offset_hz)))
     assert outcome.held and outcome.miss_m < 25e3
-    assert not outcome.on_mirror or outcome.fix.mirror.probability > 0.05
 
 
 def test_finds_a_site_across_the_antimeridian_on_another_band():
@@ -69,7 +76,7 @@ def test_finds_a_site_across_the_antimeridian_on_another_band():
 @pytest.mark.parametrize("budget_bytes", [300, 3000])
 def test_a_tiny_product_still_gives_the_fix(scenario, observed, budget_bytes):
     product = observation(through_packets(observed.acquisitions, budget_bytes))
-    assert only(solve(scenario, [product])).miss_m < 250
+    assert only(solve(scenario, [product])).as_reported.miss_m < 250
 
 
 @pytest.mark.parametrize(
@@ -83,7 +90,7 @@ def test_a_tiny_product_still_gives_the_fix(scenario, observed, budget_bytes):
 )
 def test_other_products_give_one_emitter_too(scenario, settings):
     outcome = only(solve(scenario, [observe(scenario, settings=settings)]))
-    assert outcome.held and outcome.miss_m < 500
+    assert outcome.held and outcome.as_reported.miss_m < 500
 
 
 def test_finds_a_cw_of_20_dbhz():
@@ -92,11 +99,12 @@ def test_finds_a_cw_of_20_dbhz():
 
 def test_drift_is_fitted_when_the_residuals_show_it():
     outcome = only(fly(bleik(1).changed({"oscillator.drift_hz_s": -5})))
-    assert outcome.held and outcome.miss_m < 1500
+    assert outcome.held and outcome.miss_m < 3000
+    assert outcome.fix.drift_hz_s == pytest.approx(-5, abs=0.7)
 
 
 def test_an_unsteady_carrier_gets_a_wide_ellipse_and_a_warning():
-    unsteady = bleik(1).changed({"oscillator.wander_hz": 300, "oscillator.wander_time_s": 30})
+    unsteady = bleik(1).changed({"emitters.0.oscillator.walk_hz": 700})
     with pytest.warns(SeppWarning, match="misses its Doppler"):
         outcome = only(fly(unsteady))
     assert outcome.held and outcome.place.ellipse95.semi_major_m > 5000

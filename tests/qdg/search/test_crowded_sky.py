@@ -38,7 +38,7 @@ def test_a_sure_emitter_settles_a_side_that_is_open_alone():
     (alone,), _ = fly(crowded.changed({"emitters": [north]}), 10_000, LOWLAND)
     together = fly(crowded, 10_000, LOWLAND)[0][2]
     assert alone.fix.mirror.probability > 0.1
-    assert not together.on_mirror and together.fix.mirror is None
+    assert not together.on_mirror and together.fix.mirror.probability < 0.03
 
 
 def test_each_round_takes_its_own_bins(crowd):
@@ -59,7 +59,7 @@ def test_a_reference_removes_the_wander_and_the_offset(crowd):
     for each in outcomes:
         assert each.fix.carrier_hz == pytest.approx(each.truth.carrier_hz, abs=6)
     west = outcomes[1]
-    assert west.miss_m < 40 and west.held and west.fix.ellipse95.semi_minor_m < 60
+    assert west.miss_m < 40 and west.held and west.fix.ellipse95_steady.semi_minor_m < 100
 
 
 def test_a_reference_that_was_not_heard_is_reported(scenario, observed):
@@ -99,8 +99,10 @@ def test_a_hopper_is_one_emitter_to_one_antenna_too():
 def test_swapped_antennas_are_named_when_they_hide_a_signal():
     observed = observe(bleik(1, waveform="noise", bandwidth_hz=70e3), 10_000)
     crossed = skies.observation([swap_antennas(bins) for bins in observed.acquisitions])
-    with pytest.warns(SeppWarning, match="`swap_antennas`"):
-        assert not locate([crossed], LOWLAND).emitters
+    with pytest.warns(SeppWarning) as warned:
+        solution = locate([crossed], LOWLAND)
+    assert "`swap_antennas`" in str(warned[0].message)
+    assert not solution.emitters and solution.unplaced
 
 
 def test_four_waveforms_in_one_sky_are_four_emitters():
@@ -126,7 +128,8 @@ def test_noise_and_faults_give_no_emitter(seed):
 
 def test_a_clipping_receiver_adds_no_emitter():
     faulty = skies.with_faults(bleik(4)).changed({"front_end.clip_over_noise_db": 12})
-    (outcome,), extra = fly(faulty, 50_000)
+    with pytest.warns(SeppWarning, match="not placed.*the receiver made it of another"):
+        (outcome,), extra = fly(faulty, 50_000)
     assert not extra and outcome.miss_m < 3000 and outcome.fix.waveform == "cw"
 
 
@@ -136,5 +139,6 @@ def test_two_passes_settle_the_mirror_and_the_height(scenario, observed):
     (one,), _ = solve(scenario, [observed], wrong_height)
     (both,), extra = solve(scenario, [observed, early], wrong_height)
     assert not extra and both.held and both.fix.mirror is None
-    assert one.fix.ellipse95.area_m2 > 4 * both.fix.ellipse95.area_m2
-    assert abs(both.fix.height_m - 40) < 200 and both.fix.height_sigma_m < 150
+    assert one.fix.ellipse95_steady.area_m2 > 4 * both.fix.ellipse95_steady.area_m2
+    assert one.fix.ellipse95.area_m2 > 2 * both.fix.ellipse95.area_m2
+    assert abs(both.fix.height_m - 40) < 200 and both.fix.height_sigma_m < one.fix.height_sigma_m

@@ -1,0 +1,120 @@
+"""The detector of signals that draw no Doppler curve, by their angle of arrival (AOA)."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from qdg.arrays import Floats, robust_sigma
+from qdg.detection.aoa.scan import AoaScan, Beam, gather_beam
+from qdg.detection.classification.wideband import classify_wideband
+from qdg.detection.detection import Detection, DetectorResult
+from qdg.detection.diagnostics import PhaseSense, phase_scatter_rad, phase_sense
+from qdg.detection.pass_data import PassData
+from qdg.emitter import Waveform
+from qdg.estimation.fit import quick_fit
+from qdg.estimation.measurements import (
+    MIN_LOOKS,
+    Frequency,
+    Hearing,
+    Measurement,
+    MeasurementSet,
+    PhaseDifference,
+)
+from qdg.problem import SearchSettings
+
+# Two more than the unknowns, so that the fit can be checked.
+_LEAST_LOOKS = MIN_LOOKS + 2
+# One emitter owns about half of the peaks in its band, or more. A crowd of lines has no such owner.
+_LEAST_PURITY = 0.45
+# The antennas' scatter is 7° in the paper's flight data: loud lines agree within it.
+_SHARP_RAD = np.radians(5.0)
+_STRAY_RAD = np.radians(25.0)
+_MOST_STRAY_SHARE = 0.2
+_WORST_FOLDED_HZ = 150.0
+# A limiter's high-order products, which crowd the band, are at least 15 dB down.
+_LEAST_PRODUCT_LOSS = 30.0
+
+
+def _placed_by_phase(hearing: Hearing) -> Hearing | None:
+    """With its best place, and without the few looks that locked on to another emitter."""
+    for _ in range(1 + int(_MOST_STRAY_SHARE * len(hearing.readings.look))):
+        fix = quick_fit(phases := PhaseDifference(hearing), hearing.near_m)
+        miss = np.abs(fix.residuals(phases)) / (_STRAY_RAD + 3 * hearing.readings.phase_sigma_rad)
+        hearing = replace(hearing, near_m=fix.place.ecef_m).only(miss < max(1, miss.max()))
+        if miss.max() < 1:
+            break
+    # Leakage into both receivers keeps one phase, and a product follows no place at all.
+    moves = phase_scatter_rad(hearing, 0) > max(2 * phase_scatter_rad(hearing, 1), _SHARP_RAD)
+    return hearing if moves and phase_sense(hearing) is PhaseSense.RIGHT else None
+
+
+def _detection(
+    data: PassData, beam: Beam, place_m: Floats, settings: SearchSettings
+) -> Detection | str:
+    """By Doppler if its channels stay put, and otherwise by phase. Or else, the reason why not."""
+    if not beam.members.any() or beam.purity < _LEAST_PURITY:
+        return "its peaks come from several directions"
+    carrier_hz = float(np.median(data.peaks.hz[beam.members]))
+    hearing = Hearing(data.receiver, beam.readings, carrier_hz, place_m, settings)
+    measurements: list[Measurement] = []
+    if len(beam.readings.look) >= _LEAST_LOOKS:
+        if not (placed := _placed_by_phase(hearing)):
+            return "its phase difference follows no place on Earth"
+        hearing, measurements = placed, [PhaseDifference(placed)]
+    curve = data.doppler_curve(hearing.near_m, carrier_hz)
+    kind = classify_wideband(data, beam.members, curve, carrier_hz)
+    is_blurred = measurements and np.median(hearing.readings.phase_sigma_rad) > _SHARP_RAD
+    if is_blurred and kind.waveform is not Waveform.NOISE:
+        return "its lines do not agree on a direction"
+    if kind.folded and len(kind.folded.look) >= _LEAST_LOOKS:
+        frequency = Frequency(replace(hearing, readings=kind.folded))
+        fix = quick_fit(frequency, hearing.near_m)
+        if robust_sigma(fix.residuals(frequency)[::2]) < _WORST_FOLDED_HZ:
+            hearing = replace(frequency.hearing, near_m=fix.place.ecef_m)
+            measurements = [Frequency(hearing)]
+            if phase_sense(hearing) is PhaseSense.RIGHT:
+                measurements.append(PhaseDifference(hearing))
+    if not measurements:
+        return "it draws no Doppler curve, and too few looks give it a phase difference"
+    return Detection(MeasurementSet(hearing, measurements), kind.waveform, kind.band_hz)
+
+
+def _is_patchy(data: PassData, found: Detection) -> bool:
+    """Whether loud lines, placed by phase alone, were sharp in few of the looks that see them."""
+    sharp = np.count_nonzero(found.readings.phase_sigma_rad < _SHARP_RAD)
+    in_sight = np.count_nonzero(data.sees(found.measured.hearing.near_m))
+    has_lines = not found.has_doppler and found.waveform is not Waveform.NOISE
+    return bool(has_lines and sharp < 0.6 * in_sight)
+
+
+def detect_from_direction(
+    data: PassData,
+    known: Sequence[Detection],
+    settings: SearchSettings,
+    place_m: Floats,
+    phase_rad: Floats,
+) -> DetectorResult:
+    """The signal whose phase difference runs about like this, from about this place."""
+    beam = gather_beam(data, phase_rad, place_m)
+    if not beam.explained.any():
+        return DetectorResult(0)
+    found = _detection(data, beam, place_m, settings)
+    power = beam.readings.power.max(initial=0)
+    is_faint = any(each.power > _LEAST_PRODUCT_LOSS * power for each in known)
+    if isinstance(found, Detection) and is_faint and _is_patchy(data, found):
+        found = "its lines agree on a direction in only some looks"
+    if isinstance(found, Detection):
+        return DetectorResult(0, beam.explained, found)
+    return DetectorResult(0, beam.explained, reason=found, is_artefact=is_faint)
+
+
+def detect_aoa(
+    data: PassData, known: Sequence[Detection], settings: SearchSettings, false_alarm_rate: float
+) -> DetectorResult:
+    if not data.peaks.phasor[data.free].any():
+        return DetectorResult(0)
+    scan = AoaScan(data)
+    direction = scan.strongest(false_alarm_rate)
+    result = detect_from_direction(data, known, settings, *direction) if direction else None
+    return replace(result or DetectorResult(0), operation_count=scan.operation_count)
