@@ -4,45 +4,38 @@ kept data → detectors → detections → association → estimator → emitter
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from qdg.arrays import Flags
 from qdg.association.across_passes import Fix, Group, associate
-from qdg.association.within_pass import Signals
 from qdg.bins import KeptBins
 from qdg.detection.aoa.detector import detect_aoa
-from qdg.detection.detection import Detection, Detector, DetectorResult, carrier_window_hz
+from qdg.detection.detection import Detector, carrier_window_hz
 from qdg.detection.diagnostics import doppler_rises
 from qdg.detection.doppler.detector import detect_line
 from qdg.detection.pass_data import PassData
-from qdg.detection.unplaced import loud_leftovers, too_vague, unplaced
+from qdg.detection.unplaced import too_vague
 from qdg.ellipse import Ellipse
 from qdg.emitter import Emitter, Unplaced
 from qdg.errors import InputError, warn
 from qdg.estimation.calibration import against, surveyed
 from qdg.estimation.diagnostics import doubts
 from qdg.estimation.fit import PositionSolution, fit_side, fit_sides, weigh_sides
-from qdg.estimation.measurements import MIN_LOOKS, Frequency
+from qdg.estimation.measurements import Frequency
 from qdg.estimation.mirror import settle_sides
 from qdg.geodesy import distance_m
 from qdg.jit import serial_blas
 from qdg.passes import split_passes, with_clock_doubt
 from qdg.problem import Cancellation, Observation, Reference, SearchSettings, Solution
 from qdg.reporting import Coverage, describe, heard_again
+from qdg.rounds import Findings, find_signals
 from qdg.swaps import swap_antennas, swap_iq
 from qdg.terrain import KnownHeight, Terrain
 
-DETECTORS: Sequence[Detector] = (detect_line, detect_aoa)
-"""Each round asks them in this order, and the first that finds anything has the round."""
-
-# Beyond one for each emitter, for the rounds that the receiver's own products take.
-_SPARE_ROUNDS = 32
 # Across so wide an ellipse the Doppler is far from linear, and any falling tone would fit.
 _WIDEST_FIX_M = 200e3
-_OPERATIONS_A_PEAK = 400
 
 
 @dataclass(eq=False)
@@ -50,13 +43,9 @@ class PassResult:
     """What one pass gave. It can cross to another process, so its warnings travel with it."""
 
     coverage: Coverage
-    operation_count: int
-    fixes: list[Fix] = field(default_factory=list)
-    rounds: list[tuple[int, Sequence[Flags]]] = field(default_factory=list)
-    """Each round's fix, by its place in `fixes`, and the bins that the round took."""
-    unplaced: list[Unplaced] = field(default_factory=list)
-    decisions: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    findings: Findings
+    fixes: list[Fix]
+    """One for each of the findings' detections."""
 
 
 MapPasses = Callable[
@@ -79,12 +68,12 @@ def locate(
     _check_carrier(passes, settings.carrier_hz)
     work = partial(search_pass, terrain=terrain, settings=settings)
     results = list(map_passes(work, passes))
+    not_placed: list[Unplaced] = []
     for index, result in enumerate(results):
         result.fixes = [replace(fix, pass_index=index) for fix in result.fixes]
-        result.unplaced = [replace(signal, pass_index=index) for signal in result.unplaced]
-    warnings = [message for each in results for message in each.warnings]
-    operation_count = sum(each.operation_count for each in results)
-    not_placed = [signal for each in results for signal in each.unplaced]
+        not_placed += [replace(signal, pass_index=index) for signal in result.findings.unplaced]
+    warnings = [message for each in results for message in each.findings.warnings]
+    operation_count = sum(each.findings.operation_count for each in results)
     coverage = [each.coverage for each in results]
 
     groups, decisions = associate([each.fixes for each in results])
@@ -121,7 +110,7 @@ def locate(
     rounds = [
         Cancellation(pass_index, ranks[result.fixes[number]], removed)
         for pass_index, result in enumerate(results)
-        for number, removed in result.rounds
+        for number, removed in result.findings.rounds
         if result.fixes[number] in ranks
     ]
     return Solution(
@@ -130,7 +119,8 @@ def locate(
         rounds,
         operation_count,
         not_placed,
-        [f"pass {n}: {line}" for n, r in enumerate(results, 1) for line in r.decisions] + decisions,
+        [f"pass {n}: {line}" for n, r in enumerate(results, 1) for line in r.findings.decisions]
+        + decisions,
         settings,
     )
 
@@ -144,10 +134,10 @@ def search_pass(observation: Observation, terrain: Terrain, settings: SearchSett
                 "the strongest signal's Doppler runs the wrong way, so I and Q are swapped "
                 "or the spectrum is inverted: run again with `swap_iq`"
             )
-        result = PassResult((data.states, data.band_hz), _OPERATIONS_A_PEAK * len(data.free))
-        detections = _detect(data, settings, result)
+        result = PassResult((data.states, data.band_hz), find_signals(data, settings), [])
+        detections = result.findings.detections
         if not detections and _finds_when(swap_antennas, observation, detect_aoa):
-            result.warnings.append(
+            result.findings.warnings.append(
                 "a signal's phase difference runs the wrong way, as if the antennas were swapped, "
                 "so it was not placed: try `swap_antennas`"
             )
@@ -156,61 +146,10 @@ def search_pass(observation: Observation, terrain: Terrain, settings: SearchSett
         result.fixes = [Fix(0, d, d.measured, s) for d, s in zip(detections, sides, strict=True)]
         if settings.reference:
             _calibrate(result, settings.reference, terrain)
-    result.operation_count += sum(side.operation_count for f in result.fixes for side in f.sides)
+    result.findings.operation_count += sum(
+        side.operation_count for f in result.fixes for side in f.sides
+    )
     return result
-
-
-def _detect(data: PassData, settings: SearchSettings, result: PassResult) -> list[Detection]:
-    """Find, cancel and repeat, until nothing significant is left."""
-    signals, taken = Signals(data.looks.bin_hz.max()), []
-    why_left = "the search ran out of rounds: check the recording for clipping"
-    for _ in range(settings.max_emitters + _SPARE_ROUNDS):
-        known = list(signals.by_number.values())
-        found = _next_round(data, known, settings, result)
-        if found.peaks is None:
-            why_left = _why_no_place(data, known, settings)
-            break
-        if found.detection and len(known) >= settings.max_emitters:
-            why_left = f"more signals remain after {len(known)} emitters: raise `max_emitters`"
-            result.unplaced += unplaced(data, found.peaks, why_left)
-            data = data.without(found.peaks)
-            break
-        if found.detection:
-            result.decisions += signals.add(found.detection)
-            result.warnings += found.warnings
-            taken.append(found.peaks)
-        elif found.is_artefact:
-            middle_mhz = np.median(data.peaks.hz[found.peaks]) / 1e6
-            result.decisions.append(f"the receiver made {middle_mhz:.4f} MHz: {found.reason}")
-        else:
-            result.unplaced += unplaced(data, found.peaks, found.reason)
-        data = data.without(found.peaks)
-    result.unplaced += unplaced(data, loud_leftovers(data, known), why_left)
-    numbers = list(signals.by_number)
-    owners = zip(signals.owners, taken, strict=True)
-    result.rounds = [(numbers.index(owner), data.bins_of(peaks)) for owner, peaks in owners]
-    return list(signals.by_number.values())
-
-
-def _next_round(
-    data: PassData, known: Sequence[Detection], settings: SearchSettings, result: PassResult
-) -> DetectorResult:
-    for detect in DETECTORS:
-        found = detect(data, known, settings, settings.false_alarm_rate / len(DETECTORS))
-        result.operation_count += found.operation_count
-        if found.peaks is not None:
-            break
-    return found
-
-
-def _why_no_place(data: PassData, known: Sequence[Detection], settings: SearchSettings) -> str:
-    if data.look_count < MIN_LOOKS:
-        return f"a fix needs at least {MIN_LOOKS} acquisitions"
-    if settings.region or settings.carrier_hz:
-        return "it fits no place in the region and band that were asked for"
-    if known:
-        return "it fits no place on Earth: it was too brief, or the receiver made it of another"
-    return "it fits no place on Earth: check the orbit, the times and the tuning"
 
 
 def _finds_when(
@@ -228,7 +167,7 @@ def _calibrate(result: PassResult, reference: Reference, terrain: Terrain) -> No
     height = KnownHeight(reference.height_m)
     match = surveyed([(fix.measured, fit_sides(fix.measured, height)) for fix in heard], reference)
     if match is None:
-        result.warnings.append(
+        result.findings.warnings.append(
             f"no emitter was heard at the reference, {reference.lat_deg:g}, {reference.lon_deg:g}: "
             "this pass is not calibrated"
         )
