@@ -2,11 +2,15 @@
 
 from dataclasses import dataclass, replace
 from enum import StrEnum
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from qdg.arrays import Complexes64, Flags, Floats, Floats32, Integers
+from qdg.kept.cross_spectrum import CrossSpectrum
+from qdg.kept.narrow_bands import NarrowBands
+from qdg.kept.snippet import Snippet
 from qdg.receiver import NavigationFix, Vector
 
 
@@ -19,6 +23,10 @@ class Kind(StrEnum):
     """Y0 and Y1, which null steering needs."""
     SINGLE = "single"
     """Y0 alone."""
+
+
+PART_FIELDS = ("cross_spectrum", "narrow_bands", "snippet")
+"""The fields of `KeptBins` that hold what a further transform kept."""
 
 
 @dataclass(frozen=True)
@@ -73,9 +81,17 @@ class KeptBins:
     baseline_ecef: Vector | None = None
     """Unit vector from antenna 0 to antenna 1 at the start, where known."""
     simulated: bool = False
+    cross_spectrum: CrossSpectrum | None = None
+    narrow_bands: NarrowBands | None = None
+    snippet: Snippet | None = None
 
     def __len__(self) -> int:
         return len(self.frame)
+
+    @property
+    def parts(self) -> dict[str, Any]:
+        """What the further transforms kept, by the name of its field."""
+        return {name: part for name in PART_FIELDS if (part := getattr(self, name)) is not None}
 
     @property
     def cross(self) -> Complexes64 | None:

@@ -12,12 +12,16 @@ def swap_iq(bins: KeptBins) -> KeptBins:
     half = bins.grid.fft_size // 2
     index = ((half - bins.index.astype(np.int64)) % (2 * half) - half).astype(bins.index.dtype)
     values = np.conj(bins.values) * np.complex64(1 if bins.kind is Kind.CROSS else 1j)
-    return replace(bins, index=index, values=values).subset(np.lexsort((index, bins.frame)))
+    parts = {name: part.swapped_iq() for name, part in bins.parts.items()}
+    return replace(bins, index=index, values=values, **parts).subset(
+        np.lexsort((index, bins.frame))
+    )
 
 
 def swap_antennas(bins: KeptBins) -> KeptBins:
     values = np.conj(bins.values) if bins.kind is Kind.CROSS else bins.values[:, ::-1].copy()
-    return replace(bins, values=values)
+    parts = {name: part.swapped_antennas() for name, part in bins.parts.items()}
+    return replace(bins, values=values, **parts)
 
 
 def looks_interleaved(bins: KeptBins) -> bool:

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from threading import get_ident
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -11,13 +11,21 @@ from qdg.acquisition import Acquisition
 from qdg.arrays import Complexes64
 from qdg.bins import KeptBins, Kind, StftGrid
 from qdg.choices import choice
-from qdg.compression import stft
+from qdg.compression import cross_spectrum, narrow_bands, snippet, stft
 from qdg.compression.noise import NoiseMethod, frame_gains, noise_floor
 from qdg.compression.requantise import STEP_SIGMAS, requantise
 from qdg.compression.selection import select, threshold
 from qdg.compression.stft import Samples
+from qdg.compression.transform import Block, Capture, Transform, Workload
 from qdg.errors import InputError, warn
 from qdg.jit import map_threads
+
+TRANSFORMS: dict[str, Transform] = {
+    "cross_spectrum": cross_spectrum,
+    "narrow_bands": narrow_bands,
+    "snippet": snippet,
+}
+"""By the field of `KeptBins` that each fills. A transform sees the fields of those before it."""
 
 _BLOCK_BINS = 2**17
 """Short frames are taken this many bins at a time, long ones singly."""
@@ -38,6 +46,8 @@ class CompressionSettings:
     max_bins: int | None = 100_000
     """The threshold rises until an acquisition keeps no more than this."""
     noise_method: NoiseMethod = NoiseMethod.QUANTILE
+    snippet_s: float = 0.0
+    """Also keep this much coarse I/Q from the start of each acquisition."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "kind", choice("the kind", self.kind, Kind))
@@ -52,6 +62,8 @@ class CompressionSettings:
             stft.check_fft_size(self.fft_size)
         if self.bit_depth is not None and self.bit_depth not in STEP_SIGMAS:
             raise InputError(f"the bit depth is {self.bit_depth}: give 2, 4 or 8, or leave it out")
+        if not 0 <= self.snippet_s < math.inf:
+            raise InputError(f"the snippet lasts {self.snippet_s:g} s: give 0 or more")
         if self.max_bins is not None and self.max_bins < 1:
             raise InputError(f"the most bins to keep is {self.max_bins}: give 1 or more")
 
@@ -85,25 +97,33 @@ def compress(
     ready = dict(zip(pilots, map_threads(transform, pilots), strict=True))
     floor = noise_floor(list(ready.values()), settings.noise_method)
     least_power = threshold(settings.false_alarm_rate, kind)
+    capture = Capture(acquisition, settings, grid, samples, scales, floor)
 
-    def keep(frames: range) -> KeptBins:
+    def keep(frames: range) -> tuple[KeptBins, dict[str, Any]]:
         spectra = ready.pop(frames) if frames in ready else transform(frames)
-        frame, index, values = select(spectra, frame_gains(spectra, floor), least_power)
-        spares[get_ident()] = spectra
+        gains = frame_gains(spectra, floor)
+        frame, index, values = select(spectra, gains, least_power)
         if kind is Kind.CROSS:
             values = values[:, :1] * np.conj(values[:, 1:])
         bins = KeptBins(grid, kind, frame + frames.start, index, values, acquisition.timing_sigma_s)
-        return _strongest(bins, settings.max_bins)
+        block = Block(frames, spectra, gains, bins)
+        observed = {name: each.observe(capture, block) for name, each in TRANSFORMS.items()}
+        spares[get_ident()] = spectra
+        return _strongest(bins, settings.max_bins), observed
 
-    kept = map_threads(keep, blocks)
-    joined = replace(
+    kept, observed = zip(*map_threads(keep, blocks), strict=True)
+    joined: KeptBins = replace(
         kept[0],
         simulated=acquisition.simulated,
         frame=np.concatenate([bins.frame for bins in kept]),
         index=np.concatenate([bins.index for bins in kept]),
         values=np.concatenate([bins.values for bins in kept]),
     )
-    return _strongest(joined, settings.max_bins)
+    joined = _strongest(joined, settings.max_bins)
+    for name, each in TRANSFORMS.items():
+        part = each.conclude(capture, [of_block[name] for of_block in observed], joined)
+        joined = replace(joined, **{name: part})
+    return joined
 
 
 def operation_count(sample_count: int, channel_count: int, settings: CompressionSettings) -> int:
@@ -112,8 +132,14 @@ def operation_count(sample_count: int, channel_count: int, settings: Compression
     channels = 1 if settings.kind is Kind.SINGLE else channel_count
     window_and_threshold, requantising = 8, 8
     per_bin = 5 * (fft_size.bit_length() - 1) + window_and_threshold
-    transforms = stft.frame_count(sample_count, fft_size) * fft_size * per_bin
-    return channels * (transforms + (requantising * sample_count if settings.bit_depth else 0))
+    frames = stft.frame_count(sample_count, fft_size)
+    per_channel = frames * fft_size * per_bin + (
+        requantising * sample_count if settings.bit_depth else 0
+    )
+    workload = Workload(sample_count, channels, fft_size, frames, settings)
+    return channels * per_channel + sum(
+        each.operation_count(workload) for each in TRANSFORMS.values()
+    )
 
 
 def stft_grid(acquisition: Acquisition, fft_size: int | None = None) -> StftGrid:

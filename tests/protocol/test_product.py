@@ -11,6 +11,8 @@ from hypothesis import strategies as st
 
 from qdg.bins import KeptBins, Kind, StftGrid
 from qdg.errors import InputError
+from sepp_protocol.product.bits import BitWriter
+from sepp_protocol.product.body import CODECS
 from sepp_protocol.product.indices import pack_indices, unpack_indices
 from sepp_protocol.product.packets import (
     MIN_BUDGET_BYTES,
@@ -31,6 +33,15 @@ def encode(acquisitions, budget_bytes=None):
 
 def decode(packets):
     return merge_parts(map(decode_science, packets))
+
+
+def head(sections, counts):
+    """A packet's bytes up to its indices."""
+    out = BitWriter()
+    out.flag(False)
+    pack_sections(out, sections, counts)
+    out.bits(0, len(CODECS))
+    return bytes.fromhex("02 0007 00000000 0000 0001") + out.padded()
 
 
 def size(packets):
@@ -56,7 +67,7 @@ def test_an_unlimited_product_keeps_every_bin_within_half_a_step(kind):
         assert np.abs(10 * np.log10(after.power / before.power)).max() < 0.251
         assert np.abs(np.angle(after.values / before.values, deg=True)).max() < 0.704
         assert (
-            np.degrees(np.arccos(min(1, np.dot(after.baseline_ecef, before.baseline_ecef)))) < 0.2
+            np.degrees(np.arccos(min(1, np.dot(after.baseline_ecef, before.baseline_ecef)))) < 0.02
         )
 
 
@@ -164,10 +175,8 @@ def test_any_grid_and_any_bins_come_back_exactly(acquisitions):
     place = np.concatenate([bins.index + bins.grid.fft_size // 2 for bins in acquisitions])
     indices = pack_indices(grids, counts, frame, place)
     np.testing.assert_array_equal(unpack_indices(grids, counts, indices), [frame, place])
-    sections = pack_sections([Section.of(*pair) for pair in enumerate(acquisitions)], counts)
-    packet = (
-        bytes.fromhex("01 0007 00000000 0000 0001") + sections + indices + bytes(2 * len(frame))
-    )
+    sections = [Section.of(*pair) for pair in enumerate(acquisitions)]
+    packet = head(sections, counts) + indices + bytes(2 * len(frame))
     if len(packet) <= MAX_PACKET_BYTES - TM_OVERHEAD_BYTES:
         assert [bins.grid for bins in decode_science(packet).acquisitions] == grids
 
@@ -256,12 +265,12 @@ def test_a_cut_or_padded_packet_is_refused(packets):
 
 def test_a_huge_count_is_refused_before_allocating(sky, packets):
     with pytest.raises(InputError, match="too short"):
-        decode_science(packets[0][:11] + pack_sections([Section.of(0, sky[0])], [2**60]))
+        decode_science(head([Section.of(0, sky[0])], [2**60]))
 
 
 def test_a_newer_version_is_refused(packets):
-    with pytest.raises(InputError, match=r"version 2.*upgrade"):
-        decode_science(b"\x02" + packets[0][1:])
+    with pytest.raises(InputError, match=r"version 3.*upgrade"):
+        decode_science(b"\x03" + packets[0][1:])
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""Whole numbers of any size in a stream of bits, for the section headers of a science packet."""
+"""Whole numbers of any size in a stream of bits, for the sections and parts of a science packet."""
 
 import struct
 
@@ -43,6 +43,10 @@ class BitWriter:
         else:
             self.bits(int.from_bytes(struct.pack(">d", value)), 64)
 
+    def raw(self, data: bytes) -> None:
+        """Bytes as they are, with no length and no alignment."""
+        self.bits(int.from_bytes(data), 8 * len(data))
+
     def padded(self) -> bytes:
         return (self._bits << -self._length % 8).to_bytes((self._length + 7) // 8)
 
@@ -66,6 +70,9 @@ class BitReader:
 
     def flag(self) -> bool:
         return bool(self.bits(1))
+
+    def raw(self, byte_count: int) -> bytes:
+        return self.bits(8 * byte_count).to_bytes(byte_count)
 
     def unsigned(self, low_bits: int = 0) -> int:
         zeros = 0

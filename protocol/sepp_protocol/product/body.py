@@ -1,6 +1,8 @@
-"""The body of one science packet: its sections, then where their bins lie, then their values."""
+"""The body of one science packet: its sections, their parts, where their bins lie, their values."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,16 +10,38 @@ from numpy.typing import NDArray
 from qdg.arrays import Complexes64
 from qdg.bins import KeptBins, Kind
 from qdg.errors import InputError
-from sepp_protocol.product.bits import malformed
+from sepp_protocol.product import cross_spectrum, narrow_bands, snippet
+from sepp_protocol.product.bits import BitReader, BitWriter, malformed
+from sepp_protocol.product.codec import Codec
 from sepp_protocol.product.indices import pack_indices, unpack_indices
 from sepp_protocol.product.sections import Section, pack_sections, unpack_sections
 
+CODECS: dict[str, Codec] = {
+    "cross_spectrum": cross_spectrum,
+    "narrow_bands": narrow_bands,
+    "snippet": snippet,
+}
+"""By the field of `KeptBins` that each carries, in the order in which a packet holds them."""
+
 ENTRY = np.dtype([("ordinal", "i4"), ("frame", "i4"), ("place", "i4"), ("codes", "u1", 4)])
-"""One bin as it will be sent. Frame −1 holds the place of an acquisition that has no bins."""
+"""One bin as it will be sent. Frame −1 holds the place of an acquisition that has no bins.
+
+Frame `FIRST_CODEC_FRAME` − n stands for a piece of codec n, whose content has the number `place`.
+"""
+FIRST_CODEC_FRAME = -2
 Entries = NDArray[np.void]
 
 _LEAST_POWER_DB, _POWER_STEP_DB = -10.0, 0.5
 _PHASE_STEP_RAD = 2 * np.pi / 256
+
+
+@dataclass(frozen=True, eq=False)
+class Manifest:
+    """What the entries of a whole product refer to."""
+
+    sections: Sequence[Section]
+    contents: Sequence[Any]
+    simulated: bool
 
 
 def value_bytes(kind: Kind) -> int:
@@ -47,24 +71,46 @@ def entries_of(ordinal: int, bins: KeptBins) -> Entries:
     return entries
 
 
-def pack_body(sections: Sequence[Section], entries: Entries) -> bytes:
-    """Entries in order of ordinal, frame and place. `sections` holds the whole product's."""
+def pack_body(manifest: Manifest, entries: Entries) -> bytes:
+    """The bins among the entries are in order of ordinal, frame and place."""
     ordinals = np.unique(entries["ordinal"])
-    touched = [sections[ordinal] for ordinal in ordinals]
+    touched = [manifest.sections[ordinal] for ordinal in ordinals]
     bins = entries[entries["frame"] >= 0]
     counts = np.bincount(np.searchsorted(ordinals, bins["ordinal"]), minlength=len(touched))
     widths = np.repeat([value_bytes(section.kind) for section in touched], counts)
     frame, place = bins["frame"].astype(np.int64), bins["place"].astype(np.int64)
+    out = BitWriter()
+    out.flag(manifest.simulated)
+    pack_sections(out, touched, counts.tolist())
+    for number, codec in enumerate(CODECS.values()):
+        pieces = entries[entries["frame"] == FIRST_CODEC_FRAME - number]
+        contents: dict[int, list[Any]] = {}
+        for ordinal, place in sorted(pieces[["ordinal", "place"]].tolist()):
+            contents.setdefault(ordinal, []).append(manifest.contents[place])
+        if out.flag(bool(contents)):
+            holders = [section for section in touched if out.flag(section.ordinal in contents)]
+            codec.pack(out, holders, list(contents.values()))
     return (
-        pack_sections(touched, counts.tolist())
+        out.padded()
         + pack_indices([section.grid for section in touched], counts.tolist(), frame, place)
         + bytes(bins["codes"][np.arange(4) < widths[:, None]])
     )
 
 
-def unpack_body(body: bytes) -> dict[int, KeptBins]:
+def unpack_body(body: bytes, version: int) -> dict[int, KeptBins]:
     """The bins of each acquisition that the packet touches, by ordinal."""
-    sections, counts, rest = unpack_sections(body)
+    source = BitReader(body)
+    simulated = version > 1 and source.flag()
+    sections, counts = unpack_sections(source, version)
+    parts: dict[int, dict[str, Any]] = {section.ordinal: {} for section in sections}
+    for name, codec in CODECS.items():
+        if version > 1 and source.flag():
+            holders = [section for section in sections if source.flag()]
+            if not holders:
+                raise malformed("a part belongs to no section")
+            for section, part in zip(holders, codec.unpack(source, holders), strict=True):
+                parts[section.ordinal][name] = part
+    rest = body[len(body) - source.whole_bytes_left :]
     sizes = [count * value_bytes(s.kind) for s, count in zip(sections, counts, strict=True)]
     if (at := len(rest) - sum(sizes)) < 0:
         raise malformed("it is too short for the bins that it counts")
@@ -80,6 +126,8 @@ def unpack_body(body: bytes) -> dict[int, KeptBins]:
             section.timing_sigma_s,
             section.navigation,
             section.baseline_ecef,
+            simulated,
+            **parts[section.ordinal],
         )
         first, at = first + count, at + size
     return acquisitions

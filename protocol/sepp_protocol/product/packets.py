@@ -11,11 +11,11 @@ import numpy as np
 from qdg.bins import KeptBins
 from qdg.errors import InputError, warn
 from sepp_protocol.product.bits import malformed
-from sepp_protocol.product.body import unpack_body
+from sepp_protocol.product.body import CODECS, unpack_body
 from sepp_protocol.product.budget import fill_bodies
+from sepp_protocol.product.sections import VERSION
 from sepp_protocol.pus import MAX_PACKET_BYTES, TM_OVERHEAD_BYTES
 
-VERSION = 1
 MIN_BUDGET_BYTES = 200
 """One packet with a state vector and the peaks of a few acquisitions."""
 MAX_PRODUCT_ID = 0xFFFF
@@ -78,7 +78,7 @@ def decode_science(source_data: bytes) -> SciencePart:
     version, product_id, digest, number, count = _HEADER.unpack_from(source_data)
     if version < 1 or number >= count:
         raise malformed(f"it is packet {number} of {count} in version {version}")
-    by_ordinal = unpack_body(bytes(source_data[_HEADER.size :]))
+    by_ordinal = unpack_body(bytes(source_data[_HEADER.size :]), version)
     return SciencePart(product_id, digest, number, count, [*by_ordinal.values()], [*by_ordinal])
 
 
@@ -100,12 +100,18 @@ def _join(pieces: list[KeptBins]) -> KeptBins:
     first = pieces[0]
     if any((piece.grid, piece.kind) != (first.grid, first.kind) for piece in pieces):
         raise malformed("two packets disagree on an acquisition's time or tuning")
+    parts = {
+        name: codec.join(own)
+        for name, codec in CODECS.items()
+        if (own := [piece.parts[name] for piece in pieces if name in piece.parts])
+    }
     joined = replace(
         first,
         frame=np.concatenate([piece.frame for piece in pieces]),
         index=np.concatenate([piece.index for piece in pieces]),
         values=np.concatenate([piece.values for piece in pieces]),
         navigation=next((piece.navigation for piece in pieces if piece.navigation), None),
+        **parts,
     )
     keys = joined.frame.astype(np.int64) * first.grid.fft_size + joined.index
     return joined.subset(np.unique(keys, return_index=True)[1])

@@ -11,13 +11,16 @@ from qdg.errors import InputError
 from qdg.receiver import NavigationFix, Vector
 from sepp_protocol.product.bits import BitReader, BitWriter, malformed
 
+VERSION = 2
+
 _KINDS = (Kind.CROSS, Kind.PAIR, Kind.SINGLE)
 _ALONG_STEP_M = 16.0
 _NAVIGATION_GAP_US = 95_000_000
 """The ground propagates the orbit between state vectors."""
 _POSITION_STEP_M, _POSITION_LOW_BITS = 0.25, 24
 _VELOCITY_STEP_M_S, _VELOCITY_LOW_BITS = 0.002, 21
-_BASELINE_STEPS, _BASELINE_LOW_BITS = 256, 3
+_BASELINE_CODES = {1: (256, 3), 2: (4096, 2)}
+"""By version: steps in a unit vector, and the low bits of their code."""
 _MAX_TIME_US = 2**32 * 1_000_000
 
 
@@ -72,15 +75,29 @@ class Section:
 class _Context:
     """What the earlier sections of a packet lead both ends to expect of the next."""
 
-    def __init__(self) -> None:
+    def __init__(self, version: int) -> None:
+        self.version = version
         self.ordinal = -1
         self.start_us = 0
         self.period_us = 0
         self.timing_sigma_ns = 0
         self.baseline_steps = [0, 0, 0]
+        self.baseline_turn = [0, 0, 0]
+        self.baseline_ordinal = -1
 
     def expected_start_us(self, ordinal: int) -> int:
         return self.start_us + self.period_us * (ordinal - self.ordinal)
+
+    def expected_baseline(self, ordinal: int) -> list[int]:
+        span = ordinal - self.baseline_ordinal
+        return [a + b * span for a, b in zip(self.baseline_steps, self.baseline_turn, strict=True)]
+
+    def turn_to(self, ordinal: int, steps: list[int]) -> None:
+        if self.version > 1 and self.baseline_ordinal >= 0:
+            span = ordinal - self.baseline_ordinal
+            moves = zip(steps, self.baseline_steps, strict=True)
+            self.baseline_turn = [(new - old) // span for new, old in moves]
+        self.baseline_ordinal, self.baseline_steps = ordinal, steps
 
     def advance(self, ordinal: int, start_us: int) -> None:
         if self.ordinal >= 0:
@@ -88,9 +105,9 @@ class _Context:
         self.ordinal, self.start_us = ordinal, start_us
 
 
-def pack_sections(sections: Sequence[Section], bin_counts: Sequence[int]) -> bytes:
+def pack_sections(out: BitWriter, sections: Sequence[Section], bin_counts: Sequence[int]) -> None:
     """Sections in rising order of ordinal, each with the number of its bins in this packet."""
-    out, context = BitWriter(), _Context()
+    context = _Context(VERSION)
     setup: tuple[object, ...] = ()
     navigated_us: int | None = None
     out.unsigned(len(sections))
@@ -115,17 +132,13 @@ def pack_sections(sections: Sequence[Section], bin_counts: Sequence[int]) -> byt
             _pack_fix(out, fix, grid.start_us)
             navigated_us = grid.start_us
         if out.flag(section.baseline_ecef is not None) and section.baseline_ecef is not None:
-            steps = [round(part * _BASELINE_STEPS) for part in section.baseline_ecef]
-            for step, last in zip(steps, context.baseline_steps, strict=True):
-                out.signed(step - last, _BASELINE_LOW_BITS)
-            context.baseline_steps = steps
+            _pack_baseline(out, context, section.baseline_ecef)
         out.unsigned(bin_count, 4)
-    return out.padded()
 
 
-def unpack_sections(data: bytes) -> tuple[list[Section], list[int], bytes]:
-    """The sections, their bin counts, and the bytes that follow them."""
-    source, context = BitReader(data), _Context()
+def unpack_sections(source: BitReader, version: int) -> tuple[list[Section], list[int]]:
+    """The sections and their bin counts."""
+    context = _Context(version)
     sections: list[Section] = []
     bin_counts = []
     for _ in range(source.unsigned()):
@@ -148,7 +161,7 @@ def unpack_sections(data: bytes) -> tuple[list[Section], list[int], bytes]:
         if fault := sections[-1].fault():
             raise malformed(f"a section's {fault}")
         bin_counts.append(source.unsigned(4))
-    return sections, bin_counts, data[len(data) - source.whole_bytes_left :]
+    return sections, bin_counts
 
 
 def _pack_fix(out: BitWriter, fix: NavigationFix, start_us: int) -> None:
@@ -171,8 +184,19 @@ def _unpack_fix(source: BitReader, start_us: int) -> NavigationFix:
     )
 
 
+def _pack_baseline(out: BitWriter, context: _Context, baseline_ecef: Vector) -> None:
+    scale, low_bits = _BASELINE_CODES[context.version]
+    steps = [round(part * scale) for part in baseline_ecef]
+    for step, expected in zip(steps, context.expected_baseline(context.ordinal), strict=True):
+        out.signed(step - expected, low_bits)
+    context.turn_to(context.ordinal, steps)
+
+
 def _unpack_baseline(source: BitReader, context: _Context) -> Vector:
-    x, y, z = (last + source.signed(_BASELINE_LOW_BITS) for last in context.baseline_steps)
-    context.baseline_steps = [x, y, z]
+    _, low_bits = _BASELINE_CODES[context.version]
+    x, y, z = (
+        step + source.signed(low_bits) for step in context.expected_baseline(context.ordinal)
+    )
+    context.turn_to(context.ordinal, [x, y, z])
     length = math.hypot(x, y, z) or 1.0
     return x / length, y / length, z / length

@@ -1,0 +1,19 @@
+"""Narrow bands, look by look: the transform."""
+
+from collections.abc import Sequence
+
+from qdg.bins import KeptBins
+from qdg.compression.transform import Block, Capture, Workload
+from qdg.kept.narrow_bands import NarrowBands
+
+
+def observe(capture: Capture, block: Block) -> None:
+    return None
+
+
+def conclude(capture: Capture, observed: Sequence[None], bins: KeptBins) -> NarrowBands | None:
+    return None
+
+
+def operation_count(workload: Workload) -> int:
+    return 0
