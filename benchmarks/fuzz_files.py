@@ -17,7 +17,8 @@ from qdg.io.iq.names import parse_name
 from qdg.io.iq.recording import open_recording
 from qdg.io.iq.samples import ByteSource
 from qdg.io.orbit.attitude import parse_attitude
-from qdg.io.orbit.entry import Hints
+from qdg.io.orbit.entry import Hints, Reading
+from qdg.io.orbit.nmea import tabulate
 from qdg.io.orbit.reader import parse_orbits
 from qdg.io.text.decoding import decode_text, gunzipped
 from qdg.io.unread import refuse_if_unread
@@ -112,6 +113,25 @@ def _orbits(*texts: str) -> Callable[[Path], Trial]:
     return lambda _: ([text.encode() for text in texts], parse)
 
 
+def _nmea(folder: Path) -> Trial:
+    text = (
+        "$GPZDA,113536.00,12,09,2025,,\n"
+        "$GPGGA,113536.00,8009.89285,N,03442.80780,E,1,09,1.0,530612.5,M,0.0,M,,*68\n"
+        "$GPGGA,113616.00,7823.93175,N,02452.33568,E,1,09,1.0,530473.6,M,0.0,M,,\n"
+        "$GPGGA,113636.00,7725.25123,N,02100.53771,E,1,09,1.0,530384.3,M,0.0,M,,\n"
+    )
+    seeds, to_orbit = _orbits(text)(folder)
+
+    def parse(data: bytes) -> None:
+        # Finding velocities costs ten times the parsing, so one input in ten goes that far.
+        if zlib.crc32(data) % 10 == 0:
+            to_orbit(data)
+        else:
+            tabulate(decode_text(data), Reading("NMEA log"))
+
+    return seeds, parse
+
+
 def _aem(_: Path) -> Trial:
     kvn = (
         "CCSDS_AEM_VERS = 1.0\nMETA_START\nREF_FRAME_A = ITRF\nTIME_SYSTEM = GPS\n"
@@ -160,12 +180,7 @@ FILE_TARGETS: dict[str, Callable[[Path], Trial]] = {
         f"rx_time,week,tow,PosX,PosY,PosZ,VelX,VelY,VelZ\n1757676939,2383,473754.0,{_STATE}\n",
         f"date,time,scale,x,y,z,vx,vy,vz\n12.09.2025,11:36:06,UTC,{_LATER}\n",
     ),
-    "nmea": _orbits(
-        "$GPZDA,113536.00,12,09,2025,,\n"
-        "$GPGGA,113536.00,8009.89285,N,03442.80780,E,1,09,1.0,530612.5,M,0.0,M,,*68\n"
-        "$GPGGA,113616.00,7823.93175,N,02452.33568,E,1,09,1.0,530473.6,M,0.0,M,,\n"
-        "$GPGGA,113636.00,7725.25123,N,02100.53771,E,1,09,1.0,530384.3,M,0.0,M,,\n"
-    ),
+    "nmea": _nmea,
     "rtklib": _orbits(
         "% GPST x-ecef(m) y-ecef(m) z-ecef(m) Q vx(m/s) vy(m/s) vz(m/s)\n"
         "2383 473754.0 972984.8 674064.9 6785528.1 5 7312.5 -2162.8 -831.3\n"

@@ -12,9 +12,8 @@ from qdg.errors import InputError
 from qdg.geodesy import distance_m
 from qdg.io.iq.discovery import Finder
 from qdg.io.iq.recording import DEFAULT_OPTIONS, Recording, RecordingOptions, open_recording
-from qdg.paper.grid import check_place
 from qdg.paper.known_emitter import KnownEmitter
-from qdg.problem import Observation, SearchSettings
+from qdg.problem import Observation, SearchSettings, check_place
 from qdg.terrain import Terrain
 from sepp.api.compress import DEFAULT_SETTINGS
 from sepp.loading import Paths, PlatformOptions, load_inputs

@@ -20,6 +20,11 @@ _MEASURED = set("1234589")
 
 def parse_nmea(text: str, hints: Hints) -> list[OrbitEntry]:
     reading = Reading("NMEA log")
+    return [log_entry(tabulate(text, reading), hints, reading)]
+
+
+def tabulate(text: str, reading: Reading) -> Table:
+    """One row for each GGA sentence that holds a fix."""
     fixes: dict[int, tuple[str, list[str]]] = {}
     dates_us: dict[int, int] = {}
     damaged, unfixed = list[int](), list[int]()
@@ -54,7 +59,7 @@ def parse_nmea(text: str, hints: Hints) -> list[OrbitEntry]:
                 clock = format_utc(day * DAY_US)[:11] + clock
             rows.append([clock, *place])
     headings = ["GGA UTC", "GGA latitude", "GGA longitude", "GGA height and separation [m]"]
-    return [log_entry(Table(headings, rows, list(fixes)), hints, reading)]
+    return Table(headings, rows, list(fixes))
 
 
 def _clock(field: str) -> str:

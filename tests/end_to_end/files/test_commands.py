@@ -34,7 +34,7 @@ def test_navigation_travels_from_the_folder_through_the_packets(
     assert json.loads(done.out)["has_navigation"]
     packed = locate(tmp_path)
     assert "warning" not in direct.err + packed.err
-    assert direct.miss_m < direct.emitter["ellipse95"]["semi_major_m"] < 1500
+    assert direct.miss_m < direct.emitter["ellipse95_steady"]["semi_major_m"] < 1500
     assert packed.miss_m == pytest.approx(direct.miss_m, abs=50)
 
 
@@ -65,9 +65,9 @@ def test_a_reference_and_the_baseline_reach_the_search(locate, simulated):
     told = locate(folder, "--baseline", "30cm", "--reference", "70.5N,22E,100,1176.47MHz")
     assert "warning" not in told.err
     before, after = (fix.result["emitters"][0] for fix in (plain, told))
-    reach_m = after["ellipse95"]["semi_major_m"]
+    reach_m = after["ellipse95_steady"]["semi_major_m"]
     assert distance_m(*BLEIK, after["lat_deg"], after["lon_deg"]) < reach_m
-    assert reach_m < before["ellipse95"]["semi_major_m"] / 3
+    assert reach_m < before["ellipse95_steady"]["semi_major_m"] / 3
     assert after["carrier_hz"] == pytest.approx(1176.45e6, abs=5)
 
 
@@ -85,7 +85,7 @@ def test_a_tile_gives_the_height_or_a_warning(run_sepp, reference_packets, exact
 
 def test_the_harmonics_of_two_bit_samples_are_no_emitters(locate, simulated):
     fix = locate(simulated(), "--bits", "2")
-    assert fix.miss_m < fix.emitter["ellipse95"]["semi_major_m"] < 1500
+    assert fix.miss_m < fix.emitter["ellipse95_steady"]["semi_major_m"] < 1500
 
 
 def test_one_pass_under_two_orbit_files_counts_once(locate, simulated, tmp_path):
