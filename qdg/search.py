@@ -35,7 +35,9 @@ from qdg.swaps import swap_antennas, swap_iq
 from qdg.terrain import KnownHeight, Terrain
 
 # Across so wide an ellipse the Doppler is far from linear, and any falling tone would fit.
-_WIDEST_FIX_M = 200e3
+_WIDEST_FIX_M = 100e3
+# A quarter of the Doppler's whole swing from a low orbit.
+_SHORT_ARC_RATIO = 12e-6
 
 
 @dataclass(eq=False)
@@ -192,8 +194,11 @@ def _fit_jointly(group: Group, terrain: Terrain) -> Sequence[PositionSolution]:
 
 
 def _is_vague(group: Group, side: PositionSolution) -> bool:
-    by_doppler = all(fix.detection.has_doppler for fix in group.fixes)
-    return by_doppler and Ellipse.from_covariance(side.covariance_m2).semi_minor_m > _WIDEST_FIX_M
+    """Whether all that was heard is a short piece of a Doppler curve, which fits a whole region."""
+    return Ellipse.from_covariance(side.covariance_m2).semi_minor_m > _WIDEST_FIX_M and all(
+        found.has_doppler and np.ptp(found.readings.hz) < _SHORT_ARC_RATIO * found.carrier_hz
+        for found in (fix.detection for fix in group.fixes)
+    )
 
 
 def _wanted(

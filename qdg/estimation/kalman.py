@@ -53,8 +53,6 @@ class StateSpace(NamedTuple):
     observed: Floats
     """How much of each state a row holds."""
     variance: Floats
-    white_share: Floats
-    """How much of a hypothesis's white noise a row holds, beyond its own variance."""
 
     @classmethod
     def of(
@@ -63,7 +61,6 @@ class StateSpace(NamedTuple):
         times_s: Floats,
         observed: Floats,
         variance: Floats,
-        white_share: Floats,
     ) -> "StateSpace":
         bands, end = np.zeros((2, len(times_s), _MOST_ORDER, observed.shape[1])), 0
         for process in processes:
@@ -71,7 +68,7 @@ class StateSpace(NamedTuple):
             for above in range(process.order):
                 diagonal = np.diagonal(full, above, axis1=2, axis2=3)
                 bands[:, :, above, end - process.order : end - above] = diagonal
-        return cls(bands[0], bands[1], np.ascontiguousarray(observed), variance, white_share)
+        return cls(bands[0], bands[1], np.ascontiguousarray(observed), variance)
 
 
 @kernel
@@ -113,7 +110,7 @@ def weigh_columns(
     """XᵀC⁻¹X and ln det C for the columns X, under each hypothesis on the covariance C.
 
     A hypothesis scales each state's first variance and its driving noise, both shaped
-    (states, hypotheses), and the white noise.
+    (states, hypotheses), and adds a white noise to every row.
     """
     (row_count, width), (states, total) = columns.shape, drive.shape
     moments, log_det = np.empty((total, width, width)), np.zeros(total)
@@ -133,7 +130,7 @@ def weigh_columns(
             for c in range(width):
                 miss[c, :] = columns[row, c]
             for h in range(count):
-                weight[h] = model.variance[row] + model.white_share[row] * white[start + h]
+                weight[h] = model.variance[row] + white[start + h]
             for a in range(states):
                 share = model.observed[row, a]
                 if share != 0:

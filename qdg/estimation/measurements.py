@@ -134,8 +134,7 @@ class Frequency:
     def _noise(self, variances: Floats, other: OscillatorClass) -> OscillatorNoise:
         hearing, readings = self.hearing, self.hearing.readings
         classes = hearing.settings.emitter_oscillator, other
-        spans_s = 12**0.5 * readings.half_span_s
-        return OscillatorNoise(readings.time_s, spans_s, variances, hearing.carrier_hz, classes)
+        return OscillatorNoise(readings.time_s, variances, hearing.carrier_hz, classes)
 
     def start(self, place_m: Floats) -> Values:
         return {blocks.CARRIER: np.median(self.residuals(place_m[None], {})[:, ::2], axis=1)}

@@ -45,15 +45,12 @@ class OscillatorNoise:
     def __init__(
         self,
         times_s: Floats,
-        spans_s: Floats,
         variances: Floats,
         carrier_hz: float,
         classes: tuple[OscillatorClass, OscillatorClass],
     ) -> None:
-        """`variances` is shaped (looks, 2). A look's rate is the slope over its span."""
+        """`variances` is shaped (looks, 2)."""
         self._times_s, self._variance = np.repeat(times_s, 2), variances.ravel()
-        # The variance of the slope that a straight fit finds in a random walk.
-        self._white_share = np.outer(1.2 / spans_s, [0, 1]).ravel()
         self._fast_hz = np.sqrt(np.median(variances[:, 0])) * _FAST_MULTIPLES
         self._slow_hz, self._classes = carrier_hz * priors.SLOW_LEVELS, classes
         self._models: dict[int, StateSpace] = {}
@@ -79,11 +76,12 @@ class OscillatorNoise:
             fast_s = priors.FAST_WANDER_TIMES_S[fast_time]
             processes = [Process(fast_s, order=3), *map(Process, _FLICKER_TIMES_S)]
             processes += [Process(np.inf), Process(np.inf, order=2)]
+            # Slopes within a look are left to the fast wander. How rough a real flicker or walk is
+            # below a second is unknown, and a smooth one must not be refuted by its slopes.
             look = [[1, 0, 0, 1, 1, 1, 1, 1, 0], [-1 / fast_s, 1, 0, 0, 0, 0, 0, 0, 1]]
             observed = np.tile(look, (len(self._times_s) // 2, 1))
-            self._models[fast_time] = StateSpace.of(
-                processes, self._times_s, observed, self._variance, self._white_share
-            )
+            model = StateSpace.of(processes, self._times_s, observed, self._variance)
+            self._models[fast_time] = model
         return self._models[fast_time]
 
     def weigh(self, columns: Floats, hypotheses: Integers) -> tuple[Floats, Floats]:
@@ -93,12 +91,11 @@ class OscillatorNoise:
         stationary = [*[fast] * 3, *[flicker] * len(_FLICKER_TIMES_S)]
         first = np.array([*stationary, 0 * walk, drift, drift])
         drive = np.array([*stationary, walk, *[curvature / priors.SLOW_SPAN_S] * 2])
-        white = walk + flicker * sum(2 / time_s for time_s in _FLICKER_TIMES_S)
         moments = np.empty((len(hypotheses), columns.shape[1], columns.shape[1]))
         log_det = np.empty(len(hypotheses))
         for fast_time in np.unique(hypotheses[:, 0]):
             own = hypotheses[:, 0] == fast_time
-            scales = (np.ascontiguousarray(each[..., own]) for each in (first, drive, white))
+            scales = (np.ascontiguousarray(each[..., own]) for each in (first, drive, 0 * fast))
             moments[own], log_det[own] = weigh_columns(self._model(fast_time), columns, *scales)
         return moments, log_det
 
@@ -111,7 +108,7 @@ class AttitudeNoise:
         times = priors.ATTITUDE_TIMES_S
         processes = [Process(time_s) for time_s in times for _ in range(2)]
         observed = np.tile(tilt_effects_rad / np.sqrt(len(times)), len(times))
-        self._model = StateSpace.of(processes, times_s, observed, variance, np.ones(len(times_s)))
+        self._model = StateSpace.of(processes, times_s, observed, variance)
         self._drive = np.repeat(np.isfinite(times), 2)[:, None]
         self.log_priors = [np.zeros((len(Stance), len(priors.PHASE_FLOORS_RAD)))]
         self.start: Integers = np.array([len(priors.PHASE_FLOORS_RAD) // 2 + 1])

@@ -104,7 +104,7 @@ def test_drift_is_fitted_when_the_residuals_show_it():
 
 
 def test_an_unsteady_carrier_gets_a_wide_ellipse_and_a_warning():
-    unsteady = bleik(3).changed({"emitters.0.oscillator.walk_hz": 700})
+    unsteady = bleik(2).changed({"emitters.0.oscillator.walk_hz": 700})
     with pytest.warns(SeppWarning, match="misses its Doppler"):
         outcome = only(fly(unsteady))
     assert outcome.held and outcome.place.ellipse95.semi_major_m > 5000

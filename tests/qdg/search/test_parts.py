@@ -64,8 +64,8 @@ def test_the_kalman_filter_agrees_with_a_dense_covariance():
     times_s, tau = np.cumsum(random.uniform(0.5, 9, 12)), 2.0
     processes = [Process(tau, order=3), Process(30.0), Process(np.inf), Process(np.inf, order=2)]
     observed = np.tile([1.0, 0, 0, 1, 1, 1, 0], (12, 1))
-    variance, white_share = random.uniform(0.1, 1, (2, 12))
-    model = StateSpace.of(processes, times_s, observed, variance, white_share)
+    variance = random.uniform(0.1, 1, 12)
+    model = StateSpace.of(processes, times_s, observed, variance)
     # More hypotheses than one batch holds.
     fast, slow, walk, drift, run, white = random.uniform(0.01, 4, (6, 70))
     first = np.array([fast, fast, fast, slow, 0 * walk, drift, drift])
@@ -79,7 +79,7 @@ def test_the_kalman_filter_agrees_with_a_dense_covariance():
         dense = fast[h] * (1 + lag / tau + (lag / tau) ** 2 / 3) * np.exp(-lag / tau)
         dense += slow[h] * np.exp(-lag / 30) + walk[h] * early + drift[h] * np.outer(t, t)
         dense += run[h] * (early**3 / 3 + lag * early**2 / 2)
-        dense += np.diag(variance + white[h] * white_share)
+        dense += np.diag(variance + white[h])
         assert moments[h] == pytest.approx(columns.T @ np.linalg.solve(dense, columns), rel=1e-6)
         assert log_det[h] == pytest.approx(np.linalg.slogdet(dense)[1])
 
