@@ -7,6 +7,7 @@ from typing import Any
 
 from qdg.emitter import Emitter
 from qdg.errors import InputError, warn
+from qdg.io.orbit.reader import OrbitFile
 from qdg.io.terrain.model import TiledTerrain, default_terrain, read_terrain
 from qdg.problem import Observation, SearchSettings, Solution
 from qdg.receiver import PRETTY_BASELINE_M, Orbit
@@ -113,7 +114,7 @@ def unlocated_json(downlink_bytes: int) -> dict[str, Any]:
 def locate_products(
     products: Sequence[Product],
     *,
-    orbit: Orbit | None = None,
+    orbit: OrbitFile | Orbit | None = None,
     orbit_sigma_m: float | None = None,
     height_m: float | None = None,
     terrain: Terrain | Path | str | None = None,

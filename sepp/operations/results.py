@@ -59,6 +59,7 @@ def result_json(session: Session, setup: Setup) -> dict[str, Any]:
     result = (last.as_json() if last else unlocated_json(session.inbox.deliveries.byte_count)) | {
         "located": last is not None,
         "simulated": setup.is_simulated or bool(whole and whole.solution.simulated),
+        "made_up_orbit": _made_up_orbit(setup),
         "catalogue": whole.as_json() if whole else None,
         "archive_bytes": session.station.archive.byte_count,
         "onboard_fixes": onboard[-1]["fixes"] if onboard else [],
@@ -96,6 +97,11 @@ def result_text(session: Session, setup: Setup, *, latest: bool = False) -> str:
     return "\n\n".join(paragraphs)
 
 
+def _made_up_orbit(setup: Setup) -> bool:
+    """A recording has the orbit that it was taken on, whatever the scenario says."""
+    return setup.world.scenario.satellite.is_made_up and not setup.recording
+
+
 def _catalogue(session: Session) -> Located | None:
     return _cached_catalogue(tuple(session.all_located)) if session.all_located else None
 
@@ -116,7 +122,7 @@ def _content(session: Session, setup: Setup, warned: Sequence[str]) -> Content:
         len(searches),
         session.inbox.housekeeping,
         session.inbox.modes,
-        setup.is_simulated and setup.world.scenario.satellite.is_made_up,
+        _made_up_orbit(setup),
     )
 
 

@@ -3,7 +3,7 @@
 Their number is bounded, so that a year's archive costs no more to draw than a week's.
 """
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from matplotlib.axes import Axes
@@ -94,7 +94,7 @@ def _draw_passes(content: Content, pictures: Pictures) -> None:
     assert content.located
     regions = maps.regions(content)
     pictures.maps_left_out = max(0, len(regions) - _MOST_MAPS)
-    with_rounds: Iterable[int] = range(len(content.passes))
+    with_rounds: Sequence[int] = range(len(content.passes))
     if len(content.passes) > _MOST_DETAILED_PASSES:
         with_rounds = [track.pass_index for _, track in pictures.signals[:1]]
     for number, (view, passes) in enumerate(regions[:_MOST_MAPS], 1):
@@ -104,7 +104,7 @@ def _draw_passes(content: Content, pictures: Pictures) -> None:
             pictures.rounds[index] = rounds
             prefix, observation = f"pass-{index + 1}", content.passes[index]
             pictures.add(f"{prefix}-bins", signals.band(observation, rounds, cancelled=False))
-            for count, one in enumerate(rounds[:_MOST_SIGNALS], 1):
+            for count, one in enumerate(rounds[: _MOST_SIGNALS // len(with_rounds)], 1):
                 axes = maps.round_map(content, view, index, grid, one)
                 pictures.add(f"{prefix}-round-{count}", axes)
             if rounds:

@@ -16,6 +16,9 @@ class Fix(_Record):
     mirror_probability: float
     carrier_hz: float
     snr_db: float
+    steady_semi_major_m: float | None = None
+    steady_semi_minor_m: float | None = None
+    """Of the ellipse if both oscillators are steady. Version 1 of the state has neither."""
 
 
 class Score(_Record):
@@ -36,8 +39,16 @@ class Score(_Record):
 class Result(_Record):
     downlink_bytes: int = 0
     fixes: tuple[Fix, ...] = ()
+    unplaced: int = 0
+    """How many signals were heard and not placed."""
+    simulated: bool = False
     scores: tuple[Score, ...] | None = None
     """None where there is no truth."""
     notes: tuple[str, ...] = ()
     error: str | None = None
     """The input could not be used. Such a run is not saved, and so is tried again."""
+
+    @property
+    def is_simulated(self) -> bool:
+        """An input may carry the simulator's mark, its truth, or both."""
+        return self.simulated or self.scores is not None

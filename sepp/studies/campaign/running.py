@@ -14,11 +14,12 @@ from qdg.jit import thread_count
 from sepp.progress import progress
 from sepp.studies.campaign import plots, tables, workers
 from sepp.studies.campaign.plan import Run, Simulated
-from sepp.studies.campaign.state import VERSION, State
+from sepp.studies.campaign.state import State
 from sepp.studies.campaign.sweeps import number_of
 
 MAX_WORKERS = 512
 
+_JSON_VERSION = 1
 _OUTPUTS = ("table.csv", "runs.csv", *(f"{name}.png" for name in plots.NAMES))
 
 
@@ -30,11 +31,11 @@ class Campaign:
 
     @property
     def simulated(self) -> bool:
-        return any(result.scores is not None for _, result in self.done)
+        return any(result.is_simulated for _, result in self.done)
 
     def as_json(self) -> dict[str, Any]:
         points = [summary.as_json() for summary in self.summaries]
-        return {"version": VERSION, "simulated": self.simulated, "points": points}
+        return {"version": _JSON_VERSION, "simulated": self.simulated, "points": points}
 
     def summary(self) -> str:
         count = len(self.done)

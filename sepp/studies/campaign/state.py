@@ -13,7 +13,7 @@ from qdg.io.output import prepare_folder, write_atomically
 from qdg.io.text.decoding import decode_text, read_bytes
 from sepp.studies.campaign.result import Result
 
-VERSION = 1
+VERSION = 2
 FILE_NAME = "state.jsonl"
 
 _MAX_BYTES = 2**30

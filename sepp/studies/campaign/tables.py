@@ -34,6 +34,10 @@ class Summary:
     p95_miss_m: float | None
     median_semi_major_m: float | None
     median_bytes: float | None
+    median_steady_semi_major_m: float | None
+    unplaced: int
+    """Signals that were heard and not placed, over all the runs."""
+    simulated: bool
 
     @property
     def detection(self) -> tuple[int, int]:
@@ -58,6 +62,7 @@ def _summary(point: Point, results: Sequence[Result]) -> Summary:
     scored = [result for result in sound if result.scores is not None]
     scores = [score for result in scored for score in result.scores or ()]
     misses_m = [score.miss_m for score in scores if score.miss_m is not None]
+    steady_m = [f.steady_semi_major_m for r in sound for f in r.fixes if f.steady_semi_major_m]
     return Summary(
         point,
         runs=len(results),
@@ -72,6 +77,9 @@ def _summary(point: Point, results: Sequence[Result]) -> Summary:
         p95_miss_m=_quantile(misses_m, 0.95),
         median_semi_major_m=_quantile([f.semi_major_m for r in sound for f in r.fixes], 0.5),
         median_bytes=_quantile([r.downlink_bytes for r in sound], 0.5),
+        median_steady_semi_major_m=_quantile(steady_m, 0.5),
+        unplaced=sum(result.unplaced for result in sound),
+        simulated=any(result.is_simulated for result in results),
     )
 
 
@@ -101,9 +109,11 @@ def _cells(s: Summary) -> dict[str, str]:
         "miss": distance(s.median_miss_m),
         "miss 95%": distance(s.p95_miss_m),
         "semi-major": distance(s.median_semi_major_m),
+        "if steady": distance(s.median_steady_semi_major_m),
         "coverage": percent(s.held / s.found) if s.found else "",
         "wrong side": str(s.wrong_side) if s.found else "",
         "false": "" if s.false_fixes is None else str(s.false_fixes),
+        "unplaced": str(s.unplaced or ""),
     }
 
 
@@ -120,11 +130,15 @@ def runs_csv(done: Done) -> str:
     first = done[0][0]
     case = "seed" if isinstance(first.source, Simulated) else "pass"
     scored = [name for name in Score.model_fields if name != "fix"]
-    names = [*first.point, case, "downlink_bytes", *scored, *Fix.model_fields, "notes", "error"]
+    steady = [name for name in Fix.model_fields if name.startswith("steady_")]
+    fixed = [name for name in Fix.model_fields if name not in steady]
+    names = [*first.point, case, "downlink_bytes", *scored, *fixed, "notes", "error"]
+    names += [*steady, "unplaced", "simulated"]
     rows = (
         _typed(run.point)
         | {case: run.case, "downlink_bytes": result.downlink_bytes}
         | {"notes": "; ".join(result.notes), "error": result.error}
+        | {"unplaced": result.unplaced, "simulated": result.is_simulated}
         | finding
         for run, result in done
         for finding in list(_findings(result)) or [{}]

@@ -157,13 +157,17 @@ def _result(
             mirror_probability=emitter.mirror.probability if emitter.mirror else 0,
             carrier_hz=emitter.carrier_hz,
             snr_db=emitter.snr_db,
+            steady_semi_major_m=steady.semi_major_m if steady else None,
+            steady_semi_minor_m=steady.semi_minor_m if steady else None,
         )
-        for emitter in emitters
+        for emitter, steady in ((each, each.ellipse95_steady) for each in emitters)
     )
     scores = (_score(outcome, located) for outcome in score(truths or [], emitters)[0])
     return Result(
         downlink_bytes=located.downlink_bytes if located else 0,
         fixes=tuple(fixes),
+        unplaced=len(located.solution.unplaced) if located else 0,
+        simulated=bool(located and located.solution.simulated),
         scores=None if truths is None else tuple(scores),
         notes=notes,
     )

@@ -68,9 +68,11 @@ def blind_row(outcome: Outcome) -> tuple[str, str]:
     if outcome.place is None:
         return outcome.truth.name, "not found"
     side = "its mirror is " * outcome.on_mirror
+    steady = outcome.place.ellipse95_steady
     return outcome.truth.name, (
         f"{side}{length(outcome.miss_m)} off, {'inside' if outcome.held else 'outside'} an "
         f"ellipse of {axes_of(outcome.place.ellipse95)}"
+        + (f" ({axes_of(steady)} if the oscillators are steady)" if steady else "")
     )
 
 

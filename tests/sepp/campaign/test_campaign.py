@@ -53,6 +53,7 @@ def test_a_sweep_tells_budgets_and_powers_apart(reference):
     assert float(table[2]["median_bytes"]) <= 600 < float(table[3]["median_bytes"])
     runs = rows_of(reference / "runs.csv")[-2:]
     misses_m = [float(run["miss_m"]) for run in runs]
+    assert all(0 < float(run["steady_semi_major_m"]) <= float(run["semi_major_m"]) for run in runs)
     assert 0 < min(misses_m) < max(misses_m) < 3000
     assert float(table[3]["median_miss_m"]) == pytest.approx(np.mean(misses_m))
     assert int(table[3]["held"]) == sum(run["held"] == "True" for run in runs)
@@ -180,6 +181,7 @@ def test_a_folder_of_passes_is_reprocessed_around_a_bad_one(run_sepp, tmp_path):
     assert monday["pass"] == "'=monday"
     assert float(monday["miss_m"]) < 3000
     assert (tuesday["miss_m"], round(float(tuesday["lat_deg"]), 1)) == ("", 69.3)
+    assert (tuesday["simulated"], wednesday["simulated"]) == ("True", "False")
     assert 0 < int(tuesday["downlink_bytes"]) <= 1000
     assert "is empty" in wednesday["error"]
     assert "compressed already" in run_sepp(*command, "--set", "bit_depth=2").err
@@ -219,12 +221,19 @@ def test_errors_are_refused_before_any_work(run_sepp, tmp_path, arguments, remed
     assert not (tmp_path / "out").exists()
 
 
-def test_the_state_of_version_1_is_read_and_a_newer_one_refused(tmp_path):
+def test_the_state_of_each_version_is_read_and_a_newer_one_refused(tmp_path):
     release, results = read_state(SAMPLE)
     first = next(iter(results.values()))
     assert (release, len(results), first.downlink_bytes) == ("0.1.0", 2, 299)
     assert first.scores[0].miss_m == pytest.approx(700.344, abs=1e-3)
-    (path := tmp_path / "state.jsonl").write_text('{"version": 2}\n')
+    (second,) = read_state(SAMPLE.with_name("campaign-v2.jsonl"))[1].values()
+    assert (first.fixes[0].steady_semi_major_m, first.unplaced, first.is_simulated) == (
+        None,
+        0,
+        True,
+    )
+    assert 0 < second.fixes[0].steady_semi_major_m <= second.fixes[0].semi_major_m
+    (path := tmp_path / "state.jsonl").write_text('{"version": 3}\n')
     with pytest.raises(InputError, match="upgrade sepp-qdg"):
         read_state(path)
     path.write_text(SAMPLE.read_text().replace("downlink_bytes", "x", 1))
