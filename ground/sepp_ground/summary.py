@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from qdg.emitter import Emitter, Method, PassRecord, Unplaced, Waveform
 from qdg.io.text.decoding import printable
 from sepp_ground import wording
-from sepp_ground.surface import Surface, surface_of
+from sepp_ground.surface import probably_moves, surface_of
 from sepp_ground.wording import counted, format_place, period_of, waveform_name
 
 _MOST_LINES = 24
@@ -42,7 +42,7 @@ def describe(title: str, emitter: Emitter, *, held_still: bool, by_pass: bool) -
     if emitter.drift_hz_s is not None:
         rows.append(("drift", wording.drift_of(emitter.drift_hz_s)))
     rows.append(("mirror", _mirror(emitter)))
-    if held_still and surface is Surface.SEA:
+    if held_still and probably_moves(emitter):
         rows.append(("caution", wording.MAY_MOVE))
     if emitter.first_heard and emitter.last_heard:
         share = f", {wording.heard_in(emitter)}" if by_pass else ""

@@ -36,6 +36,11 @@ def surface_of(emitter: Emitter, place: Emitter | Mirror | None = None) -> Surfa
     return surface_under(place.lat_deg, place.lon_deg, ellipse)
 
 
+def probably_moves(emitter: Emitter) -> bool:
+    """One at sea is likely on a ship, unless several passes found it in the same place."""
+    return surface_of(emitter) is Surface.SEA and sum(each.heard for each in emitter.passes) < 2
+
+
 @lru_cache(maxsize=4096)
 def surface_under(lat_deg: float, lon_deg: float, ellipse: Ellipse) -> Surface:
     """Land or sea only if the whole ellipse is, with room for the coastline's own error."""

@@ -61,6 +61,10 @@ def test_the_summary_tells_each_pass_and_lists_beacons_last():
     assert assumptions.startswith("Assumes that emitters stand still")
 
 
+def test_an_emitter_that_stays_at_one_place_at_sea_needs_no_speed():
+    assert "--emitter-speed" not in located([emitter(AT_SEA, (0, 1))], 2).summary()
+
+
 def test_a_speed_that_was_given_is_not_suggested():
     text = located([emitter(AT_SEA)], settings=SearchSettings(emitter_speed_m_s=8)).summary()
     assert "--emitter-speed" not in text and "up to 8 m/s" in text

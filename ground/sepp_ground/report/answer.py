@@ -7,7 +7,7 @@ from sepp_ground.report.drawing import colour
 from sepp_ground.report.markup import Html, image, section, tag
 from sepp_ground.report.pictures import SMALL, Pictures
 from sepp_ground.summary import findings
-from sepp_ground.surface import Surface, surface_of
+from sepp_ground.surface import probably_moves, surface_of
 from sepp_ground.timeline import Topic
 from sepp_ground.wording import axes_of, counted, length, percent, position, rounded
 
@@ -145,13 +145,14 @@ def signal_of(emitter: Emitter) -> str:
     return f"{name[0].upper()}{name[1:]}, {width} wide, at {carrier}"
 
 
-def sea_cautions(content: Content) -> list[str]:
-    located = content.located
-    return [
-        f"{wording.emitter_name(index, emitter)}: {wording.MAY_MOVE}"
+def sea_caution(content: Content) -> str | None:
+    numbers = [
+        str(index + 1)
         for index, emitter in enumerate(content.answer)
-        if surface_of(emitter) is Surface.SEA and (located is None or located.held_still(index))
+        if probably_moves(emitter) and (not content.located or content.located.held_still(index))
     ]
+    name = "Each of emitters" if len(numbers) > 1 else "Emitter"
+    return f"{name} {', '.join(numbers)}: {wording.MAY_MOVE}" if numbers else None
 
 
 def _fix_card(content: Content, pictures: Pictures, index: int) -> Html:

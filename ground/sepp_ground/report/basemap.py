@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from enum import Enum
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,14 @@ _GRATICULE_STEPS_DEG = [
     *(digit * 10.0**power for power in range(-5, 1) for digit in (1, 2, 5)),
     *(10.0, 15.0, 30.0, 45.0),
 ]
+
+
+class Corner(Enum):
+    """Where a colour key may stand, in order of choice. The scale has the fourth corner."""
+
+    LOWER_RIGHT = (1, -1)
+    UPPER_RIGHT = (1, 1)
+    UPPER_LEFT = (-1, 1)
 
 
 class Room:
@@ -105,15 +114,16 @@ def colour_key(
     label: str,
     colours: Colormap,
     limits: tuple[float, float],
-    top: bool = False,
+    corner: Corner,
     ticks: Mapping[float, str] | None = None,
 ) -> Bbox:
-    """A small colour bar in a corner on the right. Returns the kilometres that it covers."""
+    """A small colour bar. Returns the kilometres that it covers."""
     radius_km = axes.get_xlim()[1]
     inch = 2 * radius_km / (axes.figure.bbox.width / axes.figure.dpi)
     width, height = max(1.35, 0.063 * len(label) + 0.15) * inch, 0.44 * inch
-    left = radius_km - 0.05 * inch - width
-    bottom = radius_km - 0.2 * inch - height if top else -radius_km + 0.05 * inch
+    east, north = corner.value
+    left = radius_km - 0.05 * inch - width if east > 0 else -radius_km + 0.05 * inch
+    bottom = radius_km - 0.22 * inch - height if north > 0 else -radius_km + 0.05 * inch
     backing: dict[str, Any] = {"facecolor": "white", "alpha": 0.92, "linewidth": 0, "zorder": 9}
     axes.add_artist(Rectangle((left, bottom), width, height, **backing))
     start, end = left + 0.08 * inch, left + width - 0.08 * inch

@@ -13,18 +13,20 @@ from qdg.geodesy import distance_m, elevation_deg, to_ecef_m
 from qdg.paper.grid import MapGrid
 from qdg.problem import Observation
 from sepp_ground.onboard import has_ellipse
-from sepp_ground.report.basemap import LABEL_PT, Room, basemap, colour_key, overlay
+from sepp_ground.report.basemap import LABEL_PT, Corner, Room, basemap, colour_key, overlay
 from sepp_ground.report.content import Content, starts_s
 from sepp_ground.report.drawing import GLOW, INK, MUTED, colour
 from sepp_ground.report.projection import MAX_RADIUS_KM, View
 from sepp_ground.report.rings import outline_deg
 from sepp_ground.report.rounds import Round
-from sepp_ground.report.tracks import draw_dated_tracks, draw_track
+from sepp_ground.report.tracks import draw_track, draw_tracks, label_tracks
 
 _SAME_MAP_M = 5.5e6
 """Passes further apart than this cannot have heard the same emitter."""
 _LEAST_RADIUS_KM, _FOOTPRINT_RADIUS_KM = 1300.0, 3700.0
 _CLOSE_UP_IN = 3.1
+_KEY_REACH_IN = (1.65, 0.75)
+"""From its corner, across and up."""
 _MOST_MARKED = 60
 """Emitters on one map."""
 _MOST_HORIZON_PASSES = 3
@@ -70,7 +72,7 @@ def overview(
 ) -> Axes:
     """`glow` holds the rounds whose SNR is shown."""
     axes = basemap(view, side_in)
-    room, top = Room(axes, view), _is_under_key(view, content.emitters)
+    room, corner = Room(axes, view), _emptiest_corner(content, view, passes, side_in)
     if glow:
         heard = {each.emitter_index for each in glow}
         range_db = max(_snr_range_db(content.emitters[index]) for index in heard)
@@ -78,11 +80,12 @@ def overview(
         range_db = min(range_db, 10.0) if len(heard) > 1 else range_db
         relative_db = np.max([_joint_db(glow, index) for index in heard], axis=0)
         overlay(axes, grid, relative_db, GLOW, (-range_db, 0))
-        room.take(colour_key(axes, "SNR from its peak (dB)", GLOW, (-range_db, 0), top))
+        room.take(colour_key(axes, "SNR from its peak (dB)", GLOW, (-range_db, 0), corner))
+    inks = draw_tracks(axes, view, content, passes, room, corner)
+    _fixes(axes, view, content, room)
+    label_tracks(axes, view, content, passes, room, inks)
     if len(passes) <= _MOST_HORIZON_PASSES:
         _horizon(axes, grid, [content.passes[index] for index in passes], room)
-    _fixes(axes, view, content, room)
-    draw_dated_tracks(axes, view, content, passes, room, key_on_top=top)
     room.drop_covered_names()
     return axes
 
@@ -131,7 +134,8 @@ def round_map(content: Content, view: View, pass_index: int, grid: MapGrid, one:
     if peak_db := float(one.snr_db.max()):
         limits_db = max(0, peak_db - _snr_range_db(emitter)), peak_db
         overlay(axes, grid, one.snr_db, GLOW, limits_db)
-        colour_key(axes, "SNR (dB)", GLOW, limits_db, _is_under_key(view, [emitter]))
+        corner = _emptiest_corner(content, view, [pass_index], _CLOSE_UP_IN)
+        colour_key(axes, "SNR (dB)", GLOW, limits_db, corner)
     draw_track(axes, view, content.passes[pass_index])
     _emitters(axes, view, {one.emitter_index: emitter}, Room(axes, view))
     return axes
@@ -161,10 +165,18 @@ def _fixes(axes: Axes, view: View, content: Content, room: Room) -> None:
         draw_truth(axes, view.project_km(truth.lat_deg, truth.lon_deg))
 
 
-def _is_under_key(view: View, emitters: Sequence[Emitter]) -> bool:
-    """Whether a colour key in the lower right corner would hide a fix."""
-    places = (view.project_km(each.lat_deg, each.lon_deg) / view.radius_km for each in emitters)
-    return any(east > -0.1 and north < -0.6 for east, north in places)
+def _emptiest_corner(content: Content, view: View, passes: Sequence[int], side_in: float) -> Corner:
+    """Where a colour key hides the fewest fixes and mirrors, and then the least of the tracks."""
+    places = [place for each in content.emitters for place in (each, each.mirror) if place]
+    fixes_km = view.project_km([p.lat_deg for p in places], [p.lon_deg for p in places])
+    tracks_km = np.concatenate([view.project_km(*content.tracks_deg[index]) for index in passes])
+    inner_km = view.radius_km * (1 - 2 * np.array(_KEY_REACH_IN) / side_in)
+
+    def hidden(corner: Corner) -> list[int]:
+        under = (np.all(each * corner.value > inner_km, axis=1) for each in (fixes_km, tracks_km))
+        return [int(each.sum()) for each in under]
+
+    return min(Corner, key=hidden)
 
 
 def _joint_db(rounds: Sequence[Round], emitter_index: int) -> Floats:

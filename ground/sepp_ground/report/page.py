@@ -38,7 +38,7 @@ def report_html(content: Content, pictures: Pictures) -> str:
     heading = tag("h1", *(piece for part in headline for piece in (tag("span.whole", part), " ")))
     assumptions = tag("p.assumptions", content.assumptions) if content.assumptions else None
     header = [_origin(content), heading, answer.summary(content), assumptions]
-    warnings = [*dict.fromkeys(content.warnings), *answer.sea_cautions(content)]
+    warnings = [*dict.fromkeys(content.warnings), *filter(None, [answer.sea_caution(content)])]
     unplaced = listing.unplaced(content, pictures)
     main = tag(
         "main",

@@ -11,7 +11,7 @@ from matplotlib.colors import LinearSegmentedColormap
 
 from qdg.arrays import Floats
 from qdg.problem import Observation
-from sepp_ground.report.basemap import LABEL_PT, Room, colour_key
+from sepp_ground.report.basemap import LABEL_PT, Corner, Room, colour_key
 from sepp_ground.report.content import Content, ground_track_deg, span_s
 from sepp_ground.report.drawing import INK
 from sepp_ground.report.projection import View
@@ -34,10 +34,10 @@ def draw_track(axes: Axes, view: View, observation: Observation) -> None:
     axes.plot(*tip_km, marker=(3, 0, turn_deg), color=INK, markersize=6, zorder=5)
 
 
-def draw_dated_tracks(
-    axes: Axes, view: View, content: Content, passes: Sequence[int], room: Room, *, key_on_top: bool
-) -> None:
-    """Many tracks are plain lines from a dot, coloured by date. The latest are labelled first."""
+def draw_tracks(
+    axes: Axes, view: View, content: Content, passes: Sequence[int], room: Room, corner: Corner
+) -> Sequence[Any]:
+    """Many tracks are plain lines from a dot, coloured by date. Returns each one's colour."""
     tracks_km = [view.project_km(*content.tracks_deg[index]) for index in passes]
     times_s = np.array([content.passes[at].acquisitions[0].grid.start_us / 1e6 for at in passes])
     inks: Any = [INK] * len(passes)
@@ -54,14 +54,22 @@ def draw_dated_tracks(
         ticks = {first_s: _date(first_s), last_s: _date(last_s)}
         if ticks[first_s] == ticks[last_s]:
             ticks = {time_s: _clock(time_s) for time_s in ticks}
-        room.take(colour_key(axes, "Time of pass", _AGE, (first_s, last_s), key_on_top, ticks))
-    ends_km = np.array([track[[0, -1]] for track in tracks_km])
-    for at in np.argsort(-times_s)[:_MOST_LABELS]:
+        room.take(colour_key(axes, "Time of pass", _AGE, (first_s, last_s), corner, ticks))
+    return list(inks)
+
+
+def label_tracks(
+    axes: Axes, view: View, content: Content, passes: Sequence[int], room: Room, inks: Sequence[Any]
+) -> None:
+    """With their times, where there is room. The latest have the first choice."""
+    ends_km = np.array([view.project_km(*content.tracks_deg[index])[[0, -1]] for index in passes])
+    spans_s = [span_s(content.passes[index]) for index in passes]
+    for at in sorted(range(len(passes)), key=lambda at: spans_s[at], reverse=True)[:_MOST_LABELS]:
         others_km = np.delete(ends_km, at, axis=0).reshape(-1, 1, 2)
         gaps_km = np.linalg.norm(others_km - ends_km[at], axis=2).min(axis=0, initial=np.inf)
         # The lonelier end leaves less doubt of which track is meant.
         end = int(len(passes) > _MOST_DOTTED and gaps_km[1] > gaps_km[0])
-        _label(axes, room, ends_km[at], span_s(content.passes[passes[at]]), end, inks[at])
+        _label(axes, room, ends_km[at], spans_s[at], end, inks[at])
 
 
 def _label(

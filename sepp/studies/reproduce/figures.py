@@ -16,7 +16,7 @@ from qdg.arrays import Floats
 from qdg.paper.grid import MapGrid
 from qdg.paper.maps import SnrMap
 from sepp.studies.reproduce.experiment import Experiment, from_centre_m
-from sepp_ground.report.basemap import basemap, colour_key, overlay
+from sepp_ground.report.basemap import Corner, basemap, colour_key, overlay
 from sepp_ground.report.drawing import GLOW, INK, MUTED, chart, colour, house_style, png
 from sepp_ground.report.projection import View
 from sepp_ground.report.tracks import draw_track
@@ -86,7 +86,7 @@ def _map(
     axes = basemap(view, _SIDE_IN)
     overlay(axes, grid, values, *key[1:])
     axes.add_artist(Circle((0, 0), view.radius_km, fill=False, color=MUTED, lw=0.4, zorder=4))
-    colour_key(axes, *key, top=len(truths) > 1)
+    colour_key(axes, *key, Corner.UPPER_RIGHT if len(truths) > 1 else Corner.LOWER_RIGHT)
     draw_track(axes, view, done.observation)
     for truth in truths:
         east_km, north_km = view.project_km(truth.lat_deg, truth.lon_deg)
