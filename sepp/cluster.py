@@ -1,9 +1,10 @@
 """Work on a Dask cluster, for campaigns and for the passes of a large archive."""
 
 import os
+import pickle
 from collections.abc import Callable, Generator, Sequence
 from importlib.metadata import version
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from qdg.errors import InputError, RunError, warn
 
@@ -37,8 +38,10 @@ def as_finished(
         if not client.nthreads():
             warn(f"the scheduler at {address} has no worker yet, so the work waits for one")
         release = version("sepp-qdg")
+        # The work may hold a terrain model, so it travels once and not with each item.
+        sent = client.submit(bytes, pickle.dumps(work), pure=False)
         futures = {
-            client.submit(_on_worker, work, item, release, pure=False): position
+            client.submit(_on_worker, sent, item, release, pure=False): position
             for position, item in enumerate(items)
         }
         try:
@@ -48,9 +51,9 @@ def as_finished(
             raise RunError(f"the cluster gave up ({type(error).__name__}): {remedy}") from None
 
 
-def _on_worker(work: Callable[[Item], Outcome], item: Item, release: str) -> Outcome:
+def _on_worker(pickled_work: bytes, item: object, release: str) -> Any:
     if release != version("sepp-qdg"):
         raise RunError(f"a worker has sepp-qdg {version('sepp-qdg')}: install {release} on it")
     # The workers fill the cores already.
     os.environ.setdefault("SEPP_THREADS", "1")
-    return work(item)
+    return pickle.loads(pickled_work)(item)

@@ -3,7 +3,6 @@
 import sys
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing, contextmanager
-from functools import partial
 from typing import Any
 
 from qdg.problem import Observation
@@ -38,15 +37,7 @@ def _searched(
         yield from enumerate(map(search, passes))
     else:
         remedy = "look in its workers' logs, or leave --scheduler out"
-        yield from cluster.as_finished(partial(_on_worker, search), passes, scheduler, remedy)
-
-
-def _on_worker(search: Search, one_pass: Observation) -> Any:
-    """Threads of the BLAS would change the order of sums, and with it a fix's last digits."""
-    from qdg.jit import serial_blas
-
-    with serial_blas():
-        return search(one_pass)
+        yield from cluster.as_finished(search, passes, scheduler, remedy)
 
 
 @contextmanager

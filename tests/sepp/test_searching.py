@@ -38,6 +38,8 @@ def test_a_session_that_located_each_pass_alone_reports_one_joint_fix(flown):
     assert whole["downlink_bytes"] > 1.5 * result["downlink_bytes"]
     (last,), (joint,) = result["emitters"], whole["emitters"]
     assert joint["ellipse95"]["semi_major_m"] < last["ellipse95"]["semi_major_m"]
+    assert [each["pass_index"] for each in joint["passes"] if each["snr_db"]] == [0, 1]
+    assert joint["first_heard"] < last["first_heard"] < last["last_heard"] == joint["last_heard"]
     assert "acquisitions in 2 passes" in (flown / "report.html").read_text(encoding="utf-8")
     with (flown / "housekeeping.csv").open() as file:
         rows = list(csv.DictReader(file))

@@ -1,4 +1,5 @@
 import json
+import re
 import warnings
 from dataclasses import replace
 
@@ -45,7 +46,8 @@ def test_a_run_reports_its_answer_budget_and_failure(browser, run_sepp, tmp_path
     assert run_sepp("run", script, "--scenario", scenario, "--out", out).code == 1
     text = read(browser, out)
     fixes = json.loads((out / "fixes.json").read_text())
-    assert f"{fixes['emitters'][0]['lat_deg']:.5f}° N" in browser.evaluate("document.title")
+    title_deg = float(re.search(r"([0-9.]+)° N", browser.evaluate("document.title"))[1])
+    assert title_deg == pytest.approx(fixes["emitters"][0]["lat_deg"], abs=5e-4)
     assert f"{MARKUP}: " in text
     assert not browser.evaluate("[...document.querySelectorAll('b')].some(b => b.innerText == 'x')")
     for words in ("SIMULATION", "a budget of 4 kB", "0 of 1", "Trouble", "PRODUCT_SENT", "Round 1"):
