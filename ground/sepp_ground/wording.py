@@ -83,7 +83,8 @@ def drift_of(drift_hz_s: float) -> str:
 
 
 def band_of(signal: Unplaced) -> str:
-    return f"{signal.low_hz / 1e6:.4f} to {signal.high_hz / 1e6:.4f} MHz"
+    edges = dict.fromkeys(f"{hz / 1e6:.4f}" for hz in (signal.low_hz, signal.high_hz))
+    return f"{' to '.join(edges)} MHz"
 
 
 def is_beacon(emitter: Emitter) -> bool:
@@ -111,7 +112,7 @@ def period(start_s: float, end_s: float) -> str:
     start, end = (
         format_utc(int(time_s) * 10**6)[:19].replace("T", " ") for time_s in (start_s, end_s)
     )
-    return f"{start} to {end.removeprefix(start[:11])} UTC"
+    return f"{start} UTC" if start == end else f"{start} to {end.removeprefix(start[:11])} UTC"
 
 
 def period_of(start: str, end: str) -> str:

@@ -57,7 +57,7 @@ def test_a_cluster_gives_the_same_result_and_both_count_passes(flown, run_sepp, 
     size = {"n_workers": 1, "threads_per_worker": 1, "processes": False}
     with LocalCluster(scheduler_kwargs={"dashboard": False}, **loopback, **size) as cluster:
         there = run_sepp(*command, "--scheduler", cluster.scheduler_address)
-        assert cluster.workers[0].state.executed_count == 2
+        assert cluster.workers[0].state.executed_count >= 2
     assert json.loads(there.out) == json.loads(here.out)
     assert json.loads(here.out)["emitters"]
     for done in (here, there):

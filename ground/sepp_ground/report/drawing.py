@@ -97,12 +97,14 @@ def mark_simulated(axes: Axes) -> None:
     axes.figure.text(inset[0], 1 - inset[1], "simulated", size=7.5, va="top", bbox=box)
 
 
-def png(axes: Axes) -> bytes:
+def png(axes: Axes, *, palette: bool = False) -> bytes:
     """The whole figure that the axes are in. A palette makes it a third of the size."""
     figure, data = axes.figure, io.BytesIO()
     assert isinstance(figure, Figure)
     figure.set_dpi(_DPI)
     pixels, size = FigureCanvasAgg(figure).print_to_buffer()  # type: ignore[no-untyped-call]
     picture = Image.frombuffer("RGBA", size, pixels).convert("RGB")
-    picture.quantize(method=Image.Quantize.FASTOCTREE).save(data, "png", compress_level=4)
+    if palette:
+        picture = picture.quantize(method=Image.Quantize.FASTOCTREE)
+    picture.save(data, "png", compress_level=4)
     return data.getvalue()

@@ -46,7 +46,7 @@ class Pictures:
     def add(self, name: str, axes: Axes) -> None:
         if self.simulated:
             mark_simulated(axes)
-        self.png[name] = png(axes)
+        self.png[name] = png(axes, palette=True)
 
 
 def draw(content: Content) -> Pictures:

@@ -127,7 +127,7 @@ def test_the_projection_is_that_of_the_scoring(place):
 )
 def test_land_is_drawn_where_the_terrain_model_has_it(view, tmp_path):
     (path := tmp_path / "map.png").write_bytes(png(basemap(view, 2, labelled=False)))
-    pixels = np.asarray(Image.open(path).convert("RGB"))[::-4, ::4].astype(int)
+    pixels = np.asarray(Image.open(path))[::-4, ::4].astype(int)
     across_m = 1e3 * view.radius_km * np.linspace(-1, 1, len(pixels))
     lat_deg, lon_deg = displaced(view.lat_deg, view.lon_deg, *np.meshgrid(across_m, across_m))
     # The two sources differ over Antarctica's ice shelves, and over the rock beneath its ice.
