@@ -59,7 +59,7 @@ def test_a_cluster_gives_the_same_result_and_both_count_passes(flown, run_sepp, 
         there = run_sepp(*command, "--scheduler", cluster.scheduler_address)
         assert cluster.workers[0].state.executed_count >= 2
     assert json.loads(there.out) == json.loads(here.out)
-    assert json.loads(here.out)["emitters"]
+    assert json.loads(here.out)["emitters"] and json.loads(here.out)["simulated"]
     for done in (here, there):
         assert "Searched pass 1 of 2\nSearched pass 2 of 2" in done.err
 

@@ -63,6 +63,7 @@ def test_a_run_reports_its_answer_budget_and_failure(browser, run_sepp, tmp_path
     text = read(browser, tmp_path / "again")
     assert "99 bytes are damaged" in again.err
     assert "99 bytes are damaged" in text
+    assert "SIMULATION" in text and "SIMULATED" in again.out
     assert "simulated truth" not in text.lower()
 
 

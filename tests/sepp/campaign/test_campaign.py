@@ -181,7 +181,7 @@ def test_a_folder_of_passes_is_reprocessed_around_a_bad_one(run_sepp, tmp_path):
     assert monday["pass"] == "'=monday"
     assert float(monday["miss_m"]) < 3000
     assert (tuesday["miss_m"], round(float(tuesday["lat_deg"]), 1)) == ("", 69.3)
-    assert (monday["simulated"], wednesday["simulated"]) == ("True", "False")
+    assert (tuesday["simulated"], wednesday["simulated"]) == ("True", "False")
     assert 0 < int(tuesday["downlink_bytes"]) <= 1000
     assert "is empty" in wednesday["error"]
     assert "compressed already" in run_sepp(*command, "--set", "bit_depth=2").err
