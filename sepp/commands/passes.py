@@ -48,7 +48,8 @@ def command(
         Path | None, typer.Option(metavar="FILE", help="In place of the scenario's orbit.")
     ] = None,
     satellite: Annotated[
-        str | None, typer.Option(help="Name or number, if the orbit file holds several.")
+        str | None,
+        typer.Option(metavar="NAME", help="Name or number, if the orbit file holds several."),
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:

@@ -61,17 +61,19 @@ def command(
             rich_help_panel="Time",
         ),
     ] = False,
-    host: Annotated[str, _option("ZeroMQ's address. Others need --keys.", "Link")] = _LOOPBACK,
+    host: Annotated[
+        str, _option("ZeroMQ's address. Others need --keys.", "Link", "IP")
+    ] = _LOOPBACK,
     port: Annotated[
-        int, _option("ZeroMQ's port. 0 takes a free one.", "Link", min=0, max=65_535)
+        int, _option("ZeroMQ's port. 0 takes a free one.", "Link", "N", min=0, max=65_535)
     ] = 5555,
     keys: Annotated[
         Path | None, _option("Require the CURVE keys here, made if absent.", "Link", "DIR")
     ] = None,
     tcp_port: Annotated[
-        int | None, _option("Serve bare packets on this port too.", "Link", min=0, max=65_535)
+        int | None, _option("Serve bare packets on this port too.", "Link", "N", min=0, max=65_535)
     ] = None,
-    tcp_host: Annotated[str, _option("The bare packets' address.", "Link")] = _LOOPBACK,
+    tcp_host: Annotated[str, _option("The bare packets' address.", "Link", "IP")] = _LOOPBACK,
     tcp_unauthenticated: Annotated[
         bool,
         typer.Option(

@@ -126,6 +126,8 @@ def _recording_arguments(options: "RecordingOptions | None") -> list[str]:
         "channels": options.channel_count,
         "header-bytes": options.header_bytes or None,
         "time-from": options.time_from,
+        "time-zone": options.time_zone,
+        "join": options.join,
     }
     words = [f"--{name}={value}" for name, value in values.items() if value is not None]
     return words + ["--swap-iq"] * options.swap_iq + ["--swap-antennas"] * options.swap_antennas

@@ -5,6 +5,7 @@ import socket
 import subprocess
 import sys
 import time
+from dataclasses import fields, replace
 from itertools import islice
 from pathlib import Path
 from xml.etree import ElementTree
@@ -13,6 +14,7 @@ import numpy as np
 import pytest
 
 import sepp
+from qdg.io.iq.capture import Join, RecordingOptions
 from qdg.io.iq.recording import open_recording
 from qdg.utc import format_utc
 from sepp.emulator.launch import launch_payload
@@ -90,6 +92,13 @@ def test_radio_and_recording_options_reach_the_payload():
     setup = Setup(recording=Path("a b"), speed=2, pluto=pluto_options("ip:127.0.0.1", "digital"))
     expected = ["--speed=2", "--recording=a b", "--pluto=ip:127.0.0.1", "--bench=digital"]
     assert setup.payload_arguments() == expected
+
+
+def test_every_recording_option_reaches_the_payload():
+    given = RecordingOptions("cs16", 1e5, 1.5e9, 10**15, 9.0, 2, 4, "name", True, True)
+    given = replace(given, time_zone="+02:00", join=next(iter(Join)))
+    words = Setup(recording=Path("a"), options=given).payload_arguments()
+    assert len(words) == 1 + len(fields(given))
 
 
 def test_a_bare_recording_is_replayed_with_every_option(run_sepp, script, tmp_path):
