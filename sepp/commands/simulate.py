@@ -9,9 +9,7 @@ def command(
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write.")],
     source: Annotated[
         str | None,
-        typer.Argument(
-            metavar="SCENARIO", help="A TOML file, or a built-in: bleik, bleik-narrow or crowded."
-        ),
+        typer.Argument(metavar="SCENARIO", help="A TOML file, or a built-in such as bleik."),
     ] = None,
     scenario: Annotated[
         str | None, typer.Option(metavar="F", help="The scenario, given as an option.")

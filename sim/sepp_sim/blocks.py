@@ -4,10 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from qdg.arrays import Complexes, Complexes64, Floats
+from qdg.arrays import Complexes, Complexes64, Floats, Floats32, Integers
 
 _MAX_BLOCK_S = 1 / 16
 # A block of this many samples stays in a core's cache.
@@ -62,6 +63,26 @@ class Blocks:
         return round((time_us - self.start_us) / 1e6 * self.sample_rate_hz)
 
 
+class Pulses(NamedTuple):
+    """The like pulses that touch one block."""
+
+    arrivals: Floats
+    """In samples from the block's start."""
+    turns: Floats
+    """The phase of each against the carrier."""
+    shapes: Floats32
+    """Shaped (delays, 2, samples): I and Q, for arrivals evenly spread over one sample."""
+    lead: int
+    """How many samples a shape begins before its arrival."""
+
+
+class Levels(NamedTuple):
+    """A signal's amplitude, which steps to `amplitudes[n]` at the sample `starts[n]`."""
+
+    starts: Integers
+    amplitudes: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class Signal:
     """One signal in the sampled band: a carrier, an envelope, and a gain for each channel."""
@@ -72,5 +93,7 @@ class Signal:
     """Shaped (nodes, 2). The square of a magnitude is the C/N0 in hertz."""
     envelope: Callable[[int], Complexes64] | None = None
     """Makes the envelope of the block with a given number. None is a steady carrier."""
-    on_us: int | None = None
-    off_us: int | None = None
+    pulses: Callable[[int], Pulses] | None = None
+    """In place of an envelope, gives the pulses of the block with a given number."""
+    levels: Levels | None = None
+    """None is an amplitude of one throughout."""

@@ -9,6 +9,7 @@ import numpy as np
 from qdg.arrays import Floats
 from qdg.io.text.quantities import format_quantity
 from qdg.receiver import LIGHT_M_S, Orbit
+from sepp_sim import switching
 from sepp_sim.blocks import Blocks, Signal
 from sepp_sim.oscillator import OscillatorPhase
 from sepp_sim.platform import Trajectory
@@ -19,6 +20,7 @@ from sepp_sim.sections import EmitterOscillator
 
 # The band is checked at no more than this many times, spread over the acquisitions in question.
 _BAND_CHECKS = 500
+_MOST_TIMES = 10**6
 # A frequency is the change of phase over this long.
 _DIFFERENCE_S = 0.1
 
@@ -38,6 +40,7 @@ class SimulatedEmitter:
         """The number is the emitter's index in the scenario, and names its random streams."""
         self.settings = emitter = scenario.emitters[number]
         self.path = RadioPath(emitter, scenario, orbit)
+        self._plan = scenario.plan
         self._slope_db = scenario.front_end.slope_db
         self._waveform_key = stream_key(scenario.seed, "emitter", number)
         self._oscillator = OscillatorPhase(
@@ -57,20 +60,30 @@ class SimulatedEmitter:
         """
         # These bring Numba and SciPy, which are slow to import.
         from sepp_sim.front_end import Passband
-        from sepp_sim.waveforms import Reception, received_signal
+        from sepp_sim.waveforms import received_signal
+        from sepp_sim.waveforms.reception import Reception
 
         emitter, rate_hz = self.settings, blocks.sample_rate_hz
-        arrival = self.path.arrival(trajectory, emitter.middle_heard_hz(center_hz, rate_hz))
-        if not arrival.gains.any():
+        heard_hz = emitter.middle_heard_hz(center_hz, rate_hz)
+        arrival = self.path.arrival(trajectory, heard_hz)
+        sent_s = trajectory.offsets_s - arrival.delay_s
+        levels = switching.levels(emitter, self._plan.start_us, blocks, sent_s)
+        if not arrival.gains.any() or (levels and not levels.amplitudes.any()):
             return None
         cycles = blocks.tone_cycles(emitter.carrier_hz - center_hz) + receiver_cycles
         cycles -= emitter.carrier_hz * arrival.delay_s
-        cycles += self._oscillator.cycles(blocks.start_us, blocks.nodes_s - arrival.delay_s)
-        carrier = Signal(cycles, arrival.gains, on_us=emitter.on_us, off_us=emitter.off_us)
-        passband = Passband(rate_hz, self._slope_db)
-        return received_signal(
-            Reception(emitter, self._waveform_key, blocks, passband, carrier, arrival.delay_s)
+        cycles += self._oscillator.cycles(blocks.start_us, sent_s)
+        reception = Reception(
+            emitter,
+            self._waveform_key,
+            blocks,
+            Passband(rate_hz, self._slope_db),
+            Signal(cycles, arrival.gains, levels=levels),
+            sent_s,
+            heard_hz - emitter.carrier_hz,
+            self._plan.middle_us,
         )
+        return received_signal(reception)
 
     def unheard(
         self,
@@ -107,7 +120,12 @@ class SimulatedEmitter:
         off_s = ((self.settings.off_us or np.inf) - first_us) / 1e6
         ends_s = np.minimum(starts_s + duration_s, off_s)
         on = begins_s < ends_s
-        return np.linspace(begins_s[on], ends_s[on], 2 + int(duration_s)).ravel()
+        power, since_s = self.settings.power, (first_us - self._plan.start_us) / 1e6
+        # A duty cycle is sampled often enough that no burst falls between two times.
+        step_s = min(1.0, (power and power.on_s) or 1.0)
+        count = 2 + min(int(duration_s / step_s), _MOST_TIMES // len(starts_s))
+        times_s = np.linspace(begins_s[on], ends_s[on], count).ravel()
+        return times_s[switching.amplitude(power, since_s + times_s) > 0]
 
     def _heard_hz(self, start_us: int, offsets_s: Floats, receiver: OscillatorPhase) -> Floats:
         """The carrier as the receiver measures it, with Doppler and both oscillators' errors."""
@@ -118,4 +136,6 @@ class SimulatedEmitter:
             - carrier_hz * self.path.line_of_sight(start_us, times_s)[1] / LIGHT_M_S
             for times_s in (offsets_s, offsets_s + _DIFFERENCE_S)
         )
-        return np.asarray(carrier_hz + (after - before) / _DIFFERENCE_S)
+        since_s = (start_us - self._plan.middle_us) / 1e6 + offsets_s
+        drift_hz = (self.settings.drift_hz_s or 0) * since_s
+        return np.asarray(carrier_hz + drift_hz + (after - before) / _DIFFERENCE_S)

@@ -35,6 +35,12 @@ def _quantity(unit: str, value: object) -> object:
     return parse_quantity(value, unit) if isinstance(value, str) else _number(value)
 
 
+def _hertz(value: object) -> object:
+    # A code's rate is written in chips a second.
+    plain = re.sub(r"(?i)(chips?/s|cps)\s*$", "Hz", value) if isinstance(value, str) else value
+    return _quantity("Hz", plain)
+
+
 def _decibels(value: object) -> object:
     # The key names the reference already, as in cn0_dbhz and gain_dbi.
     plain = re.sub(r"(?i)(?<=db)[- ]?(hz|i)\s*$", "", value) if isinstance(value, str) else value
@@ -78,7 +84,7 @@ Number = Annotated[float, BeforeValidator(_number)]
 Count = Annotated[int, BeforeValidator(_number)]
 Probability = Annotated[float, BeforeValidator(_probability), Field(ge=0, le=1)]
 Seconds = Annotated[float, BeforeValidator(partial(_quantity, "s"))]
-Hertz = Annotated[float, BeforeValidator(partial(_quantity, "Hz"))]
+Hertz = Annotated[float, BeforeValidator(_hertz)]
 Metres = Annotated[float, BeforeValidator(partial(_quantity, "m"))]
 Speed = Annotated[float, BeforeValidator(partial(_quantity, "m/s"))]
 Degrees = Annotated[float, BeforeValidator(partial(_quantity, "deg"))]

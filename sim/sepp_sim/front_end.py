@@ -1,23 +1,24 @@
 """The receiver after the antennas: passband, thermal noise, faults and the 12-bit converter."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from qdg.arrays import Floats, Floats32
+from qdg.arrays import Complexes, Complexes64, Floats, Floats32
 from qdg.jit import map_threads
 from sepp_sim import kernels
 from sepp_sim.blocks import Blocks, Signal
 from sepp_sim.noise import shaped_noise, white_noise
-from sepp_sim.randomness import generator, stream_key
+from sepp_sim.randomness import Wander, generator, stream_key
 from sepp_sim.scenario import Scenario
 from sepp_sim.sections import FULL_SCALE, FrontEnd
 
 # The rms of thermal noise in I or Q, per root hertz, at a gain of 0 dB. At 50 dB it is 45 counts
 # at 5 Msps and 8 at 156,250 samples/s, and a carrier reaches full scale at 97 dB-Hz.
 _COUNTS_PER_ROOT_HZ = 0.02 * 10 ** (-50 / 20)
-_SKIRT_FRACTION = 0.01
+SKIRT_FRACTION = 0.01
 # Less work than this is not worth a thread.
 _TASK_SAMPLES = 2**18
 
@@ -34,7 +35,7 @@ class Passband:
         return np.asarray(10 ** (self.slope_db / 20 * fraction))
 
     def amplitude(self, offset_hz: ArrayLike) -> Floats:
-        inside = np.clip((0.5 - np.abs(offset_hz) / self.sample_rate_hz) / _SKIRT_FRACTION, 0, 1)
+        inside = np.clip((0.5 - np.abs(offset_hz) / self.sample_rate_hz) / SKIRT_FRACTION, 0, 1)
         return np.asarray(np.sin(np.pi / 2 * inside) ** 2 * self.tilt(offset_hz))
 
 
@@ -61,6 +62,7 @@ def receive(
     channels = scenario.receiver.channels
     samples = np.empty((blocks.sample_count, channels, 2), np.int16)
     noise = _ThermalNoise(scenario, blocks)
+    coherence = _earth_coherence(scenario, blocks)
     mixers = [_Mixer(signal, blocks) for signal in signals]
     noise_counts = _COUNTS_PER_ROOT_HZ * np.sqrt(blocks.sample_rate_hz) * 10 ** (gain_db / 20)
     scales = (noise_counts * _imbalance(scenario, blocks.start_us)).astype(np.float32)
@@ -70,6 +72,8 @@ def receive(
         wave = np.empty((2, blocks.size), np.float32)
         for number in numbers:
             planes = noise.planes(number)
+            if coherence is not None:
+                kernels.make_coherent(planes, coherence[number])
             for mixer in mixers:
                 mixer.add(planes, wave, number)
             block = samples[number * blocks.size : (number + 1) * blocks.size]
@@ -108,22 +112,57 @@ class _Mixer:
         self._cycles = blocks.cubics(signal.cycles)
         gains = signal.gains[::3] * np.sqrt(2 / blocks.sample_rate_hz)
         self._gains = np.ascontiguousarray(gains, dtype=np.complex64)
-        steady = np.ones(blocks.size, np.complex64)
-        self._envelope = signal.envelope or (lambda _: steady)
-        self._on = 0 if signal.on_us is None else blocks.index_at(signal.on_us)
-        never = blocks.sample_count
-        self._off = never if signal.off_us is None else blocks.index_at(signal.off_us)
+        self._envelope = signal.envelope or (lambda _: _steady(blocks.size))
+        self._pulses, self._levels = signal.pulses, signal.levels
 
     def add(self, planes: Floats32, wave: Floats32, number: int) -> None:
-        on, off = self._on - number * self._size, self._off - number * self._size
-        if on >= self._size or off <= 0:
+        cycles, gains = self._cycles[number], self._gains[number : number + 2]
+        runs = self._runs(number)
+        if runs and not any(amplitude for _, _, amplitude in runs):
             return
-        kernels.modulate(wave, self._cycles[number], self._envelope(number))
-        if on > 0:
-            wave[:, :on] = 0
-        if off < self._size:
-            wave[:, off:] = 0
-        kernels.add_wave(planes, wave, self._gains[number : number + 2])
+        if self._pulses:
+            arrivals, turns, shapes, lead = self._pulses(number)
+            amplitudes = np.ones(len(arrivals))
+            if self._levels:
+                which = np.searchsorted(self._levels.starts[1:], arrivals + number * self._size)
+                amplitudes = self._levels.amplitudes[which]
+            kernels.add_pulses(planes, arrivals, turns, amplitudes, shapes, lead, cycles, gains)
+            return
+        kernels.modulate(wave, cycles, self._envelope(number))
+        for begin, end, amplitude in runs:
+            if amplitude != 1:
+                wave[:, begin:end] *= amplitude
+        kernels.add_wave(planes, wave, gains)
+
+    def _runs(self, number: int) -> list[tuple[int, int, float]]:
+        """The begin, end and amplitude of each steady run in a block, if the level ever changes."""
+        if self._levels is None:
+            return []
+        starts = self._levels.starts - number * self._size
+        first, last = np.searchsorted(starts, [0, self._size - 1], "right")
+        edges = [0, *starts[first:last].tolist(), self._size]
+        amplitudes = self._levels.amplitudes[first - 1 : last].tolist()
+        return list(zip(edges[:-1], edges[1:], amplitudes, strict=True))
+
+
+@cache
+def _steady(size: int) -> Complexes64:
+    return np.ones(size, np.complex64)
+
+
+def _earth_coherence(scenario: Scenario, blocks: Blocks) -> Complexes | None:
+    """The mean of Y0·conj(Y1) over the noise's power, in each block."""
+    earth = scenario.earth
+    if earth is None or scenario.receiver.channels < 2:
+        return None
+    random = generator(scenario.seed, "earth")
+    phase_deg = random.uniform(0, 360)
+    phase_rad = np.radians(phase_deg if earth.phase_deg is None else earth.phase_deg)
+    wander = Wander(random, earth.variation_time_s, 2).at(blocks.start_us, blocks.nodes_s[1::3])
+    size, turn_rad = earth.variation * wander.T
+    return np.asarray(
+        np.clip(earth.coherence * (1 + size), 0, 1) * np.exp(1j * (phase_rad + turn_rad))
+    )
 
 
 def _imbalance(scenario: Scenario, start_us: int) -> Floats:

@@ -7,7 +7,7 @@ coefficients in the sample's index within its block, lowest power first.
 import numpy as np
 from numpy.typing import NDArray
 
-from qdg.arrays import Complexes64, Floats, Floats32
+from qdg.arrays import Complexes64, Floats, Floats32, Integers
 from qdg.jit import kernel
 
 
@@ -25,6 +25,13 @@ def fill_bits(bits: NDArray[np.uint64], key: np.uint64, first: int) -> None:
     """The stream's words from position `first` on."""
     for index in range(len(bits)):
         bits[index] = _scrambled(key, first + index)
+
+
+@kernel
+def fill_rows(bits: NDArray[np.uint64], key: np.uint64, first_row: int, first: int) -> None:
+    """As `fill_bits`, with a stream of its own for each row."""
+    for row in range(len(bits)):
+        fill_bits(bits[row], _scrambled(key, first_row + row), first)
 
 
 @kernel
@@ -140,3 +147,142 @@ def play_hops(
         level = edge * edge * (np.float32(3) - np.float32(2) * edge)
         cosine, sine = _phasor(turns[hop] * within)
         envelope[index] = gains[hop] * np.complex64(complex(level * cosine, level * sine))
+
+
+@kernel
+def play_sweep(
+    envelope: Floats32,
+    carrier: Floats,
+    sweeps: Floats,
+    time_bandwidth: float,
+    triangle: bool,
+    passband: tuple[float, float],
+) -> None:
+    """A linear sweep, interleaved, under the filter's gain at each instant's frequency.
+
+    The cubic `sweeps` counts periods. `passband` is the skirt's width as a fraction of the band,
+    and the tilt in nepers from edge to edge.
+    """
+    f = np.float32
+    place = (sweeps[0] - np.floor(sweeps[0]), sweeps[1], sweeps[2], sweeps[3])
+    carrier_rate = (carrier[1], 2 * carrier[2], 3 * carrier[3], 0.0)
+    legs, width = (2.0 if triangle else 1.0), time_bandwidth * sweeps[1]
+    sharpness, tilt = f(1 / passband[0]), f(passband[1] / 8)
+    for index in range(len(envelope) // 2):
+        position = _cubic(place, index)
+        position = (position - np.floor(position)) * legs
+        leg = np.floor(position)
+        within, sign = position - leg - 0.5, 1 - 2 * leg
+        cycles = sign * time_bandwidth / (2 * legs) * (within * within - (legs - 1) / 4)
+        frequency = f(_cubic(carrier_rate, index) + sign * width * within)
+        frequency = min(max(frequency, f(-0.5)), f(0.5))
+        _, edge = _phasor(np.float64(min((f(0.5) - abs(frequency)) * sharpness, f(1)) / f(4)))
+        # The eighth power of a short series is the exponential.
+        x = tilt * frequency
+        root = f(1) + x * (f(1) + x * (f(1 / 2) + x * f(1 / 6)))
+        root *= root
+        root *= root * edge
+        level = root * root
+        cosine, sine = _phasor(cycles)
+        envelope[2 * index], envelope[2 * index + 1] = level * cosine, level * sine
+
+
+@kernel
+def pick_columns(
+    values: Floats32, source: Floats32, columns: NDArray[np.uint32], signs: Floats32
+) -> None:
+    """Chosen columns of interleaved complex rows, conjugated where the sign is negative."""
+    for row in range(len(values)):
+        picked, whole = values[row], source[row]
+        for index in range(len(columns)):
+            column = np.uint64(2) * np.uint64(columns[index])
+            picked[2 * index] = whole[column]
+            picked[2 * index + 1] = whole[column + np.uint64(1)] * signs[index]
+
+
+@kernel
+def delay_bins(
+    spectra: Complexes64,
+    values: Complexes64,
+    weights: Complexes64,
+    first: int,
+    lags: Floats,
+    turns: Floats,
+) -> None:
+    """Weigh each row of values, delay it by its lag in samples, and turn it.
+
+    The values go to the bins from `first` on, where a negative bin counts from the row's end.
+    """
+    size, count = spectra.shape[1], len(weights)
+    negative = min(max(-first, 0), count)
+    for row in range(len(spectra)):
+        slope = -lags[row] / size
+        for begin, end in ((0, negative), (negative, count)):
+            target = spectra[row, (first + begin) % size :]
+            source, factors = values[row, begin:end], weights[begin:end]
+            start = turns[row] + slope * (first + begin)
+            for index in range(len(source)):
+                cosine, sine = _phasor(start + slope * np.float64(np.int32(index)))
+                target[index] = source[index] * factors[index] * np.complex64(complex(cosine, sine))
+
+
+@kernel
+def add_frames(envelope: Floats32, frames: Floats32, taper: Floats32, places: Integers) -> None:
+    """Add tapered frames, all interleaved.
+
+    A row of `places` has the sample at which a frame starts, and the two between which it serves.
+    """
+    for row in range(len(frames)):
+        start = 2 * places[row, 0]
+        begin, end = max(2 * places[row, 1], 0), min(2 * places[row, 2], len(envelope))
+        if begin < end:
+            total = envelope[begin:end]
+            frame, factors = frames[row, begin - start :], taper[begin - start :]
+            for index in range(len(total)):
+                total[index] += frame[index] * factors[index]
+
+
+@kernel
+def add_pulses(
+    planes: Floats32,
+    arrivals: Floats,
+    turns: Floats,
+    amplitudes: Floats,
+    shapes: Floats32,
+    lead: int,
+    cycles: Floats,
+    gains: Complexes64,
+) -> None:
+    """Add `blocks.Pulses`, each with the carrier's phase and the channels' gains at its arrival."""
+    size, (delays, _, length) = planes.shape[1], shapes.shape
+    for pulse in range(len(arrivals)):
+        x = arrivals[pulse]
+        whole = np.floor(x)
+        start, delay = np.int64(whole) - lead, min(np.int64((x - whole) * delays), delays - 1)
+        begin, end = max(start, 0), min(start + length, size)
+        if begin >= end:
+            continue
+        carrier = cycles[0] + x * (cycles[1] + x * (cycles[2] + x * cycles[3]))
+        cosine, sine = _phasor(carrier + turns[pulse])
+        phasor = amplitudes[pulse] * complex(cosine, sine)
+        # Unsigned indices spare the check for negative ones, so the loop vectorises.
+        at, skip, row = np.uint64(begin), np.uint64(begin - start), np.uint64(delay)
+        for channel in range(len(planes) // 2):
+            first, last = gains[0, channel], gains[1, channel]
+            gain = phasor * (first + (last - first) * (x / size))
+            real, imag = np.float32(gain.real), np.float32(gain.imag)
+            for index in range(np.uint64(end - begin)):
+                in_phase, quadrature = shapes[row, 0, skip + index], shapes[row, 1, skip + index]
+                planes[2 * channel, at + index] += real * in_phase - imag * quadrature
+                planes[2 * channel + 1, at + index] += real * quadrature + imag * in_phase
+
+
+@kernel
+def make_coherent(planes: Floats32, coherence: complex) -> None:
+    """Mix channel 0's noise into channel 1's, so that Y0·conj(Y1) has this mean over the power."""
+    real, imag = np.float32(coherence.real), np.float32(coherence.imag)
+    own = np.float32(np.sqrt(max(0.0, 1 - abs(coherence) ** 2)))
+    i0, q0, i1, q1 = planes[0], planes[1], planes[2], planes[3]
+    for index in range(len(i0)):
+        i1[index] = own * i1[index] + real * i0[index] + imag * q0[index]
+        q1[index] = own * q1[index] + real * q0[index] - imag * i0[index]

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from qdg.choices import suggestion
-from sepp_sim.sections import CIRCULAR_ORBIT_KEYS, keys_of_other_waveforms
+from sepp_sim.emitter_keys import keys_of_other_waveforms
+from sepp_sim.sections import CIRCULAR_ORBIT_KEYS
 from sepp_sim.validation import BadKey, KeyPath
 
 TomlTable = dict[str, Any]
@@ -13,6 +14,7 @@ TomlTable = dict[str, Any]
 _ALTERNATIVES = (
     ("start", "pass_near"),
     ("eirp_w", "cn0_dbhz"),
+    ("steps_db", "ramp_db"),
     ("tle", "orbit_file", "altitude_m"),
 )
 _LISTS = ("emitters", "stations", "faults", "spurs", "waypoints")
@@ -55,7 +57,9 @@ def merged(base: TomlTable, changes: Mapping[str, object], path: KeyPath = ()) -
                 merged({}, entry, (*here, index)) if isinstance(entry, Mapping) else entry
                 for index, entry in enumerate(value)
             ]
-        elif key in ("waveform", "kind", "direction", "preset") and isinstance(value, str):
+        elif key in ("waveform", "kind", "direction", "preset", "sweep_shape") and isinstance(
+            value, str
+        ):
             table[key] = _normal_choice(value)
         else:
             table[key] = value

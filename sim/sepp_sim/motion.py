@@ -4,7 +4,7 @@ import numpy as np
 
 from qdg.arrays import Floats
 from qdg.geodesy import MEAN_RADIUS_M, displaced, enu_axes
-from sepp_sim.sections import Emitter
+from sepp_sim.emitter_keys import Emitter
 
 Geodetic = tuple[Floats, Floats, Floats]
 """Latitude and longitude in degrees, and height in metres."""

@@ -34,6 +34,16 @@ def white_noise(key: int, number: int, count: int) -> Floats32:
     return values
 
 
+def gaussian_rows(key: int, first_row: int, rows: int, first: int, count: int) -> Complexes64:
+    """A part of an endless table of complex values, whose I and Q are standard normal."""
+    words = np.empty((rows, count // 2 + 1), np.uint64)
+    kernels.fill_rows(words, np.uint64(key), first_row, first // 2)
+    values = np.empty((rows, 2 * count), np.float32)
+    for row, indices in zip(values, words.view(np.uint16)[:, 2 * (first % 2) :], strict=True):
+        kernels.look_up(row, _quantiles(), indices)
+    return values.view(np.complex64)
+
+
 def shaped_noise(key: int, amplitudes: Floats) -> Callable[[int], Complexes64]:
     """Complex noise by block number, with these amplitudes in the bins of a two-block FFT.
 

@@ -7,11 +7,11 @@ import numpy as np
 from qdg.arrays import Complexes, Floats
 from qdg.geodesy import MEAN_RADIUS_M, enu_axes, to_ecef_m, unit
 from qdg.receiver import LIGHT_M_S, Orbit
+from sepp_sim.emitter_keys import Emitter
 from sepp_sim.motion import Geodetic, place_at, places
 from sepp_sim.passes import closest_approach_s
 from sepp_sim.platform import Trajectory
 from sepp_sim.scenario import Scenario
-from sepp_sim.sections import Emitter
 
 BOLTZMANN_J_K = 1.380649e-23
 # A signal fades in over this much elevation, since a step would splatter across the band.
@@ -90,7 +90,8 @@ class RadioPath:
         pattern = np.maximum(np.maximum(cosine, 0) ** self._pattern_power, 1e-4)
         spreading = (self._wavelength_m / (4 * np.pi * range_m)) ** 2
         gain = 10 ** (self._antennas.gain_dbi / 10)
-        return np.asarray(gain * pattern * spreading / self._noise_w_hz)
+        mean = self._emitter.mean_over_peak
+        return np.asarray(mean * gain * pattern * spreading / self._noise_w_hz)
 
 
 def _clearance_rad(place: Geodetic, line_m: Floats) -> Floats:

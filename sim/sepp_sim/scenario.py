@@ -16,6 +16,7 @@ from qdg.geodesy import to_ecef_m
 from qdg.io.text.decoding import read_text
 from qdg.receiver import Orbit
 from qdg.utc import DAY_US, format_utc, parse_utc_us
+from sepp_sim.emitter_keys import Emitter
 from sepp_sim.faults import Fault
 from sepp_sim.fields import Count, Name, Section, UtcMicroseconds, counts_from_now
 from sepp_sim.merging import TomlTable, merged, nested
@@ -25,7 +26,7 @@ from sepp_sim.sections import (
     DRIFT_TIME_S,
     GRAZ,
     Antennas,
-    Emitter,
+    Earth,
     FrontEnd,
     Link,
     NavigationErrors,
@@ -67,6 +68,7 @@ class Scenario(Section):
     antennas: Antennas = Antennas()
     oscillator: Oscillator = Oscillator()
     front_end: FrontEnd = FrontEnd()
+    earth: Earth | None = None
     navigation: NavigationErrors = NavigationErrors()
     emitters: tuple[Emitter, ...] = Field(default=(), max_length=200)
     stations: tuple[Station, ...] = Field(default=(GRAZ,), max_length=100)

@@ -1,13 +1,11 @@
 """The tables of a scenario. The defaults describe OPS-SAT PRETTY with a faultless front end."""
 
-from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from qdg.geodesy import distance_m
 from qdg.orbits.tle import TleOrbit
 from qdg.receiver import PRETTY_BASELINE_M, Orbit
 from sepp_sim.fields import (
@@ -23,10 +21,8 @@ from sepp_sim.fields import (
     Number,
     Seconds,
     Section,
-    Speed,
     TimeOfDayHours,
     UtcMicroseconds,
-    Watts,
 )
 from sepp_sim.made_up_orbit import MeanElements
 
@@ -38,25 +34,8 @@ MAX_DURATION_S = 600.0
 DRIFT_TIME_S = 900.0
 CIRCULAR_ORBIT_KEYS = ("inclination_deg", "node_local_time", "epoch")
 _NODE_LOCAL_TIME_H = 10.5
-_MAX_SPEED_M_S = 1000.0
-# Between opposite points of the Earth, no one great circle is the shortest.
-_MAX_LEG_M = 19e6
-
-_WAVEFORM_KEYS = {
-    "chirp": {"bandwidth_hz", "sweep_s"},
-    "drifting-chirp": {
-        "bandwidth_hz", "sweep_s", "carrier_wander_hz", "sweep_wander", "wander_time_s",
-    },
-    "hopping": {"bandwidth_hz", "hop_count", "dwell_s"},
-    "noise": {"bandwidth_hz"},
-}  # fmt: skip
 
 _tle_orbit = lru_cache(maxsize=16)(TleOrbit)
-
-
-def keys_of_other_waveforms(waveform: str) -> list[str]:
-    """The keys of an emitter that only other waveforms use."""
-    return sorted(set().union(*_WAVEFORM_KEYS.values()) - _WAVEFORM_KEYS.get(waveform, set()))
 
 
 class Satellite(Section):
@@ -218,6 +197,17 @@ class FrontEnd(Section):
     clip_over_noise_db: Decibels | None = Field(default=None, ge=-20, le=100)
 
 
+class Earth(Section):
+    """The part of the noise that both antennas take from the same warm ground."""
+
+    coherence: Number = Field(default=0.25, ge=0, le=0.9)
+    phase_deg: Degrees | None = Field(default=None, ge=-360, le=360)
+    """Of Y0·conj(Y1). By default the seed chooses it."""
+    variation: Number = Field(default=0.03, ge=0, le=0.3)
+    """The rms change along the orbit, as a fraction of the coherence, in size and across it."""
+    variation_time_s: Seconds = Field(default=100.0, ge=1, le=1e6)
+
+
 class NavigationErrors(Section):
     east_m: Metres = Field(default=2.5, ge=0, le=1e5)
     north_m: Metres = Field(default=3.4, ge=0, le=1e5)
@@ -234,115 +224,6 @@ class Site(Section):
     lon_deg: Longitude
     height_m: Metres = Field(default=0.0, ge=-500, le=100_000)
     """Above the WGS 84 ellipsoid."""
-
-
-class Waypoint(Section):
-    lat_deg: Latitude
-    lon_deg: Longitude
-    height_m: Metres | None = Field(default=None, ge=-500, le=100_000)
-    """By default, that of the place before."""
-    depart_us: UtcMicroseconds | None = Field(default=None, alias="depart")
-    """When the emitter leaves the place before: by default, as soon as it has arrived there."""
-    arrive_us: UtcMicroseconds = Field(alias="arrive")
-
-
-@dataclass(frozen=True)
-class Leg:
-    """The way to one waypoint. A place is a latitude, a longitude and a height."""
-
-    depart_us: int
-    arrive_us: int
-    origin: tuple[float, float, float]
-    destination: tuple[float, float, float]
-
-
-class Emitter(Site):
-    name: Name = "emitter"
-    carrier_hz: Hertz = Field(default=L5_HZ, ge=1e7, le=1e11)
-    eirp_w: Watts | None = Field(default=None, gt=0, le=1e9)
-    cn0_dbhz: Decibels | None = Field(default=None, ge=-30, le=130)
-    """At the closest approach of the planned pass, over the emitter's whole bandwidth."""
-    on_us: UtcMicroseconds | None = Field(default=None, alias="on")
-    off_us: UtcMicroseconds | None = Field(default=None, alias="off")
-    waveform: Literal["cw", "chirp", "drifting-chirp", "hopping", "noise"] = "cw"
-    bandwidth_hz: Hertz = Field(default=2e6, ge=1e3, le=2e8)
-    sweep_s: Seconds = Field(default=9e-6, ge=1e-6, le=2e-3)
-    carrier_wander_hz: Hertz = Field(default=5e3, ge=0, le=1e5)
-    sweep_wander: Number = Field(default=1e-3, ge=0, le=0.01)
-    wander_time_s: Seconds = Field(default=2.0, ge=0.5, le=1e6)
-    hop_count: Count = Field(default=16, ge=2, le=10_000)
-    dwell_s: Seconds = Field(default=0.01, ge=1e-4, le=1e3)
-    oscillator: EmitterOscillator | None = None
-    speed_m_s: Speed | None = Field(default=None, ge=0, le=_MAX_SPEED_M_S)
-    heading_deg: Degrees | None = Field(default=None, ge=-360, le=360)
-    """Clockwise from north, at the stated place, which it passes in the middle of the plan."""
-    waypoints: tuple[Waypoint, ...] | None = Field(default=None, max_length=1000)
-
-    @model_validator(mode="after")
-    def _keys_agree(self) -> Self:
-        if (self.eirp_w is None) == (self.cn0_dbhz is None):
-            raise ValueError("give the power as either eirp_w or cn0_dbhz")
-        if self.on_us is not None and self.off_us is not None and self.off_us <= self.on_us:
-            raise ValueError("off must be later than on")
-        for key in keys_of_other_waveforms(self.waveform):
-            if getattr(self, key) != Emitter.model_fields[key].default:
-                users = " or ".join(name for name, keys in _WAVEFORM_KEYS.items() if key in keys)
-                raise ValueError(f"{key} needs the waveform {users}, not {self.waveform}")
-        return self
-
-    @model_validator(mode="after")
-    def _has_a_possible_course(self) -> Self:
-        if self.speed_m_s and self.waypoints:
-            raise ValueError("give either speed_m_s or waypoints, not both")
-        if self.speed_m_s and self.heading_deg is None:
-            raise ValueError("say which way it moves; add heading_deg")
-        if self.heading_deg is not None and self.speed_m_s is None:
-            raise ValueError("say how fast it moves; add speed_m_s")
-        if self.waypoints and self.waypoints[0].depart_us is None:
-            raise ValueError("say when it sets out; add depart to the first waypoint")
-        free_us = 0
-        for number, leg in enumerate(self.legs()):
-            if not free_us <= leg.depart_us < leg.arrive_us:
-                raise ValueError(
-                    f"the times of waypoint {number} are out of order; "
-                    "depart after the arrival before, and arrive later still"
-                )
-            length_m = distance_m(*leg.origin[:2], *leg.destination[:2])
-            if length_m > _MAX_LEG_M:
-                raise ValueError(f"waypoint {number} is half the world away; add one in between")
-            speed_m_s = length_m / (leg.arrive_us - leg.depart_us) * 1e6
-            if speed_m_s > _MAX_SPEED_M_S:
-                raise ValueError(
-                    f"reaching waypoint {number} takes {speed_m_s:,.0f} m/s, and the limit is "
-                    f"{_MAX_SPEED_M_S:,.0f}; arrive later"
-                )
-            free_us = leg.arrive_us
-        return self
-
-    def legs(self) -> list[Leg]:
-        """The way from the stated place through the waypoints, with every default filled in."""
-        legs, place, arrived_us = [], (self.lat_deg, self.lon_deg, self.height_m), 0
-        for point in self.waypoints or ():
-            height_m = place[2] if point.height_m is None else point.height_m
-            reached = point.lat_deg, point.lon_deg, height_m
-            legs.append(Leg(point.depart_us or arrived_us, point.arrive_us, place, reached))
-            place, arrived_us = reached, point.arrive_us
-        return legs
-
-    @property
-    def moves(self) -> bool:
-        return bool(self.speed_m_s or self.waypoints)
-
-    @property
-    def occupied_hz(self) -> float:
-        """The width of the spectrum, which is zero for a carrier."""
-        return 0.0 if self.waveform == "cw" else self.bandwidth_hz
-
-    def middle_heard_hz(self, center_hz: float, sample_rate_hz: float) -> float:
-        """The middle of the part of the spectrum that a tuning takes in, or its nearest edge."""
-        low_hz, high_hz = (self.carrier_hz + side * self.occupied_hz / 2 for side in (-1, 1))
-        edges_hz = (center_hz + side * sample_rate_hz / 2 for side in (-1, 1))
-        return sum(min(max(edge_hz, low_hz), high_hz) for edge_hz in edges_hz) / 2
 
 
 class Station(Site):

@@ -16,13 +16,13 @@ class BadKey(InputError):
     """An error at one key. The reader of a file adds the line."""
 
     def __init__(self, path: KeyPath, cause: str) -> None:
-        super().__init__(path, cause)
+        key = ".".join(str(part) if str(part).isprintable() else repr(part) for part in path)
+        super().__init__(f"{key}: {cause}" if key else cause)
         self.path = path
         self.cause = cause
 
-    def __str__(self) -> str:
-        key = ".".join(str(part) if str(part).isprintable() else repr(part) for part in self.path)
-        return f"{key}: {self.cause}" if key else self.cause
+    def __reduce__(self) -> tuple[object, ...]:
+        return BadKey, (self.path, self.cause)
 
 
 def validate(model: type[_Model], table: Mapping[str, object], now_us: int | None = None) -> _Model:

@@ -9,6 +9,7 @@ from qdg.errors import InputError
 from qdg.receiver import NavigationFix, Vector
 from qdg.utc import format_utc
 from sepp_sim.blocks import Blocks, Signal
+from sepp_sim.emitter_keys import Emitter
 from sepp_sim.emitters import SimulatedEmitter, Unheard
 from sepp_sim.motion import place_at
 from sepp_sim.oscillator import OscillatorPhase
@@ -19,7 +20,6 @@ from sepp_sim.sections import (
     MAX_DURATION_S,
     MAX_SAMPLE_RATE_HZ,
     MIN_SAMPLE_RATE_HZ,
-    Emitter,
     Station,
 )
 from sepp_sim.validation import validate

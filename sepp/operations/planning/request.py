@@ -19,9 +19,10 @@ from sepp_ground.time_expressions import format_span
 from sepp_protocol.mission import COMMANDS, PARAMETERS
 from sepp_protocol.product.packets import MIN_BUDGET_BYTES
 from sepp_protocol.pus import MAX_PACKET_BYTES
+from sepp_sim.emitter_keys import Emitter
 from sepp_sim.passes import Pass
 from sepp_sim.scenario import Scenario
-from sepp_sim.sections import Emitter, Site, Station
+from sepp_sim.sections import Site, Station
 from sepp_sim.world import World
 
 MAX_DAYS = 31
