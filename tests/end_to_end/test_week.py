@@ -20,7 +20,8 @@ def test_a_planned_week_gives_one_report_of_all_three_sites(run_sepp, tmp_path):
     assert "The orbit is made up" in flown.err
 
     result = json.loads(flown.out)
-    assert (result["passes"], len(result["emitters"]), result["never_ran"]) == (9, 3, [])
+    assert (len(result["emitters"]), result["never_ran"]) == (3, [])
+    assert result["acquisitions"] == 27 * script.read_text("utf-8").count(" ACQUIRE ")
     page = (out / "report.html").read_text("utf-8")
     for site in sepp.load_scenario(WEEK).emitters:
         (fix,) = [
