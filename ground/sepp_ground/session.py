@@ -145,13 +145,10 @@ class Session:
         products = assemble(packets)
         for number, missing in deliveries.missing().items():
             warn(f"locating while product {number} lacks {len(missing)} of its packets")
-        starts_us = (bins.grid.start_us for each in products for bins in each.acquisitions)
-        near_s = min(starts_us, default=self.now_us) / 1e6
-        orbit = options.orbit.near(near_s) if options.orbit else None
         with _in_script_words():
             located = locate_products(
                 products,
-                orbit=orbit,
+                orbit=options.orbit,
                 orbit_sigma_m=options.orbit_sigma_m,
                 height_m=options.height_m,
                 settings=options.settings,
