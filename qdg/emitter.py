@@ -25,6 +25,10 @@ class Method(StrEnum):
 
     DOPPLER = "doppler"
     PHASE = "phase"
+    TDOA = "tdoa"
+    """Differences in time of arrival between satellites, with those in frequency."""
+    FDOA = "fdoa"
+    """Differences in frequency between satellites, with none in time."""
 
 
 @dataclass(frozen=True)
@@ -89,6 +93,24 @@ class Track:
     snr_db: Floats
 
 
+@dataclass(frozen=True, eq=False)
+class PairTrack:
+    """The evidence from two satellites at once, one entry for each look, for plots.
+
+    Each difference is the second satellite's less the first's. NaN marks one that was not measured.
+    """
+
+    pass_indices: tuple[int, int]
+    times_s: Floats
+    positions_ecef_m: Floats
+    """Of the two satellites, shaped (2, looks, 3)."""
+    range_difference_m: Floats
+    """As measured, less the clocks' fitted offset. Each gives a line of equal delay."""
+    residual_m: Floats
+    """Measured less fitted."""
+    residual_hz: Floats
+
+
 @dataclass(frozen=True)
 class Emitter:
     lat_deg: float
@@ -118,11 +140,13 @@ class Emitter:
     """ISO 8601."""
     passes: tuple[PassRecord, ...] = field(default=(), repr=False)
     """Every pass that had the site in sight and the carrier in its band."""
+    pair_tracks: tuple[PairTrack, ...] = field(default=(), compare=False, repr=False)
+    """Empty unless several satellites heard it at once."""
 
     def as_json(self) -> dict[str, Any]:
         """Every field but the tracks, as plain values."""
-        plain = asdict(replace(self, tracks=()), dict_factory=_plain)
-        del plain["tracks"]
+        plain = asdict(replace(self, tracks=(), pair_tracks=()), dict_factory=_plain)
+        del plain["tracks"], plain["pair_tracks"]
         return plain | {"passes": list(plain["passes"])}
 
 

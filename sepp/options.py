@@ -241,6 +241,15 @@ def compression_options(
     noise_method: Annotated[
         str, _compression("--noise", "quantile|histogram", "How the noise floor is estimated.")
     ] = "quantile",
+    snippet: Annotated[
+        str | None,
+        _compression(
+            "--snippet",
+            "SPAN",
+            "Also keep this much coarse I/Q from the start of each acquisition, such as 5ms. "
+            "Several satellites need it to place noise.",
+        ),
+    ] = None,
 ) -> "CompressionSettings":
     from qdg.compression.pipeline import CompressionSettings
 
@@ -251,5 +260,6 @@ def compression_options(
         fft_size=fft_size,
         bit_depth=bit_depth,
         max_bins=max_bins,
+        snippet_s=quantity("--snippet", snippet, "s") or 0.0,
         **names,
     )

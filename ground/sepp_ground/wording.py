@@ -19,7 +19,12 @@ MAY_MOVE = (
 )
 
 _ACRONYMS = (Waveform.CW, Waveform.BPSK, Waveform.QPSK, Waveform.DME)
-_METHODS = {Method.DOPPLER: "its Doppler curve", Method.PHASE: "phase difference alone"}
+_METHODS = {
+    Method.DOPPLER: "its Doppler curve",
+    Method.PHASE: "phase difference alone",
+    Method.TDOA: "time and frequency differences between satellites",
+    Method.FDOA: "frequency differences between satellites",
+}
 
 
 def rounded(value: float, unit: str) -> str:

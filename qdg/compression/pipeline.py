@@ -19,6 +19,7 @@ from qdg.compression.stft import Samples
 from qdg.compression.transform import Block, Capture, Transform, Workload
 from qdg.errors import InputError, warn
 from qdg.jit import map_threads
+from qdg.kept.snippet import MAX_SNIPPET_S
 
 TRANSFORMS: dict[str, Transform] = {
     "cross_spectrum": cross_spectrum,
@@ -48,6 +49,8 @@ class CompressionSettings:
     noise_method: NoiseMethod = NoiseMethod.QUANTILE
     snippet_s: float = 0.0
     """Also keep this much coarse I/Q from the start of each acquisition."""
+    snippet_starts_us: tuple[int, ...] | None = None
+    """Agreed instants, in UTC microseconds, at which snippets start instead."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "kind", choice("the kind", self.kind, Kind))
@@ -62,8 +65,10 @@ class CompressionSettings:
             stft.check_fft_size(self.fft_size)
         if self.bit_depth is not None and self.bit_depth not in STEP_SIGMAS:
             raise InputError(f"the bit depth is {self.bit_depth}: give 2, 4 or 8, or leave it out")
-        if not 0 <= self.snippet_s < math.inf:
-            raise InputError(f"the snippet lasts {self.snippet_s:g} s: give 0 or more")
+        if not 0 <= self.snippet_s <= MAX_SNIPPET_S:
+            raise InputError(
+                f"`snippet` is {self.snippet_s:g} s: give 0 to {MAX_SNIPPET_S:g} s, such as 5ms"
+            )
         if self.max_bins is not None and self.max_bins < 1:
             raise InputError(f"the most bins to keep is {self.max_bins}: give 1 or more")
 

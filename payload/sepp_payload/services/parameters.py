@@ -72,6 +72,7 @@ def compression_settings(parameters: dict[str, Any]) -> CompressionSettings:
         kind=parameters["kind"],
         false_alarm_rate=parameters["false_alarm_rate"],
         fft_size=parameters["fft_size"] or None,
+        snippet_s=parameters["snippet"],
         bit_depth=None if parameters["bit_depth"] == "full" else int(parameters["bit_depth"]),
         max_bins=parameters["max_bins"],
         noise_method=parameters["noise_method"],

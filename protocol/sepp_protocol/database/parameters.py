@@ -1,5 +1,6 @@
 """The on-board parameters of service 20. New ones go at the end: the position is the id."""
 
+from qdg.kept.snippet import MAX_SNIPPET_S
 from qdg.problem import MAX_ATTITUDE_SIGMA_DEG, MAX_EMITTER_SPEED_M_S, OscillatorClass
 from sepp_protocol.fields import Field, Type, choice
 
@@ -48,5 +49,8 @@ PARAMETERS = (
            "When storage is full: fail, or delete the oldest products that were sent, or any.",
            "refuse delete_sent delete_oldest", "refuse"),
     *SEARCH_PARAMETERS,
+    Field("snippet", Type.F64,
+          "Coarse I/Q to keep from the start of each acquisition, for several satellites.",
+          "s", 0, MAX_SNIPPET_S, 0.0),
 )
 # fmt: on
