@@ -85,8 +85,8 @@ def pack_body(manifest: Manifest, entries: Entries) -> bytes:
     for number, codec in enumerate(CODECS.values()):
         pieces = entries[entries["frame"] == FIRST_CODEC_FRAME - number]
         contents: dict[int, list[Any]] = {}
-        for ordinal, place in sorted(pieces[["ordinal", "place"]].tolist()):
-            contents.setdefault(ordinal, []).append(manifest.contents[place])
+        for ordinal, content in sorted(pieces[["ordinal", "place"]].tolist()):
+            contents.setdefault(ordinal, []).append(manifest.contents[content])
         if out.flag(bool(contents)):
             holders = [section for section in touched if out.flag(section.ordinal in contents)]
             codec.pack(out, holders, list(contents.values()))
