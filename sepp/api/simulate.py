@@ -10,7 +10,10 @@ from sepp_sim.world import TrueEmitter, World
 def simulate(
     scenario: Scenario | Path | str, out: Path | str, *, force: bool = False
 ) -> list[TrueEmitter]:
-    """Write the scenario's acquisitions as SigMF, with their navigation log. Returns the truth."""
+    """Write the scenario's acquisitions as SigMF, with their navigation log. Returns the truth.
+
+    With several satellites, each has a folder of its name inside `out`.
+    """
     world = World(scenario if isinstance(scenario, Scenario) else load_scenario(scenario))
     write_recording(world, Path(out), overwrite=force, advance=lambda: None)
     return world.truth()

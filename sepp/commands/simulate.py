@@ -28,7 +28,12 @@ def command(
     from qdg.io.text.quantities import format_quantity
     from qdg.utc import format_utc
     from sepp.progress import progress
-    from sepp_sim.recording import recording_bytes, truth_document, write_recording
+    from sepp_sim.recording import (
+        acquisition_count,
+        recording_bytes,
+        truth_document,
+        write_recording,
+    )
     from sepp_sim.scenario import load_scenario
     from sepp_sim.world import World
 
@@ -42,7 +47,7 @@ def command(
     with blame("--seed"):
         world = World(chosen if seed is None else chosen.changed({"seed": seed}))
     plan, size = world.scenario.plan, recording_bytes(world)
-    with progress("Simulating", plan.count) as advance:
+    with progress("Simulating", acquisition_count(world)) as advance:
         write_recording(world, out, overwrite=force, advance=advance)
     if as_json:
         written = {"folder": str(out), "acquisitions": plan.count, "sample_bytes": size}
@@ -53,6 +58,8 @@ def command(
         f"{format_utc(plan.start_us)} with seed {world.scenario.seed}: "
         f"{format_quantity(size, 'B')} in {printable(str(out))}"
     )
+    if world.scenario.companions:
+        print(f"  A folder for each satellite: {', '.join(world.scenario.satellite_names)}")
     if world.scenario.satellite.is_made_up:
         print("  The orbit is made up: no real satellite flies it.")
     for emitter in world.truth():

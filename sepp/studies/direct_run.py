@@ -6,7 +6,8 @@ from dataclasses import replace
 from qdg.bins import KeptBins
 from qdg.compression.pipeline import CompressionSettings, compress
 from sepp_protocol.product.packets import decode_science, encode_product, merge_parts
-from sepp_sim.world import World
+from sepp_sim.scenario import Scenario
+from sepp_sim.world import World, formation
 
 
 def simulated_bins(
@@ -21,6 +22,13 @@ def simulated_bins(
         )
         for start_us in world.planned_starts_us()
     ]
+
+
+def formation_bins(
+    scenario: Scenario, settings: CompressionSettings = CompressionSettings()
+) -> dict[str, list[KeptBins]]:
+    """`simulated_bins` for each of a scenario's satellites, by its name."""
+    return {world.name: simulated_bins(world, settings) for world in formation(scenario)}
 
 
 def through_packets(acquisitions: Sequence[KeptBins], budget_bytes: int | None) -> list[KeptBins]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from qdg.arrays import Floats
 from qdg.io.text.quantities import format_quantity
-from qdg.receiver import LIGHT_M_S, Orbit
+from qdg.receiver import LIGHT_M_S
 from sepp_sim import switching
 from sepp_sim.blocks import Blocks, Signal
 from sepp_sim.oscillator import OscillatorPhase
@@ -36,12 +36,12 @@ class Unheard:
 
 
 class SimulatedEmitter:
-    def __init__(self, scenario: Scenario, number: int, orbit: Orbit) -> None:
+    def __init__(self, scenario: Scenario, number: int, path: RadioPath, slope_db: float) -> None:
         """The number is the emitter's index in the scenario, and names its random streams."""
         self.settings = emitter = scenario.emitters[number]
-        self.path = RadioPath(emitter, scenario, orbit)
+        self.path = path
         self._plan = scenario.plan
-        self._slope_db = scenario.front_end.slope_db
+        self._slope_db = slope_db
         self._waveform_key = stream_key(scenario.seed, "emitter", number)
         self._oscillator = OscillatorPhase(
             emitter.oscillator or EmitterOscillator(),

@@ -17,7 +17,7 @@ _ALTERNATIVES = (
     ("steps_db", "ramp_db"),
     ("tle", "orbit_file", "altitude_m"),
 )
-_LISTS = ("emitters", "stations", "faults", "spurs", "waypoints")
+_LISTS = ("emitters", "companions", "stations", "faults", "spurs", "waypoints")
 _MAX_DEPTH = 8
 
 

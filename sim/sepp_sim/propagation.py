@@ -31,7 +31,10 @@ class Arrival:
 class RadioPath:
     """The path from one emitter to the satellite."""
 
-    def __init__(self, emitter: Emitter, scenario: Scenario, orbit: Orbit) -> None:
+    def __init__(
+        self, emitter: Emitter, scenario: Scenario, orbit: Orbit, eirp_w: float | None = None
+    ) -> None:
+        """Without `eirp_w`, the power is the stated one, or that which gives the stated C/N0."""
         self._emitter = emitter
         self._antennas = antennas = scenario.antennas
         self._wavelength_m = LIGHT_M_S / emitter.carrier_hz
@@ -39,7 +42,9 @@ class RadioPath:
         self._pattern_power = np.log(0.5) / np.log(np.cos(np.radians(antennas.beamwidth_deg / 2)))
         self._orbit, self._plan = orbit, scenario.plan
         self.eirp_w = (
-            emitter.eirp_w or 10 ** ((emitter.cn0_dbhz or 0) / 10) / self._closest_cn0_per_watt()
+            eirp_w
+            or emitter.eirp_w
+            or 10 ** ((emitter.cn0_dbhz or 0) / 10) / self._closest_cn0_per_watt()
         )
 
     def arrival(self, trajectory: Trajectory, heard_hz: float) -> Arrival:

@@ -19,13 +19,17 @@ from qdg.utc import DAY_US, format_utc, parse_utc_us
 from sepp_sim.emitter_keys import Emitter
 from sepp_sim.faults import Fault
 from sepp_sim.fields import Count, Name, Section, UtcMicroseconds, counts_from_now
+from sepp_sim.formation import TrailingOrbit
 from sepp_sim.merging import TomlTable, merged, nested
 from sepp_sim.motion import place_at
 from sepp_sim.passes import find_passes, nearest_pass_s
 from sepp_sim.sections import (
     DRIFT_TIME_S,
     GRAZ,
+    OWN_TABLES,
     Antennas,
+    Clock,
+    Companion,
     Earth,
     FrontEnd,
     Link,
@@ -40,6 +44,7 @@ from sepp_sim.toml_text import line_of, parse_toml, parse_value
 from sepp_sim.validation import BadKey, validate
 
 VERSION = 2
+MAX_SATELLITES = 8
 MAX_CAPTURE_SAMPLES = 2**27
 _MAX_FILE_BYTES = 1_000_000
 _REHEARSAL_LEAD_US = 300_000_000
@@ -63,10 +68,12 @@ class Scenario(Section):
     seed: Count = Field(default=1, ge=0, lt=2**63)
     rehearsal_start_us: UtcMicroseconds | None = Field(default=None, alias="rehearsal_start")
     satellite: Satellite
+    companions: tuple[Companion, ...] | None = Field(default=None, max_length=MAX_SATELLITES - 1)
     plan: Plan
     receiver: Radio = Radio()
     antennas: Antennas = Antennas()
     oscillator: Oscillator = Oscillator()
+    clock: Clock | None = None
     front_end: FrontEnd = FrontEnd()
     earth: Earth | None = None
     navigation: NavigationErrors = NavigationErrors()
@@ -79,6 +86,36 @@ class Scenario(Section):
     def start_us(self) -> int:
         """When a rehearsal's clock starts: five minutes before the plan, unless stated."""
         return self.rehearsal_start_us or self.plan.start_us - _REHEARSAL_LEAD_US
+
+    @property
+    def satellite_names(self) -> list[str]:
+        """One word for each satellite, in order. It names the satellite in folders and scripts."""
+        names = [self.satellite.name]
+        names += [
+            each.name or (each.satellite.name if each.satellite else None)
+            for each in self.companions or ()
+        ]
+        words = ("-".join(re.findall(r"[a-z0-9]+", (name or "").lower())) for name in names)
+        return [word or f"sat{number}" for number, word in enumerate(words, 1)]
+
+    def satellite_number(self, name: str) -> int:
+        """The index in `satellite_names`."""
+        if name.lower() not in self.satellite_names:
+            remedy = suggestion(name.lower(), self.satellite_names)
+            raise InputError(f"the scenario has no satellite {name!r}; {remedy}")
+        return self.satellite_names.index(name.lower())
+
+    def orbit(self, number: int = 0, near_us: int | None = None) -> Orbit:
+        """One satellite's true orbit, for the weeks around a time or around the plan."""
+        near_us = near_us or self.plan.start_us
+        if not number:
+            return self.satellite.orbit(near_us)
+        companion = (self.companions or ())[number - 1]
+        orbit = (companion.satellite or self.satellite).orbit(near_us)
+        if not (companion.behind_s or companion.across_m):
+            return orbit
+        behind_s, across_m = companion.behind_s or 0.0, companion.across_m or 0.0
+        return TrailingOrbit(orbit, behind_s, across_m, self.plan.middle_s)
 
     def changed(self, changes: Mapping[str, object]) -> "Scenario":
         """A copy with new values at dotted keys, such as `emitters.0.lat_deg`."""
@@ -110,7 +147,8 @@ class Scenario(Section):
         if not satellite.is_made_up or (self.satellite.is_made_up and near_plan):
             return self
         plan_start_us = _next_plan_start_us(self, satellite.orbit(start_us), start_us)
-        table = self.model_copy(update={"satellite": satellite}).as_table()
+        moved = _with_companions_fit_for_date(self, plan_start_us)
+        table = moved.model_copy(update={"satellite": satellite}).as_table()
         for entry in (*table["emitters"], *table["faults"]):
             _shift_times(entry, self.plan.start_us, plan_start_us)
         return _build(
@@ -155,12 +193,19 @@ def _read(path: Path) -> Scenario:
         if version > 1:
             # In version 1, the receiver's drift never turns back.
             base = merged(base, {"oscillator": {"drift_time_s": DRIFT_TIME_S}})
-        satellite = table.get("satellite")
-        if isinstance(satellite, dict) and isinstance(satellite.get("orbit_file"), str):
-            satellite["orbit_file"] = str((path.parent / satellite["orbit_file"]).absolute())
+        _anchor_orbit_files(table, path.parent)
         return _build(merged(base | {"name": path.stem[:80]}, table))
     except BadKey as error:
         raise InputError(f"{path}:{line_of(text, error.path)}: {error}") from None
+
+
+def _anchor_orbit_files(value: object, folder: Path) -> None:
+    """Make each orbit file's path absolute, in place."""
+    if isinstance(value, dict) and isinstance(value.get("orbit_file"), str):
+        value["orbit_file"] = str((folder / value["orbit_file"]).absolute())
+    elif isinstance(value, dict | list):
+        for inner in value.values() if isinstance(value, dict) else value:
+            _anchor_orbit_files(inner, folder)
 
 
 def _checked_version(version: object) -> int:
@@ -183,7 +228,7 @@ def _base(name: object) -> TomlTable:
 
 def _build(table: TomlTable) -> Scenario:
     """Validate each table, then check and fill in what depends on several."""
-    scenario = validate(Scenario, table, now_us=int(time.time()) * 10**6)
+    scenario = validate(Scenario, _with_own_tables_filled(table), now_us=int(time.time()) * 10**6)
     plan = scenario.plan
     if plan.duration_s * scenario.receiver.sample_rate_hz > MAX_CAPTURE_SAMPLES:
         cause = f"an acquisition holds at most {MAX_CAPTURE_SAMPLES:,} samples; shorten it"
@@ -203,10 +248,45 @@ def _build(table: TomlTable) -> Scenario:
             plan = _centred(scenario, orbit, plan.pass_near_us)
         orbit.states(plan.start_us / 1e6 + np.array([0, plan.span_s]))
     scenario = scenario.model_copy(update={"plan": plan, "satellite": satellite})
+    scenario = _with_companions_fit_for_date(scenario, plan.start_us)
+    _check_companions(scenario)
     if scenario.rehearsal_start_us is None:
         return scenario
     with _blaming("rehearsal_start"):
         return scenario.moved_to(scenario.rehearsal_start_us)
+
+
+def _with_own_tables_filled(table: TomlTable) -> TomlTable:
+    """Each table that a companion states is laid over the first satellite's."""
+    if not isinstance(table.get("companions"), list):
+        return table
+
+    def filled(entry: object) -> object:
+        if not isinstance(entry, dict):
+            return entry
+        own = [key for key in OWN_TABLES if {type(entry.get(key)), type(table.get(key))} == {dict}]
+        return entry | {key: table[key] | entry[key] for key in own}
+
+    return table | {"companions": [filled(entry) for entry in table["companions"]] or None}
+
+
+def _with_companions_fit_for_date(scenario: Scenario, time_us: int) -> Scenario:
+    companions, plan_us = list(scenario.companions or ()), scenario.plan.start_us
+    for index, companion in enumerate(companions):
+        if companion.satellite:
+            with _blaming("companions", index, "satellite"):
+                own = _fit_for_date(_with_epoch(companion.satellite, plan_us, {}), plan_us, time_us)
+            companions[index] = companion.model_copy(update={"satellite": own})
+    return scenario.model_copy(update={"companions": tuple(companions) or None})
+
+
+def _check_companions(scenario: Scenario) -> None:
+    plan, names = scenario.plan, scenario.satellite_names
+    for number, name in enumerate(names[1:], 1):
+        if name in ("all", *names[:number]):
+            raise BadKey(("companions", number - 1), f"the name {name!r} is taken; give another")
+        with _blaming("companions", number - 1):
+            scenario.orbit(number).states(plan.start_us / 1e6 + np.array([0, plan.span_s]))
 
 
 def _with_epoch(satellite: Satellite, plan_us: int, plan_as_typed: TomlTable) -> Satellite:
@@ -283,7 +363,7 @@ def _centred(scenario: Scenario, orbit: Orbit, near_us: int) -> Plan:
 
 
 @contextmanager
-def _blaming(*path: str) -> Iterator[None]:
+def _blaming(*path: str | int) -> Iterator[None]:
     """Report any `InputError` as an error at this key."""
     try:
         yield

@@ -218,6 +218,46 @@ class NavigationErrors(Section):
     correlation_time_s: Seconds = Field(default=100.0, ge=0.1, le=1e6)
 
 
+class Clock(Section):
+    """The error of the clock that stamps the samples. A positive one is ahead of UTC."""
+
+    offset_s: Seconds = Field(default=0.0, ge=-10, le=10)
+    random_offset_s: Seconds = Field(default=0.0, ge=0, le=1)
+    """The rms of a further constant error, which the seed draws for each satellite."""
+    wander_s: Seconds = Field(default=0.0, ge=0, le=1e-3)
+    wander_time_s: Seconds = Field(default=100.0, ge=1, le=1e6)
+    jitter_s: Seconds = Field(default=0.0, ge=0, le=1)
+    """The rms of an error that is new in each acquisition."""
+    stated_sigma_s: Seconds | None = Field(default=None, ge=0, le=10)
+    """The uncertainty that each acquisition states. By default, the jitter."""
+
+
+OWN_TABLES = ("clock", "oscillator", "navigation", "antennas", "front_end")
+"""The tables that a companion may have of its own."""
+
+
+class Companion(Section):
+    """A further satellite. It takes what it does not state from the first, but not its errors."""
+
+    name: Name | None = None
+    behind_s: Seconds | None = Field(default=None, ge=-3600, le=3600)
+    across_m: Metres | None = Field(default=None, ge=-2e6, le=2e6)
+    """To the left of the track, in the middle of the plan."""
+    satellite: Satellite | None = None
+    """An orbit of its own."""
+    clock: Clock | None = None
+    oscillator: Oscillator | None = None
+    navigation: NavigationErrors | None = None
+    antennas: Antennas | None = None
+    front_end: FrontEnd | None = None
+
+    @model_validator(mode="after")
+    def _has_a_place(self) -> Self:
+        if not (self.behind_s or self.across_m or self.satellite):
+            raise ValueError("say where it flies; add behind_s, across_m or a satellite table")
+        return self
+
+
 class Site(Section):
     name: Name
     lat_deg: Latitude

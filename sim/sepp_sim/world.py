@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from qdg.acquisition import Acquisition
 from qdg.errors import InputError
 from qdg.receiver import NavigationFix, Vector
@@ -11,15 +13,20 @@ from qdg.utc import format_utc
 from sepp_sim.blocks import Blocks, Signal
 from sepp_sim.emitter_keys import Emitter
 from sepp_sim.emitters import SimulatedEmitter, Unheard
+from sepp_sim.formation import ClockError
 from sepp_sim.motion import place_at
 from sepp_sim.oscillator import OscillatorPhase
 from sepp_sim.passes import Pass, find_passes
 from sepp_sim.platform import SimulatedPlatform
+from sepp_sim.propagation import RadioPath
+from sepp_sim.randomness import stream_key
 from sepp_sim.scenario import MAX_CAPTURE_SAMPLES, Scenario
 from sepp_sim.sections import (
     MAX_DURATION_S,
     MAX_SAMPLE_RATE_HZ,
     MIN_SAMPLE_RATE_HZ,
+    OWN_TABLES,
+    Clock,
     Station,
 )
 from sepp_sim.validation import validate
@@ -54,18 +61,22 @@ class TrueEmitter:
 
 
 class World:
-    """Every answer depends on the scenario and the arguments alone, never on earlier calls."""
+    """The world as one satellite meets it. `formation` gives one for each of a scenario's.
 
-    def __init__(self, scenario: Scenario) -> None:
-        self.scenario = scenario
-        self.orbit = scenario.satellite.orbit(scenario.plan.start_us)
-        self._platform = SimulatedPlatform(scenario, self.orbit)
+    Every answer depends on the scenario and the arguments alone, never on earlier calls.
+    """
+
+    def __init__(self, scenario: Scenario, satellite: int = 0) -> None:
+        """The satellite is an index into the scenario's `satellite_names`."""
+        self.scenario, self.satellite = scenario, satellite
+        self.name = scenario.satellite_names[satellite]
+        self.orbit = scenario.orbit(satellite)
+        self.own = own = _as_flown_by(scenario, satellite)
+        """The scenario with this satellite's tables, and a seed of its own for their errors."""
+        self._platform = SimulatedPlatform(own, self.orbit)
+        self._clock = ClockError(own.clock, own.seed) if own.clock else None
         self._oscillator = OscillatorPhase(
-            scenario.oscillator,
-            scenario.receiver.center_hz,
-            scenario.plan.start_us,
-            scenario.seed,
-            "oscillator",
+            own.oscillator, own.receiver.center_hz, own.plan.start_us, own.seed, "oscillator"
         )
 
     def planned_starts_us(self) -> list[int]:
@@ -87,10 +98,16 @@ class World:
 
         center_hz, rate_hz = self._tuning(center_hz, sample_rate_hz)
         blocks = Blocks(int(start_us), rate_hz, _sample_count(duration_s, rate_hz))
-        signals = self._emitted(blocks, center_hz) + internal_signals(self.scenario, blocks)
+        signals = self._emitted(blocks, center_hz) + internal_signals(self.own, blocks)
         gain_db = self.scenario.receiver.gain_db if gain_db is None else gain_db
-        samples = receive(self.scenario, blocks, signals, gain_db)
-        return Acquisition(blocks.start_us, rate_hz, center_hz, samples, simulated=True)
+        samples = receive(self.own, blocks, signals, gain_db)
+        clock = self.own.clock or Clock()
+        sigma_s = clock.jitter_s if clock.stated_sigma_s is None else clock.stated_sigma_s
+        return Acquisition(blocks.start_us, rate_hz, center_hz, samples, sigma_s, simulated=True)
+
+    def clock_ahead_s(self, start_us: int) -> float:
+        """The true error of the stamp on the acquisition with this start."""
+        return float(self._clock.ahead_s(start_us, np.zeros(1))[0]) if self._clock else 0.0
 
     def fix(self, time_us: int) -> NavigationFix:
         """The navigation receiver's solution, with its errors."""
@@ -151,8 +168,17 @@ class World:
 
     @cached_property
     def _emitters(self) -> list[SimulatedEmitter]:
-        numbers = range(len(self.scenario.emitters))
-        return [SimulatedEmitter(self.scenario, number, self.orbit) for number in numbers]
+        scenario, first_orbit = (
+            self.scenario,
+            self.scenario.orbit() if self.satellite else self.orbit,
+        )
+        emitters = []
+        for number, emitter in enumerate(scenario.emitters):
+            # A stated C/N0 is the first satellite's, and the others hear the same power.
+            eirp_w = RadioPath(emitter, scenario, first_orbit).eirp_w
+            path = RadioPath(emitter, self.own, self.orbit, eirp_w)
+            emitters.append(SimulatedEmitter(scenario, number, path, self.own.front_end.slope_db))
+        return emitters
 
     def _tuning(self, center_hz: float | None, sample_rate_hz: float | None) -> tuple[float, float]:
         radio = self.scenario.receiver
@@ -175,10 +201,25 @@ class World:
     def _emitted(self, blocks: Blocks, center_hz: float) -> list[Signal]:
         if not self._emitters:
             return []
-        trajectory = self._platform.trajectory(blocks.start_us, blocks.nodes_s)
+        ahead_s = self._clock.ahead_s(blocks.start_us, blocks.nodes_s) if self._clock else 0.0
+        trajectory = self._platform.trajectory(blocks.start_us, blocks.nodes_s - ahead_s)
         cycles = self._oscillator.cycles(blocks.start_us, blocks.nodes_s)
         signals = (each.signal(blocks, center_hz, trajectory, cycles) for each in self._emitters)
         return [signal for signal in signals if signal]
+
+
+def formation(scenario: Scenario) -> list[World]:
+    """A world for each satellite, the first one first. All hear the same emitters."""
+    return [World(scenario, number) for number in range(len(scenario.satellite_names))]
+
+
+def _as_flown_by(scenario: Scenario, satellite: int) -> Scenario:
+    if not satellite:
+        return scenario
+    companion = (scenario.companions or ())[satellite - 1]
+    tables = {key: getattr(companion, key) or getattr(scenario, key) for key in OWN_TABLES}
+    seed = stream_key(scenario.seed, "satellite", satellite) // 2
+    return scenario.model_copy(update=tables | {"seed": seed})
 
 
 def _sample_count(duration_s: float, sample_rate_hz: float) -> int:

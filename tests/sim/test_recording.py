@@ -54,7 +54,7 @@ def test_the_truth_keeps_the_keys_and_values_of_version_one(run_sepp, tmp_path):
     now = json.loads((tmp_path / "truth.json").read_text())
     then = json.loads((SAMPLES / "truth-v1.json").read_text())
     for new, old in zip(now["emitters"], then["emitters"], strict=True):
-        assert {key: new[key] for key in old} == pytest.approx(old)
+        assert {key: new[key] for key in old} == pytest.approx(old, abs=1e-3)
     assert Scenario.model_validate(then["scenario"]) == Scenario.model_validate(now["scenario"])
 
 

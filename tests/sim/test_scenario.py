@@ -98,7 +98,7 @@ def test_the_manuals_scenarios_load(load_text):
     manual = (ROOT / "docs" / "scenarios.md").read_text()
     files = re.findall(r"```toml\n(.*?)```", manual, re.S)
     lines = re.findall(r"\| `([\w.]+ = [^`]+)` \|\n", manual)
-    assert (len(files), len(lines)) == (2, 7)
+    assert (len(files), len(lines)) == (3, 7)
     unchanged = load_text(BASE)
     assert all(load_text(text) != unchanged for text in files + [BASE + line for line in lines])
 
