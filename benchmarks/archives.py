@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from qdg.bins import KeptBins
+from qdg.io.terrain.model import default_terrain
 from qdg.utc import DAY_US, format_utc
 from sepp.studies.direct_run import simulated_bins
 from sepp_protocol.product.envelope import science_packets
@@ -26,6 +27,7 @@ def simulated_passes(pass_count: int) -> list[list[KeptBins]]:
     """Each has 27 acquisitions around its peak over one of the sites, and may hear them all."""
     emitters = [
         {"name": name, "lat_deg": lat, "lon_deg": lon, "carrier_hz": hz, "eirp_w": 50}
+        | {"height_m": float(default_terrain().height_m(lat, lon))}
         for name, lat, lon, hz in SITES
     ]
     base = load_scenario("bleik-narrow").changed({"emitters": emitters})

@@ -115,17 +115,12 @@ def close_up(content: Content, index: int) -> Axes:
     if steady := emitter.ellipse95_steady:
         ring_km = view.project_km(*outline_deg(emitter, steady))
         axes.plot(*ring_km.T, color=ink, linewidth=0.9, linestyle=(0, (1, 1.3)), zorder=6)
-        look: dict[str, Any] = {"ha": "right", "size": LABEL_PT, "color": ink, "zorder": 8}
-        axes.text(0.97, 0.04, "dotted: if steady", transform=axes.transAxes, **look)
     axes.plot(0, 0, "o", color=ink, markersize=5, markeredgecolor="white", zorder=7)
     if truth:
-        truth_km = view.project_km(truth.lat_deg, truth.lon_deg)
-        draw_truth(axes, truth_km)
-        up = 1 if truth_km[1] > 0 else -1
-        look = {"ha": "center", "va": "center", "size": LABEL_PT, "zorder": 8}
-        axes.annotate(
-            "simulated truth", tuple(truth_km), (0, 11 * up), textcoords="offset points", **look
-        )
+        draw_truth(axes, view.project_km(truth.lat_deg, truth.lon_deg))
+    key = ["× simulated truth"] * bool(truth) + ["dotted: if steady"] * bool(steady)
+    look: dict[str, Any] = {"ha": "right", "size": LABEL_PT, "zorder": 8}
+    axes.text(0.97, 0.04, "\n".join(key), transform=axes.transAxes, **look)
     return axes
 
 
