@@ -3,11 +3,10 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from qdg.emitter import Emitter
 from qdg.errors import InputError, warn
-from qdg.io.orbit.reader import OrbitFile
 from qdg.io.terrain.model import TiledTerrain, default_terrain, read_terrain
 from qdg.problem import Observation, SearchSettings, Solution
 from qdg.receiver import PRETTY_BASELINE_M, Orbit
@@ -17,6 +16,9 @@ from sepp_ground.assembly import Product
 from sepp_ground.observations import Batch, ReceiverOptions, observe
 from sepp_ground.surface import surface_of
 from sepp_ground.wording import SIMULATED, counted, emitter_name, format_place
+
+if TYPE_CHECKING:
+    from qdg.io.orbit.reader import OrbitFile
 
 FIXES_VERSION = 1
 
@@ -114,7 +116,7 @@ def unlocated_json(downlink_bytes: int) -> dict[str, Any]:
 def locate_products(
     products: Sequence[Product],
     *,
-    orbit: OrbitFile | Orbit | None = None,
+    orbit: "OrbitFile | Orbit | None" = None,
     orbit_sigma_m: float | None = None,
     height_m: float | None = None,
     terrain: Terrain | Path | str | None = None,
