@@ -10,6 +10,12 @@ from sepp_sim.scenario import load_scenario
 from sepp_sim.world import World
 
 _TARGET = 1.5
+_EMITTERS = {
+    "a chirp": {"waveform": "chirp"},
+    "a cheap chirp": {"waveform": "cheap-chirp", "bandwidth_hz": 35e6},
+    "3 MHz of noise": {"waveform": "noise", "bandwidth_hz": 3e6},
+    "BPSK at 10.23 Mchip/s": {"waveform": "bpsk", "chip_rate_hz": 10.23e6},
+}
 
 
 def rows() -> Iterator[Row]:
@@ -17,7 +23,11 @@ def rows() -> Iterator[Row]:
     scenarios = {
         "Simulate one full-rate acquisition": bleik,
         "The same with five emitters": load_scenario("crowded"),
-        "The same with a chirp": bleik.changed({"emitters.0.waveform": "chirp"}),
+        **{
+            f"The same with {name}": bleik.changed({"emitters.0": emitter})
+            for name, emitter in _EMITTERS.items()
+        },
+        "The same among 30 beacons": load_scenario("europe"),
     }
     worlds = [World(scenario) for scenario in scenarios.values()]
     start_us = worlds[0].planned_starts_us()[13]

@@ -66,10 +66,9 @@ class Blocks:
 class Pulses(NamedTuple):
     """The like pulses that touch one block."""
 
-    arrivals: Floats
-    """In samples from the block's start."""
-    turns: Floats
-    """The phase of each against the carrier."""
+    events: Floats
+    """A row for each: its arrival as a sample of the capture, its phase in cycles against the
+    carrier, and its amplitude."""
     shapes: Floats32
     """Shaped (delays, 2, samples): I and Q, for arrivals evenly spread over one sample."""
     lead: int

@@ -117,16 +117,11 @@ class _Mixer:
 
     def add(self, planes: Floats32, wave: Floats32, number: int) -> None:
         cycles, gains = self._cycles[number], self._gains[number : number + 2]
+        if self._pulses:
+            kernels.add_pulses(planes, number * self._size, *self._pulses(number), cycles, gains)
+            return
         runs = self._runs(number)
         if runs and not any(amplitude for _, _, amplitude in runs):
-            return
-        if self._pulses:
-            arrivals, turns, shapes, lead = self._pulses(number)
-            amplitudes = np.ones(len(arrivals))
-            if self._levels:
-                which = np.searchsorted(self._levels.starts[1:], arrivals + number * self._size)
-                amplitudes = self._levels.amplitudes[which]
-            kernels.add_pulses(planes, arrivals, turns, amplitudes, shapes, lead, cycles, gains)
             return
         kernels.modulate(wave, cycles, self._envelope(number))
         for begin, end, amplitude in runs:

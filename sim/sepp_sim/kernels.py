@@ -245,36 +245,38 @@ def add_frames(envelope: Floats32, frames: Floats32, taper: Floats32, places: In
 @kernel
 def add_pulses(
     planes: Floats32,
-    arrivals: Floats,
-    turns: Floats,
-    amplitudes: Floats,
+    origin: int,
+    events: Floats,
     shapes: Floats32,
     lead: int,
     cycles: Floats,
     gains: Complexes64,
 ) -> None:
-    """Add `blocks.Pulses`, each with the carrier's phase and the channels' gains at its arrival."""
+    """Add `blocks.Pulses` to the block that begins at the sample `origin`.
+
+    Each takes the carrier's phase and the channels' gains at its arrival.
+    """
     size, (delays, _, length) = planes.shape[1], shapes.shape
-    for pulse in range(len(arrivals)):
-        x = arrivals[pulse]
+    total, flat = planes.reshape(-1), shapes.reshape(-1)
+    for pulse in range(len(events)):
+        x = events[pulse, 0] - origin
         whole = np.floor(x)
         start, delay = np.int64(whole) - lead, min(np.int64((x - whole) * delays), delays - 1)
         begin, end = max(start, 0), min(start + length, size)
         if begin >= end:
             continue
         carrier = cycles[0] + x * (cycles[1] + x * (cycles[2] + x * cycles[3]))
-        cosine, sine = _phasor(carrier + turns[pulse])
-        phasor = amplitudes[pulse] * complex(cosine, sine)
+        cosine, sine = _phasor(carrier + events[pulse, 1])
+        phasor = np.complex64(events[pulse, 2] * complex(cosine, sine))
         # Unsigned indices spare the check for negative ones, so the loop vectorises.
-        at, skip, row = np.uint64(begin), np.uint64(begin - start), np.uint64(delay)
-        for channel in range(len(planes) // 2):
-            first, last = gains[0, channel], gains[1, channel]
-            gain = phasor * (first + (last - first) * (x / size))
-            real, imag = np.float32(gain.real), np.float32(gain.imag)
-            for index in range(np.uint64(end - begin)):
-                in_phase, quadrature = shapes[row, 0, skip + index], shapes[row, 1, skip + index]
-                planes[2 * channel, at + index] += real * in_phase - imag * quadrature
-                planes[2 * channel + 1, at + index] += real * quadrature + imag * in_phase
+        count, skip = np.uint64(end - begin), np.uint64(2 * length * delay + begin - start)
+        for row in range(len(planes)):
+            first, last = gains[0, row // 2], gains[1, row // 2]
+            gain = phasor * (first + (last - first) * np.float32(x / size))
+            of_i, of_q = (gain.imag, gain.real) if row % 2 else (gain.real, -gain.imag)
+            at, skip_q = np.uint64(row * size + begin), skip + np.uint64(length)
+            for index in range(count):
+                total[at + index] += of_i * flat[skip + index] + of_q * flat[skip_q + index]
 
 
 @kernel

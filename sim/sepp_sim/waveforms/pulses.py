@@ -118,13 +118,15 @@ def _train(
         rows = rows[:, low : low + 32 * ((high - low) // 32 + 1)]
         return np.stack([rows.real, rows.imag], axis=1), int(size // 2 - low)
 
+    events = np.stack([arrivals, turns, np.ones_like(turns)], axis=1)
+    if levels := reception.carrier.levels:
+        events[:, 2] = levels.amplitudes[np.searchsorted(levels.starts[1:], arrivals)]
     edges = blocks.size * np.arange(blocks.count + 1)
     firsts = np.searchsorted(arrivals, edges[:-1] - size // 2 - 1).tolist()
     lasts = np.searchsorted(arrivals, edges[1:] + size // 2 + 1).tolist()
 
     def pulses(block: int) -> Pulses:
-        these = slice(firsts[block], lasts[block])
-        return Pulses(arrivals[these] - block * blocks.size, turns[these], *shapes(steps[block]))
+        return Pulses(events[firsts[block] : lasts[block]], *shapes(steps[block]))
 
     return replace(reception.carrier, cycles=cycles, pulses=pulses)
 

@@ -28,7 +28,7 @@ _FRAME_VALUES = 2048
 _MOST_FRAME_SAMPLES = 2**15
 _MOST_FRAME_CHIPS = 2**21
 # A frame's chips and its samples may differ in length by this much of the longer of the two units.
-_FRAME_MISMATCH = 0.02
+_FRAME_MISMATCH = 0.05
 # The filter's ringing spoils this fraction of a frame of chips at each end.
 _GUARD_FRACTION = 1 / 16
 # SciPy transforms this many rows at once.
@@ -161,22 +161,27 @@ def _chip_framing(chip_rate_hz: float, sample_rate_hz: float) -> _Framing:
     ratio = chip_rate_hz / sample_rate_hz
     longest = min(_FRAME_VALUES * max(1, 1 / ratio), _MOST_FRAME_SAMPLES, _MOST_FRAME_CHIPS / ratio)
     longest = max(longest, 128, 32 / ratio)
-    samples = np.arange(int(0.6 * longest), int(1.1 * longest))
+    samples = np.arange(int(0.3 * longest), int(1.2 * longest))
     chips = np.rint(samples * ratio).astype(np.int64)
     mismatch = np.abs(samples * ratio - chips) / max(1, ratio)
-    cost = _transform_cost(samples) + ratio * _transform_cost(chips) / 2
+    cost = _transform_cost(samples, 11) + ratio * _transform_cost(chips, 5) / 2
+    # A mismatch must buy speed. So must a short frame, whose guards hold less of the ringing.
+    cost *= (1 + mismatch / (2 * _FRAME_MISMATCH)) * np.maximum(1, 0.6 * longest / samples)
     best = np.lexsort((cost, np.maximum(mismatch, _FRAME_MISMATCH)))[0]
     size = int(chips[best])
     guard = int(np.ceil(size * _GUARD_FRACTION))
     return _Framing(chip_rate_hz, size, int(samples[best]), size - 2 * guard)
 
 
-def _transform_cost(sizes: Integers) -> Integers:
-    """The work for each point of an FFT, which is about the sum of its size's prime factors."""
+def _transform_cost(sizes: Integers, largest_quick: int) -> Integers:
+    """The work for each point of an FFT, which is about the sum of its size's prime factors.
+
+    SciPy has quick code for factors up to 11 in a complex transform, and up to 5 in a real one.
+    """
     cost, rest = np.zeros_like(sizes), sizes.copy()
     for factor in range(2, 50):
         while (divides := rest % factor == 0).any():
-            cost[divides] += factor
+            cost[divides] += factor * (1 + (factor > largest_quick))
             rest[divides] //= factor
     return np.asarray(cost + 150 * (rest > 1))
 
