@@ -8,7 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qdg.arrays import Complexes64, Flags, Floats, Floats32, Integers
+from qdg.kept.code_lines import CodeLines
 from qdg.kept.cross_spectrum import CrossSpectrum
+from qdg.kept.dme import DmeChannels
 from qdg.kept.narrow_bands import NarrowBands
 from qdg.kept.snippet import Snippet
 from qdg.receiver import NavigationFix, Vector
@@ -25,7 +27,7 @@ class Kind(StrEnum):
     """Y0 alone."""
 
 
-PART_FIELDS = ("cross_spectrum", "narrow_bands", "snippet")
+PART_FIELDS = ("dme", "code_lines", "cross_spectrum", "narrow_bands", "snippet")
 """The fields of `KeptBins` that hold what a further transform kept."""
 
 
@@ -81,6 +83,8 @@ class KeptBins:
     baseline_ecef: Vector | None = None
     """Unit vector from antenna 0 to antenna 1 at the start, where known."""
     simulated: bool = False
+    dme: DmeChannels | None = None
+    code_lines: CodeLines | None = None
     cross_spectrum: CrossSpectrum | None = None
     narrow_bands: NarrowBands | None = None
     snippet: Snippet | None = None

@@ -1,6 +1,6 @@
 """The rounds of one pass: find the strongest signal, cancel it, and repeat."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,6 +9,8 @@ from qdg.arrays import Flags
 from qdg.association.within_pass import Signals
 from qdg.detection.aoa.detector import detect_aoa
 from qdg.detection.detection import Detection, Detector, DetectorResult
+from qdg.detection.dme import with_beacons_named
+from qdg.detection.doppler.codes import detect_codes
 from qdg.detection.doppler.detector import detect_line
 from qdg.detection.pass_data import PassData
 from qdg.detection.unplaced import loud_leftovers, unplaced
@@ -40,9 +42,10 @@ def find_signals(data: PassData, settings: SearchSettings) -> Findings:
     result = Findings(_OPERATIONS_A_PEAK * len(data.free))
     signals, taken = Signals(data.looks.bin_hz.max()), []
     why_left = "the search ran out of rounds: check the recording for clipping"
+    bands = detect_codes(data, settings, settings.false_alarm_rate)
     for _ in range(settings.max_emitters + _SPARE_ROUNDS):
         known = list(signals.by_number.values())
-        found = _next_round(data, known, settings, result)
+        found = _next_round(data, bands, known, settings, result)
         if found.peaks is None:
             why_left = _why_no_place(data, known, settings)
             break
@@ -70,14 +73,23 @@ def find_signals(data: PassData, settings: SearchSettings) -> Findings:
 
 
 def _next_round(
-    data: PassData, known: Sequence[Detection], settings: SearchSettings, result: Findings
+    data: PassData,
+    bands: Iterator[DetectorResult],
+    known: Sequence[Detection],
+    settings: SearchSettings,
+    result: Findings,
 ) -> DetectorResult:
+    # Bands go first, since their lone bins would mislead the detector of lines.
+    for found in bands:
+        result.operation_count += found.operation_count
+        if found.peaks is not None:
+            return found
     for detect in DETECTORS:
         found = detect(data, known, settings, settings.false_alarm_rate / len(DETECTORS))
         result.operation_count += found.operation_count
         if found.peaks is not None:
             break
-    return found
+    return with_beacons_named(found, data)
 
 
 def _why_no_place(data: PassData, known: Sequence[Detection], settings: SearchSettings) -> str:

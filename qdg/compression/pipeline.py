@@ -11,7 +11,7 @@ from qdg.acquisition import Acquisition
 from qdg.arrays import Complexes64
 from qdg.bins import KeptBins, Kind, StftGrid
 from qdg.choices import choice
-from qdg.compression import cross_spectrum, narrow_bands, snippet, stft
+from qdg.compression import code_lines, cross_spectrum, dme, narrow_bands, snippet, stft
 from qdg.compression.noise import NoiseMethod, frame_gains, noise_floor
 from qdg.compression.requantise import STEP_SIGMAS, requantise
 from qdg.compression.selection import select, threshold
@@ -22,6 +22,8 @@ from qdg.jit import map_threads
 from qdg.kept.snippet import MAX_SNIPPET_S
 
 TRANSFORMS: dict[str, Transform] = {
+    "dme": dme,
+    "code_lines": code_lines,
     "cross_spectrum": cross_spectrum,
     "narrow_bands": narrow_bands,
     "snippet": snippet,
@@ -100,12 +102,15 @@ def compress(
     pilot_count = min(len(blocks), max(1, _PILOT_BINS // (size * grid.fft_size)))
     pilots = [blocks[(2 * n + 1) * len(blocks) // (2 * pilot_count)] for n in range(pilot_count)]
     ready = dict(zip(pilots, map_threads(transform, pilots), strict=True))
+    beacons_hz = dme.find_channels(ready[pilots[0]], grid)
+    map_threads(lambda spectra: dme.blank(spectra, beacons_hz, grid), ready.values())
     floor = noise_floor(list(ready.values()), settings.noise_method)
     least_power = threshold(settings.false_alarm_rate, kind)
-    capture = Capture(acquisition, settings, grid, samples, scales, floor)
+    capture = Capture(acquisition, settings, grid, samples, scales, floor, beacons_hz)
 
     def keep(frames: range) -> tuple[KeptBins, dict[str, Any]]:
-        spectra = ready.pop(frames) if frames in ready else transform(frames)
+        if (spectra := ready.pop(frames, None)) is None:
+            dme.blank(spectra := transform(frames), beacons_hz, grid)
         gains = frame_gains(spectra, floor)
         frame, index, values = select(spectra, gains, least_power)
         if kind is Kind.CROSS:

@@ -30,6 +30,11 @@ def rank_within(group: Integers, key: Floats) -> Integers:
     return rank
 
 
+def stagger(position: int) -> float:
+    """Part of a turn for each acquisition, so that a budget thins a pass evenly."""
+    return float(0.5 * (position * _GOLDEN % 1))
+
+
 def _pace(tracklets: Tracklets, grid: StftGrid) -> Floats:
     """Turns between a tracklet's peaks; infinite for one that may be chance."""
     pace = np.full(len(tracklets.size), np.inf)
@@ -77,6 +82,6 @@ def priorities(acquisitions: Sequence[KeptBins]) -> Iterator[Floats32]:
         priority = _peak_priorities(peaks, find_tracklets(peaks, bins.grid), bins.grid)
         priority[on_fixed_line(peaks.index, bins.grid, lines_hz)] = np.inf
         distance = np.abs(bins.index - bins.index[peaks.bin][peaks.owner])
-        # A budget that ends in mid-turn then thins the pass evenly, and does not cut its end.
-        stagger = 0.5 * (position * _GOLDEN % 1)
-        yield (priority[peaks.owner] + _TURNS_A_SHOULDER * distance + stagger).astype(np.float32)
+        yield (priority[peaks.owner] + _TURNS_A_SHOULDER * distance + stagger(position)).astype(
+            np.float32
+        )

@@ -71,7 +71,7 @@ def _quarter_turn(fft_size: int) -> tuple[Floats32, Floats32]:
 
 
 @kernel
-def _as_word(real: np.float32, imaginary: np.float32) -> np.uint64:
+def as_word(real: np.float32, imaginary: np.float32) -> np.uint64:
     """A little-endian complex64. Storing its halves one by one would keep a loop scalar."""
     low, high = np.float32(real).view(np.uint32), np.float32(imaginary).view(np.uint32)
     return np.uint64(low) | np.uint64(high) << np.uint64(32)
@@ -107,10 +107,10 @@ def _window_and_fold(
                 i3, q3 = w3 * np.float32(x3[i]), w3 * np.float32(x3[q])
                 c2, s2 = c1 * c1 - s1 * s1, c1 * s1 + c1 * s1
                 c3, s3 = c2 * c1 - s2 * s1, s2 * c1 + c2 * s1
-                y0[k] = _as_word(i0 + i2 + (i1 + i3), q0 + q2 + (q1 + q3))
+                y0[k] = as_word(i0 + i2 + (i1 + i3), q0 + q2 + (q1 + q3))
                 re, im = i0 - i2 + (q1 - q3), q0 - q2 - (i1 - i3)
-                y1[k] = _as_word(re * c1 + im * s1, im * c1 - re * s1)
+                y1[k] = as_word(re * c1 + im * s1, im * c1 - re * s1)
                 re, im = i0 + i2 - (i1 + i3), q0 + q2 - (q1 + q3)
-                y2[k] = _as_word(re * c2 + im * s2, im * c2 - re * s2)
+                y2[k] = as_word(re * c2 + im * s2, im * c2 - re * s2)
                 re, im = i0 - i2 - (q1 - q3), q0 - q2 + (i1 - i3)
-                y3[k] = _as_word(re * c3 + im * s3, im * c3 - re * s3)
+                y3[k] = as_word(re * c3 + im * s3, im * c3 - re * s3)

@@ -33,6 +33,8 @@ class Capture:
     """What each channel was multiplied by before the FFT. Zero if the radio gave nothing."""
     floor: Floats
     """Mean power of a bin, shaped (channels, steps) in an FFT's order. It includes wide signals."""
+    dme_offsets_hz: tuple[float, ...] = ()
+    """The channels whose pulses are blanked in the spectra, though not in the samples."""
 
 
 @dataclass(frozen=True, eq=False)

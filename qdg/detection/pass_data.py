@@ -1,5 +1,6 @@
 """One pass laid out for the search: its looks, peaks and tracklets in radio frequency."""
 
+from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass
 from typing import Self
@@ -201,6 +202,13 @@ class PassData:
 
     def sees(self, emitter_ecef_m: Floats) -> Flags:
         return elevation_deg(emitter_ecef_m, self.states.position_ecef_m) > LOWEST_ELEVATION_DEG
+
+    def at_peaks(self, values: Sequence[Integers]) -> Integers:
+        """For each peak, the value of one of its bins, given each acquisition's values by bin."""
+        joined = np.concatenate(values)
+        unsorted = np.empty((len(self.free), *joined.shape[1:]), joined.dtype)
+        unsorted[np.concatenate(self._owners)] = joined
+        return unsorted[self._order]
 
     def bins_of(self, peaks: Flags) -> list[Flags]:
         """For each acquisition, the kept bins that belong to these peaks."""

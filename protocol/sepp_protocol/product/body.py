@@ -10,13 +10,15 @@ from numpy.typing import NDArray
 from qdg.arrays import Complexes64
 from qdg.bins import KeptBins, Kind
 from qdg.errors import InputError
-from sepp_protocol.product import cross_spectrum, narrow_bands, snippet
+from sepp_protocol.product import code_lines, cross_spectrum, dme, narrow_bands, snippet
 from sepp_protocol.product.bits import BitReader, BitWriter, malformed
 from sepp_protocol.product.codec import Codec
 from sepp_protocol.product.indices import pack_indices, unpack_indices
 from sepp_protocol.product.sections import Section, pack_sections, unpack_sections
 
 CODECS: dict[str, Codec] = {
+    "dme": dme,
+    "code_lines": code_lines,
     "cross_spectrum": cross_spectrum,
     "narrow_bands": narrow_bands,
     "snippet": snippet,

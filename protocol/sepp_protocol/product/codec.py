@@ -41,7 +41,7 @@ class Codec(Protocol):
     ) -> None:
         """Write one packet's pieces: one or more for each section, in the order of `pieces`."""
 
-    def unpack(self, source: BitReader, sections: Sequence[Section]) -> Sequence[Any]:
+    def unpack(self, source: BitReader, sections: Sequence[Section]) -> Iterable[Any]:
         """Read what `pack` wrote, as the field's value for each section. Raises `malformed`."""
 
     def join(self, parts: Sequence[Any]) -> Any:

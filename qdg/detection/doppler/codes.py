@@ -1,0 +1,213 @@
+"""The detector of codes, by the Doppler of their lines in the square and the fourth power."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import reduce
+from itertools import combinations, product
+
+import numpy as np
+
+from qdg.arrays import Flags, Integers
+from qdg.bins import KeptBins, Kind
+from qdg.compression.code_lines import alias_bins, code_grid, wrapped_index
+from qdg.compression.ranking import rank_within
+from qdg.detection.classification.lines import STRONG_POWER, agreeing
+from qdg.detection.detection import Detection, DetectorResult
+from qdg.detection.diagnostics import PHASE_WARNINGS, PhaseSense, phase_sense
+from qdg.detection.doppler.detector import strongest_line
+from qdg.detection.doppler.hough import RATE_ALLOWANCE_HZ_S, Candidate
+from qdg.detection.doppler.tracking import Line, extended, first_members, track
+from qdg.detection.pass_data import PassData
+from qdg.emitter import Waveform
+from qdg.estimation.measurements import (
+    MIN_LOOKS,
+    Frequency,
+    Measurement,
+    MeasurementSet,
+    PhaseDifference,
+    Readings,
+)
+from qdg.kept.code_lines import EXPONENTS, CodeLine
+from qdg.problem import Observation, SearchSettings
+
+_WAVEFORMS = {2: Waveform.BPSK, 4: Waveform.QPSK}
+# Limits of effort. A code has a line or two at its chip rate beside its own.
+_MOST_LINES = 16
+_MOST_PARENTS = 3
+_MIX_FACTORS = range(-3, 8)
+# A look's vote for an alias is its χ², but one look proves little however strong it is.
+_SURE_VOTE = 10.0
+_MAJORITY = 3.0
+# The receiver's wander is common to lines of one source, so they differ by their noise alone.
+_SAME_CURVE_HZ = 3.0
+# Fewer lines from one direction are emitters of their own.
+_LEAST_TEETH = 4
+# One of the strongest teeth stands no further above the others.
+_MOST_OVER_TEETH = 4.0
+_UNRESOLVED = (
+    "a code fills the band so evenly that its carrier is known only to a multiple of {:g} MHz: "
+    "the fix takes the one nearest the centre; record at a higher rate"
+)
+
+
+class RaisedPass(PassData):
+    """The lines of one power as peaks of a pass, repeated at every carrier that could draw them.
+
+    Doppler may carry a line out of one alias and into the next, and a curve then runs on unbroken.
+    """
+
+    def __init__(self, data: PassData, exponent: int) -> None:
+        self.lines: list[CodeLine] = []
+        laid_out = [self._lay_out(bins, exponent) for bins in data.acquisitions]
+        super().__init__(Observation([bins for bins, _ in laid_out], data.receiver))
+        self.line_number, self.alias = self.at_peaks([rows for _, rows in laid_out]).T
+        """For each peak: its place in `lines`, and the aliases by which it was moved from there."""
+        phasors = [0 if e.phase_rad is None else np.exp(1j * e.phase_rad) for e in self.lines]
+        self.peaks = replace(self.peaks, phasor=np.array(phasors, complex)[self.line_number])
+        of_tracklets = np.zeros(len(self.tracklets.size), complex)
+        of_tracklets[self.peaks.tracklet] = self.peaks.phasor
+        self.tracklets = replace(self.tracklets, phasor=of_tracklets)
+
+    def _lay_out(self, bins: KeptBins, exponent: int) -> tuple[KeptBins, Integers]:
+        grid, first = code_grid(bins.grid), len(self.lines)
+        grid = replace(grid, frame_count=max(grid.frame_count, 1))
+        self.lines += _lines_of(bins, exponent)
+        rows = [
+            (frame, index + alias * alias_bins(grid, exponent), number, alias)
+            for number, line in enumerate(self.lines[first:], first)
+            for frame, index in zip(line.frames, line.indices, strict=True)
+            for alias in range(exponent)
+        ]
+        table = np.array(rows, np.int64).reshape(-1, 4)
+        table[:, 1] = wrapped_index(table[:, 1], grid.fft_size)
+        table = table[np.unique(table[:, 0] * grid.fft_size + table[:, 1], return_index=True)[1]]
+        amplitude = np.sqrt([[self.lines[number].power] for number in table[:, 2]])
+        values = amplitude.astype(np.complex64).reshape(-1, 1)
+        raised = KeptBins(grid, Kind.SINGLE, table[:, 0], table[:, 1], values, bins.timing_sigma_s)
+        return raised, table[:, 2:]
+
+    def copies_of(self, peaks: Integers) -> Flags:
+        return np.isin(self.line_number, self.line_number[peaks])
+
+
+def detect_codes(
+    data: PassData, settings: SearchSettings, false_alarm_rate: float
+) -> Iterator[DetectorResult]:
+    """Every code of a pass, strongest first for each power. Each takes its comb, if it has one."""
+    found: list[Readings] = []
+    # An alias may lie anywhere, so a carrier that was asked for is checked on the fix.
+    anywhere = replace(settings, carrier_hz=None)
+    for exponent in EXPONENTS:
+        if not any(_lines_of(bins, exponent) for bins in data.acquisitions):
+            continue
+        raised = RaisedPass(data, exponent)
+        for _ in range(_MOST_LINES):
+            line, operations = strongest_line(raised, anywhere, false_alarm_rate / len(EXPONENTS))
+            yield DetectorResult(operations)
+            if line is None:
+                break
+            taken = raised.copies_of(line.members)
+            if not _is_mix(_in_looks_of(data, line.readings), found, data):
+                line, warnings = _at_its_carrier(raised, line, exponent, settings)
+                code, sense = _detection(data, raised, line, exponent)
+                warnings += [PHASE_WARNINGS[sense]] if sense in PHASE_WARNINGS else []
+                found.append(code.readings)
+                teeth = _teeth(data, code)
+                yield DetectorResult(0, teeth, code, warnings=warnings)
+                data = data.without(teeth)
+            raised = raised.without(taken | raised.copies_of(line.members))
+
+
+def _lines_of(bins: KeptBins, exponent: int) -> list[CodeLine]:
+    lines = bins.code_lines.lines if bins.code_lines else ()
+    return [line for line in lines if line.exponent == exponent]
+
+
+def _in_looks_of(data: PassData, readings: Readings) -> Readings:
+    """Numbered as the looks of the plain bins are, which other detections count in."""
+    time_s = data.looks.time_s
+    return replace(readings, look=np.searchsorted((time_s[1:] + time_s[:-1]) / 2, readings.time_s))
+
+
+def _is_mix(own: Readings, codes: Sequence[Readings], data: PassData) -> bool:
+    """Whether a line's Doppler is a whole-number mix of some codes', at any carrier.
+
+    A code's own lines at its chip rate are such mixes, and so is what a limiter makes of codes.
+    """
+    low_hz, high_hz = data.band_hz
+    for parents in [*([code] for code in codes), *combinations(codes[:_MOST_PARENTS], 2)]:
+        looks = reduce(np.intersect1d, [each.look for each in parents], own.look)
+        if len(looks) < max(MIN_LOOKS, len(own.look) / 2):
+            continue
+        line, *others = (each.rows(np.isin(each.look, looks)) for each in (own, *parents))
+        then_hz = [each.hz + each.rate_hz_s * (line.time_s - each.time_s) for each in others]
+        mixes = np.array(list(product(_MIX_FACTORS, repeat=len(parents))))
+        miss_hz = line.hz - mixes @ then_hz
+        miss_hz -= miss_hz.mean(axis=1, keepdims=True)
+        # Doppler is in proportion to the carrier, which is known only to within the band.
+        doppler_hz, most = line.hz - line.hz.mean(), 2 * (high_hz - low_hz) / high_hz
+        scale = np.clip(miss_hz @ doppler_hz / (doppler_hz @ doppler_hz), -most, most)
+        sigmas = (miss_hz - np.outer(scale, doppler_hz)) / np.hypot(line.sigma_hz, _SAME_CURVE_HZ)
+        if np.median(np.abs(sigmas), axis=1).min() < 1:
+            return True
+    return False
+
+
+def _at_its_carrier(
+    raised: RaisedPass, line: Line, exponent: int, settings: SearchSettings
+) -> tuple[Line, list[str]]:
+    """The line at the alias that its looks vote for. Without a majority, the nearest the centre."""
+    center_hz, rate_hz = (
+        float(np.median(each[line.readings.look]))
+        for each in (raised.looks.center_hz, raised.looks.sample_rate_hz)
+    )
+    offsets_hz = line.carrier_hz - center_hz + rate_hz * np.arange(exponent) / exponent
+    offsets_hz = (offsets_hz + rate_hz / 2) % rate_hz - rate_hz / 2
+    numbers, first = np.unique(raised.line_number[line.members], return_index=True)
+    own = [raised.lines[number] for number in numbers]
+    weight = np.minimum([e.correlation**2 * e.power * len(e.frames) for e in own], _SURE_VOTE)
+    votes = np.bincount(-raised.alias[line.members[first]] % exponent, weight, exponent)
+    shift, warnings = int(np.argmax(votes)), []
+    if votes[shift] < _MAJORITY * (votes.sum() - votes[shift]) + _SURE_VOTE:
+        shift = int(np.argmin(np.abs(offsets_hz)))
+        warnings.append(_UNRESOLVED.format(rate_hz / exponent / 1e6))
+    candidate = Candidate(line.place_m, center_hz + float(offsets_hz[shift]), 0.0, 0)
+    moved = track(raised, candidate, first_members(raised, candidate), settings) if shift else None
+    return extended(raised, moved) if moved else line, warnings
+
+
+def _detection(
+    data: PassData, raised: RaisedPass, line: Line, exponent: int
+) -> tuple[Detection, PhaseSense]:
+    hearing = replace(line.hearing, readings=_in_looks_of(data, line.readings))
+    measurements: list[Measurement] = [Frequency(hearing)]
+    if (sense := phase_sense(hearing)) is PhaseSense.RIGHT:
+        measurements.append(PhaseDifference(hearing))
+    own = [raised.lines[number] for number in raised.line_number[line.members]]
+    correlation = np.average([e.correlation for e in own], weights=[e.power for e in own])
+    # The share of the band that a flat spectrum with this correlation would fill.
+    shares = np.linspace(1, 0, 256)
+    width_hz = np.interp(correlation, np.sinc(shares), shares) * raised.looks.sample_rate_hz.max()
+    band_hz = -float(width_hz) / 2, float(width_hz) / 2
+    return Detection(MeasurementSet(hearing, measurements), _WAVEFORMS[exponent], band_hz), sense
+
+
+def _teeth(data: PassData, code: Detection) -> Flags:
+    """The plain peaks of a code that repeats: many lines with its direction and Doppler rate."""
+    readings, tracklets = code.readings, data.tracklets
+    rate_hz_s = data.doppler_curve(code.measured.hearing.near_m, code.carrier_hz).rate_hz_s
+    rate_miss = np.abs(tracklets.rate_hz_s - rate_hz_s[tracklets.look])
+    follows = rate_miss < RATE_ALLOWANCE_HZ_S + 3 * tracklets.rate_sigma_hz_s
+    kin = agreeing(
+        data, np.interp(data.looks.time_s, readings.time_s, np.unwrap(readings.phase_rad))
+    )
+    is_line = (tracklets.evidence > 0) | (tracklets.power > STRONG_POWER)
+    lines = np.unique(data.peaks.tracklet[kin & (follows & is_line)[data.peaks.tracklet]])
+    rank = rank_within(tracklets.look[lines], -tracklets.power[lines])
+    last = lines[rank == _LEAST_TEETH - 1]
+    if len(last) < MIN_LOOKS:
+        return np.zeros_like(kin)
+    # A line far above the comb is a carrier of its own.
+    level = np.interp(data.peaks.look, tracklets.look[last], tracklets.power[last])
+    is_apart = tracklets.power[data.peaks.tracklet] > _MOST_OVER_TEETH * level
+    return np.asarray(kin & (follows | ~tracklets.solid)[data.peaks.tracklet] & ~is_apart)
