@@ -176,7 +176,9 @@ def extended(data: PassData, line: Line) -> Line:
         after = np.minimum(np.searchsorted(heard_s, time_s), len(heard_s) - 1)
         gap_s = np.minimum(np.abs(heard_s[after] - time_s), np.abs(heard_s[after - 1] - time_s))
         steps_hz_s = np.diff(line.miss_hz) / np.diff(readings.time_s)
-        pace_hz_s = max(RATE_ALLOWANCE_HZ_S, _GATE_SIGMAS * robust_sigma(steps_hz_s))
+        # A track that curves away is steepest where it was lost.
+        at_ends_hz_s = 2 * np.abs(steps_hz_s[[0, -1]]).max()
+        pace_hz_s = max(RATE_ALLOWANCE_HZ_S, _GATE_SIGMAS * robust_sigma(steps_hz_s), at_ends_hz_s)
 
         geometric_rad = data.states.phase_difference_rad(line.place_m, line.carrier_hz)
         offset = np.exp(1j * (readings.phase_rad - geometric_rad[readings.look])).sum()
