@@ -22,7 +22,10 @@ def command(
     force: Annotated[bool, typer.Option("--force", help="Replace an earlier recording.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
-    """Simulate a scenario's acquisitions, and write them as SigMF beside their truth."""
+    """Simulate a scenario's acquisitions, and write them as SigMF beside their truth.
+
+    Example: sepp simulate --scenario bleik-narrow --out recording
+    """
     from qdg.errors import InputError
     from qdg.io.text.decoding import blame, printable
     from qdg.io.text.quantities import format_quantity
