@@ -37,6 +37,9 @@ _MOST_CARRIER_SHARE = 0.005
 # A sweep's comb squares to a comb. A code gives one line, and a few weaker ones at its chip rate.
 _COMB_TEETH = 12
 _LIKE_POWER = 4.0
+# A carrier as strong as this mixes with a beacon's, which blanking took from the spectrum. The
+# limit on pulses bounds the line that the two draw.
+_MIXING_POWER, _STRONGEST_BEACON_MIX = 300.0, 1000.0
 _LEAST_FRAMES = 3
 # Frames are probed until their powers add up to this, which gives the phase to 1°.
 _ENOUGH_POWER = 2000.0
@@ -77,8 +80,15 @@ def observe(capture: Capture, block: Block) -> list[RaisedPeaks]:
     if grid.fft_size < LEAST_FFT_SIZE or not any(capture.scales):
         return []
     step = 2 * max(1, round(_SHORTEST_PERIOD_S * grid.bin_hz))
-    taken = [frame for frame in block.frames if frame % step == 1]
-    return [peaks for frame in taken for peaks in _frame_peaks(capture, block, frame)]
+    # Only a strong code shows in the fourth power, or among beacons, so half of the frames do.
+    usual = () if capture.dme_offsets_hz else EXPONENTS[:1]
+    return [
+        peaks
+        for frame in block.frames
+        if frame % step == 1
+        if (exponents := usual if frame // step % 2 else EXPONENTS)
+        for peaks in _frame_peaks(capture, block, frame, exponents)
+    ]
 
 
 def conclude(
@@ -97,16 +107,18 @@ def conclude(
 
 
 def operation_count(workload: Workload) -> int:
-    """Half of the frames, at one and a half transforms each, and one line probed in them all."""
+    """The square in half of the frames and the fourth power in a quarter, and a weak line."""
     if workload.fft_size < LEAST_FFT_SIZE:
         return 0
-    per_sample = 1.5 * (5 * (workload.fft_size.bit_length() - 1) + _OPERATIONS_A_SAMPLE)
+    per_sample = 1.25 * (5 * (workload.fft_size.bit_length() - 1) + _OPERATIONS_A_SAMPLE)
     per_sample += _OPERATIONS_A_PROBED_SAMPLE / 2
     return round(workload.frame_count // 2 * workload.fft_size * per_sample)
 
 
-def _frame_peaks(capture: Capture, block: Block, frame: int) -> Iterator[RaisedPeaks]:
-    """The peaks of both powers that no lines of the spectrum before them explain."""
+def _frame_peaks(
+    capture: Capture, block: Block, frame: int, exponents: Sequence[int]
+) -> Iterator[RaisedPeaks]:
+    """The peaks of the powers that no lines of the spectrum before them explain."""
     size, first = capture.grid.fft_size, frame * capture.grid.hop
     raiser = Raiser.of(capture.samples[first : first + size])
     source = block.spectra[frame - block.frames.start]
@@ -114,13 +126,15 @@ def _frame_peaks(capture: Capture, block: Block, frame: int) -> Iterator[RaisedP
     source_gain = float(np.prod(np.divide(raiser.gains, capture.scales)[[0, -1]]))
     kept = block.bins.frame == frame
     parents = _strongest(block.bins.index[kept], block.bins.power[kept], _MOST_PARENTS)[0]
-    for exponent, folded in zip(EXPONENTS, raiser.spectra(), strict=True):
+    mixes = capture.dme_offsets_hz and block.bins.power[kept].max(initial=0) > _MIXING_POWER
+    least_power = _STRONGEST_BEACON_MIX if mixes else LEAST_POWER
+    for exponent, folded in zip(exponents, raiser.spectra(), strict=False):
         every_index, every_power = spectral_peaks(folded)
         index, power = _strongest(every_index, every_power, _MOST_PEAKS_A_FRAME)
         # As powers of the sinusoids that would give these bins.
         own = bin_powers(folded, index) * (2 / folded.size) ** 2
         made = _made_of_lines(source, parents, index, exponent) * (source_gain * 4 / size**2) ** 2
-        new = (own > made) & ~_in_comb(power, every_power, folded.size)
+        new = (own > made) & (power >= least_power) & ~_in_comb(power, every_power, folded.size)
         count = np.count_nonzero(new)
         carrier = wrapped_index(index[new], folded.size)
         yield RaisedPeaks(np.full(count, exponent), np.full(count, frame // 2), carrier, power[new])

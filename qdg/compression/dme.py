@@ -140,18 +140,26 @@ def _has_pairs(bins: Complexes64, rate_hz: float) -> bool:
 @kernel
 def _copy_slices(folded: Integers, first_columns: Integers, bins: Integers, back: bool) -> None:
     """Each complex value is one word here."""
-    wrap = folded.shape[3] - 1
+    columns = bins.shape[3] // FOLDS
     for frame in range(len(folded)):
-        for number in range(len(first_columns)):
+        for number, first in enumerate(first_columns):
+            # A slice may run over the end of the spectrum, and on from its start.
+            head = min(columns, folded.shape[3] - first)
             for antenna in range(folded.shape[1]):
                 folds, row = folded[frame, antenna], bins[frame, number, antenna]
-                for k in range(len(row) // FOLDS):
-                    column = (first_columns[number] + k) & wrap
-                    for fold in range(FOLDS):
-                        if back:
-                            folds[fold, column] = row[FOLDS * k + fold]
-                        else:
-                            row[FOLDS * k + fold] = folds[fold, column]
+                _copy_run(folds, first, row[: FOLDS * head], back)
+                _copy_run(folds, 0, row[FOLDS * head :], back)
+
+
+@kernel
+def _copy_run(folds: Integers, first: int, row: Integers, back: bool) -> None:
+    a, b, c, d = folds[0, first:], folds[1, first:], folds[2, first:], folds[3, first:]
+    if back:
+        for k in range(len(row) // FOLDS):
+            a[k], b[k], c[k], d[k] = row[4 * k], row[4 * k + 1], row[4 * k + 2], row[4 * k + 3]
+    else:
+        for k in range(len(row) // FOLDS):
+            row[4 * k], row[4 * k + 1], row[4 * k + 2], row[4 * k + 3] = a[k], b[k], c[k], d[k]
 
 
 @kernel

@@ -4,6 +4,7 @@ The square is y0·y1, whose noise is half that of y0². Where a code has values 
 holds a², which is constant for BPSK. The fourth power holds a⁴, which is constant for QPSK too.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -47,18 +48,16 @@ class Raiser:
         limit = (_PULSE_OVER_QUARTILE * live[len(live) // 4]) ** 2 if len(live) else 0
         return cls(samples, tuple(gains.astype(np.float32)), np.float32(limit))
 
-    def spectra(self) -> tuple[Complexes64, Complexes64]:
-        """Folded, of the square, and of the fourth power of the middle half of the samples.
+    def spectra(self) -> Iterator[Complexes64]:
+        """Folded, of the square, and then of the fourth power of the middle half of the samples.
 
         Doppler moves the fourth power's line twice as fast, so a longer frame would gain nothing.
         """
         size = len(self.samples)
-        square, fourth = np.empty((size, 1, 2), np.float32), np.empty((size // 2, 1, 2), np.float32)
-        words = square.reshape(-1).view(np.uint64), fourth.reshape(-1).view(np.uint64)
-        _square(self.samples.reshape(-1), self.gains, self.limit, words[0])
-        _square(square[size // 4 :].reshape(-1), (np.float32(1),), np.float32(np.inf), words[1])
-        first, second = (folded_spectra(x, len(x), range(1), (1.0,)) for x in (square, fourth))
-        return first[0, 0], second[0, 0]
+        square = _squared(self.samples, self.gains, self.limit)
+        yield folded_spectra(square, size, range(1), (1.0,))[0, 0]
+        fourth = _squared(square[size // 4 : -size // 4], (np.float32(1),), np.float32(np.inf))
+        yield folded_spectra(fourth, size // 2, range(1), (1.0,))[0, 0]
 
     def probe(self, exponent: int, turns_a_sample: float) -> Complexes:
         """A line of the raised samples, four ways: with y0·y1, y0², y1², and y0·y1 a sample apart.
@@ -95,6 +94,12 @@ def spectral_peaks(folded: Complexes64) -> tuple[Integers, Floats]:
     is_peak = (power > LEAST_POWER) & (top[cell] > top[near[2]]) & (top[cell] >= top[near[4]])
     index = cell[is_peak, None] * _CELL_BINS + np.arange(_CELL_BINS)
     return index[:, 0] + bin_powers(folded, index).argmax(axis=1), power[is_peak].astype(np.float64)
+
+
+def _squared(samples: Samples, gains: tuple[np.float32, ...], limit: np.float32) -> Floats32:
+    square = np.empty((len(samples), 1, 2), np.float32)
+    _square(samples.reshape(-1), gains, limit, square.reshape(-1).view(np.uint64))
+    return square
 
 
 @kernel
