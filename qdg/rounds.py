@@ -9,16 +9,15 @@ from qdg.arrays import Flags
 from qdg.association.within_pass import Signals
 from qdg.detection.aoa.detector import detect_aoa
 from qdg.detection.detection import Detection, Detector, DetectorResult
-from qdg.detection.dme import with_beacons_named
+from qdg.detection.dme import detect_line_or_beacon
 from qdg.detection.doppler.codes import detect_codes
-from qdg.detection.doppler.detector import detect_line
 from qdg.detection.pass_data import PassData
 from qdg.detection.unplaced import loud_leftovers, unplaced
 from qdg.emitter import Unplaced
 from qdg.estimation.measurements import MIN_LOOKS
 from qdg.problem import SearchSettings
 
-DETECTORS: Sequence[Detector] = (detect_line, detect_aoa)
+DETECTORS: Sequence[Detector] = (detect_line_or_beacon, detect_aoa)
 """Each round asks them in this order, and the first that finds anything has the round."""
 
 # Beyond one for each emitter, for the rounds that the receiver's own products take.
@@ -89,7 +88,7 @@ def _next_round(
         result.operation_count += found.operation_count
         if found.peaks is not None:
             break
-    return with_beacons_named(found, data)
+    return found
 
 
 def _why_no_place(data: PassData, known: Sequence[Detection], settings: SearchSettings) -> str:

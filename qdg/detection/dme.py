@@ -7,14 +7,17 @@ import numpy as np
 
 from qdg.arrays import Floats
 from qdg.bins import KeptBins
-from qdg.detection.detection import DetectorResult
+from qdg.detection.detection import Detection, DetectorResult
+from qdg.detection.doppler.detector import detect_line
 from qdg.detection.pass_data import PassData
 from qdg.emitter import Waveform
-from qdg.kept.dme import CARRIER_REACH_HZ, HALF_WIDTH_HZ, near_channels
+from qdg.kept.dme import CARRIER_REACH_HZ, DOPPLER_REACH_HZ, HALF_WIDTH_HZ, near_channels
+from qdg.problem import SearchSettings
 
-__all__ = ["HALF_WIDTH_HZ", "channels_hz", "with_beacons_named"]
+__all__ = ["HALF_WIDTH_HZ", "channels_hz", "detect_line_or_beacon"]
 
-# Blanking leaves a beacon that keeps its phase a line of about 20 dB-Hz.
+# A beacon that keeps its phase has a carrier, of which the flanks of its pulses leave up to about
+# 26 dB-Hz. That follows from the level at which they are blanked, however strong they were.
 _STRONGEST_REMNANT_HZ = 10 ** (32 / 10)
 
 
@@ -24,14 +27,26 @@ def channels_hz(acquisitions: Sequence[KeptBins]) -> Floats:
     return np.unique(np.round(np.concatenate([np.empty(0), *heard])))
 
 
-def with_beacons_named(found: DetectorResult, data: PassData) -> DetectorResult:
-    """A faint carrier on a channel that had pulse pairs is a beacon's."""
-    line = found.detection
-    if line is None or line.waveform is not Waveform.CW:
+def detect_line_or_beacon(
+    data: PassData, known: Sequence[Detection], settings: SearchSettings, false_alarm_rate: float
+) -> DetectorResult:
+    """The strongest line. A faint one on a channel that had pulse pairs is a beacon's.
+
+    When no line is left, the other faint peaks there are set aside. They come from many
+    directions, and would otherwise be strung into a wideband phantom.
+    """
+    found = detect_line(data, known, settings, false_alarm_rate)
+    if not len(channels := channels_hz(data.acquisitions)):
         return found
-    is_faint = line.power * data.looks.bin_hz.max() < _STRONGEST_REMNANT_HZ
-    if is_faint and near_channels(
-        line.carrier_hz, channels_hz(data.acquisitions), CARRIER_REACH_HZ
-    ):
-        return replace(found, detection=replace(line, waveform=Waveform.DME))
+    most_power = _STRONGEST_REMNANT_HZ / data.looks.bin_hz.max()
+    if (line := found.detection) and line.waveform is Waveform.CW and line.power < most_power:
+        # The less of its curve was heard, the less sure is its carrier.
+        reach_hz = CARRIER_REACH_HZ - min(np.ptp(line.readings.hz) / 2, DOPPLER_REACH_HZ)
+        if near_channels(line.carrier_hz, channels, reach_hz):
+            return replace(found, detection=replace(line, waveform=Waveform.DME), warnings=())
+    is_faint = data.tracklets.power[data.peaks.tracklet] < most_power
+    remnants = data.free & is_faint & near_channels(data.peaks.hz, channels, CARRIER_REACH_HZ)
+    if found.peaks is None and remnants.any():
+        reason = "it is what blanking left of DME pulses"
+        return replace(found, peaks=remnants, reason=reason, is_artefact=True)
     return found

@@ -12,8 +12,9 @@ LOWEST_CHANNEL, HIGHEST_CHANNEL = 962, 1213
 """In megahertz."""
 HALF_WIDTH_HZ = 270e3
 """This far from its carrier, the spectrum of a Gaussian pulse of 3.5 µs has fallen by 28 dB."""
-CARRIER_REACH_HZ = 90e3
-"""A beacon may be 20 ppm off its channel, the receiver 35 ppm, and Doppler adds 22 ppm."""
+DOPPLER_REACH_HZ = 27e3
+CARRIER_REACH_HZ = 53e3 + DOPPLER_REACH_HZ
+"""A beacon may be 20 ppm off its channel and the receiver 25 ppm, and Doppler adds to that."""
 
 
 @dataclass(frozen=True, eq=False)
