@@ -81,6 +81,7 @@ def _next_round(
     # Bands go first, since their lone bins would mislead the detector of lines.
     for found in bands:
         result.operation_count += found.operation_count
+        result.unplaced += found.unplaced
         if found.peaks is not None:
             return found
     for detect in DETECTORS:

@@ -7,7 +7,7 @@ import numpy as np
 
 from qdg.arrays import Flags
 from qdg.detection.pass_data import Curve, PassData
-from qdg.emitter import Waveform
+from qdg.emitter import Unplaced, Waveform
 from qdg.estimation.measurements import Frequency, MeasurementSet, Readings
 from qdg.estimation.priors import OSCILLATOR_OFFSET
 from qdg.problem import SearchSettings
@@ -58,6 +58,8 @@ class DetectorResult:
     is_artefact: bool = False
     """Whether the receiver made them. If not, they are a signal that was heard and not placed."""
     warnings: Sequence[str] = ()
+    unplaced: Sequence[Unplaced] = ()
+    """What the detector heard elsewhere than in the peaks, and could not place."""
 
 
 Detector = Callable[[PassData, Sequence[Detection], SearchSettings, float], DetectorResult]

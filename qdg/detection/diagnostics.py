@@ -19,6 +19,10 @@ class PhaseSense(Enum):
     UNRELATED = auto()
 
 
+SWAPPED_IQ = (
+    "the strongest signal's Doppler runs the wrong way, so I and Q are swapped "
+    "or the spectrum is inverted: run again with `swap_iq`"
+)
 PHASE_WARNINGS = {
     PhaseSense.REVERSED: "the phase difference runs the wrong way, as if the antennas were "
     "swapped: the fix uses Doppler alone; try `swap_antennas`",

@@ -1,3 +1,4 @@
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -59,7 +60,9 @@ def test_a_code_gives_its_carrier_direction_and_width_at_any_alias(order, hz, ki
 
 
 def _sweep(width_hz, period_s):
-    return np.exp(1j * np.pi * width_hz / period_s * (TIME_S % period_s - period_s / 2) ** 2)[:, None]
+    return np.exp(1j * np.pi * width_hz / period_s * (TIME_S % period_s - period_s / 2) ** 2)[
+        :, None
+    ]
 
 
 def _band(width_hz):
@@ -94,7 +97,9 @@ def test_a_code_shows_beside_a_stronger_carrier_and_makes_no_other_line_with_it(
 
 
 def test_a_code_that_repeats_is_still_a_code():
-    assert strongest(heard(chips(2, length=255) * carrier(20e3, 1)))[1] == pytest.approx(20e3, abs=6)
+    assert strongest(heard(chips(2, length=255) * carrier(20e3, 1)))[1] == pytest.approx(
+        20e3, abs=6
+    )
 
 
 def test_strong_pulses_do_not_hide_a_code():
@@ -143,6 +148,13 @@ def bpsk():
     return scenario, simulated_bins(World(scenario))
 
 
+@pytest.fixture
+def no_warnings():
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", SeppWarning)
+        yield
+
+
 def only_fix(scenario, acquisitions, budget_bytes=3000):
     (outcome,), extras = solve(scenario, [observation(through_packets(acquisitions, budget_bytes))])
     assert not extras and outcome.miss_m < 1000 and outcome.fix.method == "doppler"
@@ -152,7 +164,9 @@ def only_fix(scenario, acquisitions, budget_bytes=3000):
 
 
 @pytest.mark.parametrize("budget_bytes", [600, 3000, None])
-def test_bpsk_is_one_emitter_though_doppler_carries_it_from_alias_to_alias(bpsk, budget_bytes):
+def test_bpsk_is_one_emitter_though_doppler_carries_it_from_alias_to_alias(
+    bpsk, budget_bytes, no_warnings
+):
     fix = only_fix(*bpsk, budget_bytes)
     assert fix.waveform == "bpsk" and fix.bandwidth_hz == pytest.approx(60e3, rel=0.3)
     assert fix.phase_offset_deg == pytest.approx(148.1, abs=6)
@@ -161,7 +175,7 @@ def test_bpsk_is_one_emitter_though_doppler_carries_it_from_alias_to_alias(bpsk,
 @pytest.mark.parametrize(
     ("waveform", "more"), [("qpsk", {"chip_rate_hz": 30e3}), ("bpsk", {"code_length": 127})]
 )
-def test_qpsk_and_a_code_that_is_a_comb_are_one_emitter_each(waveform, more):
+def test_qpsk_and_a_code_that_is_a_comb_are_one_emitter_each(waveform, more, no_warnings):
     scenario = coded(waveform, -30e3, **more)
     assert only_fix(scenario, simulated_bins(World(scenario))).waveform == waveform
 
@@ -179,6 +193,18 @@ def test_a_code_with_i_and_q_swapped_names_the_remedy(bpsk):
     swapped = through_packets([swap_iq(bins) for bins in bpsk[1]], 3000)
     with pytest.raises(InputError, match="swap_iq"):
         locate([observation(swapped)], BLEIK_HEIGHT)
+
+
+def test_a_code_that_one_antenna_heard_too_briefly_is_no_all_clear():
+    bins = heard(chips(2) * carrier(45e3, 1), kind=Kind.SINGLE)
+    world = World(bleik(1))
+    start_us = world.planned_starts_us()[0]
+    brief = replace(
+        bins, grid=replace(bins.grid, start_us=start_us), navigation=world.fix(start_us)
+    )
+    with pytest.warns(SeppWarning, match="it is a code"):
+        signals = locate([observation([brief])], BLEIK_HEIGHT).unplaced
+    assert any(abs(signal.low_hz - L5_HZ - 45e3) < 100 for signal in signals)
 
 
 def test_lines_come_back_from_storage_and_from_packets(bpsk):

@@ -13,12 +13,20 @@ from qdg.compression.code_lines import alias_bins, code_grid, wrapped_index
 from qdg.compression.ranking import rank_within
 from qdg.detection.classification.lines import STRONG_POWER, agreeing
 from qdg.detection.detection import Detection, DetectorResult
-from qdg.detection.diagnostics import PHASE_WARNINGS, PhaseSense, phase_sense
+from qdg.detection.diagnostics import (
+    PHASE_WARNINGS,
+    SWAPPED_IQ,
+    PhaseSense,
+    doppler_rises,
+    phase_sense,
+)
 from qdg.detection.doppler.detector import strongest_line
 from qdg.detection.doppler.hough import RATE_ALLOWANCE_HZ_S, Candidate
 from qdg.detection.doppler.tracking import Line, extended, first_members, track
 from qdg.detection.pass_data import PassData
-from qdg.emitter import Waveform
+from qdg.detection.unplaced import loud_leftovers, unplaced
+from qdg.emitter import Unplaced, Waveform
+from qdg.errors import InputError
 from qdg.estimation.measurements import (
     MIN_LOOKS,
     Frequency,
@@ -29,6 +37,7 @@ from qdg.estimation.measurements import (
 )
 from qdg.kept.code_lines import EXPONENTS, CodeLine
 from qdg.problem import Observation, SearchSettings
+from qdg.swaps import swap_iq
 
 _WAVEFORMS = {2: Waveform.BPSK, 4: Waveform.QPSK}
 # Limits of effort. A code has a line or two at its chip rate beside its own.
@@ -56,7 +65,7 @@ class RaisedPass(PassData):
     Doppler may carry a line out of one alias and into the next, and a curve then runs on unbroken.
     """
 
-    def __init__(self, data: PassData, exponent: int) -> None:
+    def __init__(self, data: PassData | Observation, exponent: int) -> None:
         self.lines: list[CodeLine] = []
         laid_out = [self._lay_out(bins, exponent) for bins in data.acquisitions]
         super().__init__(Observation([bins for bins, _ in laid_out], data.receiver))
@@ -116,6 +125,22 @@ def detect_codes(
                 yield DetectorResult(0, teeth, code, warnings=warnings)
                 data = data.without(teeth)
             raised = raised.without(taken | raised.copies_of(line.members))
+        if not found:
+            _check_sense(data, raised, exponent, false_alarm_rate)
+            yield DetectorResult(0, unplaced=_unheard_otherwise(raised))
+
+
+def _check_sense(data: PassData, raised: RaisedPass, exponent: int, rate: float) -> None:
+    if doppler_rises(raised):
+        swapped = Observation([swap_iq(bins) for bins in data.acquisitions], data.receiver)
+        if strongest_line(RaisedPass(swapped, exponent), SearchSettings(), rate)[0]:
+            raise InputError(SWAPPED_IQ)
+
+
+def _unheard_otherwise(raised: RaisedPass) -> list[Unplaced]:
+    """The loud lines of one antenna. With two, the cross-spectrum hears the code itself."""
+    loud = loud_leftovers(raised, ()) & (raised.alias == 0) & (raised.peaks.phasor == 0)
+    return list(unplaced(raised, loud, "it is a code whose Doppler fits no place on Earth"))
 
 
 def _lines_of(bins: KeptBins, exponent: int) -> list[CodeLine]:
@@ -210,4 +235,6 @@ def _teeth(data: PassData, code: Detection) -> Flags:
     # A line far above the comb is a carrier of its own.
     level = np.interp(data.peaks.look, tracklets.look[last], tracklets.power[last])
     is_apart = tracklets.power[data.peaks.tracklet] > _MOST_OVER_TEETH * level
-    return np.asarray(kin & (follows | ~tracklets.solid)[data.peaks.tracklet] & ~is_apart)
+    # A few peaks of different teeth may line up at any rate.
+    is_scrap = tracklets.size <= _LEAST_TEETH
+    return np.asarray(kin & (follows | is_scrap)[data.peaks.tracklet] & ~is_apart)
