@@ -75,6 +75,11 @@ class ReceiverStates:
         """Unit vectors from the satellite to the emitter."""
         return unit(emitter_ecef_m[..., None, :] - self.position_ecef_m)
 
+    def range_m(self, emitter_ecef_m: Floats) -> Floats:
+        """Eq. (4)."""
+        line_m = emitter_ecef_m[..., None, :] - self.position_ecef_m
+        return np.asarray(np.linalg.norm(line_m, axis=-1))
+
     def doppler_ratio(self, emitter_ecef_m: Floats) -> Floats:
         """Received over transmitted frequency, less one: eq. (5). Positive on approach."""
         closing_m_s = np.sum(self.toward(emitter_ecef_m) * self.velocity_ecef_m_s, axis=-1)

@@ -9,14 +9,15 @@ from qdg.arrays import wrapped
 from qdg.association.across_passes import Fix
 from qdg.detection.detection import snr_db
 from qdg.ellipse import Ellipse
-from qdg.emitter import Emitter, Method, Mirror, PassRecord, Track, Unplaced
+from qdg.emitter import Emitter, Method, Mirror, PairTrack, PassRecord, Track, Unplaced
+from qdg.estimation.differences import PairHearing, values_of
 from qdg.estimation.fit import PositionSolution, fitted_drift_hz_s
-from qdg.estimation.least_squares import Place
+from qdg.estimation.least_squares import Estimate, Place
 from qdg.estimation.measurements import MIN_LOOKS, Frequency, PhaseDifference
-from qdg.estimation.parameters import ARRAY_OFFSET, CARRIER
+from qdg.estimation.parameters import ARRAY_OFFSET, CARRIER, Values
 from qdg.estimation.priors import CARRIER_STEP
 from qdg.geodesy import elevation_deg, to_ecef_m
-from qdg.receiver import ReceiverStates
+from qdg.receiver import LIGHT_M_S, ReceiverStates
 from qdg.utc import format_utc_s, parse_utc_us
 
 Coverage = tuple[ReceiverStates, tuple[float, float]]
@@ -99,6 +100,44 @@ def _mirror(side: PositionSolution) -> Mirror:
     return Mirror(*side.place.lat_lon_deg, side.probability, *ellipses)
 
 
+def by_pass(fixes: Sequence[Fix], side: PositionSolution) -> tuple[list[Fix], PositionSolution]:
+    """A fit as if each satellite's pass had been a set of its own."""
+    parts, values, hypotheses = [], [], []
+    for fix, own, noise in zip(fixes, side.estimate.values, side.hypotheses, strict=True):
+        for part in fix.parts:
+            parts.append(part)
+            values.append(values_of(part.pass_index, own) if fix.members else own)
+            hypotheses.append(part.sides[0].hypotheses[0] if fix.members and part.sides else noise)
+    return parts, replace(side, estimate=Estimate(side.place, values), hypotheses=hypotheses)
+
+
+def _pair_track(pair: PairHearing, place: Place, values: Values) -> PairTrack:
+    readings, count = pair.readings, len(pair.readings.time_s)
+    misses = pair.misses(place.ecef_m[None], {name: each[None] for name, each in values.items()})
+    miss_m, miss_hz = (
+        each[0] if used else np.nan * each[0]
+        for each, used in zip(misses, (pair.has_delays, True), strict=True)
+    )
+    clock_m = np.median(miss_m)
+    return PairTrack(
+        pair.pass_indices,
+        readings.time_s,
+        np.stack([each.states.position_ecef_m[:count] for each in pair.hearings]),
+        LIGHT_M_S * readings.delay_s - clock_m,
+        miss_m - clock_m,
+        miss_hz - np.median(miss_hz),
+    )
+
+
+def _method(fixes: Sequence[Fix]) -> Method:
+    """The sharpest that any pass had."""
+    used = {
+        fix.joint_method or (Method.DOPPLER if fix.detection.has_doppler else Method.PHASE)
+        for fix in fixes
+    }
+    return min(used, key=[Method.TDOA, Method.DOPPLER, Method.FDOA, Method.PHASE].index)
+
+
 def describe(
     fixes: Sequence[Fix],
     side: PositionSolution,
@@ -106,6 +145,9 @@ def describe(
     coverage: Sequence[Coverage],
 ) -> Emitter:
     """The emitter on one of its sides. The strongest pass speaks for its signal."""
+    method, passes = _method(fixes), zip(fixes, side.estimate.values, strict=True)
+    pair_tracks = tuple(_pair_track(p, side.place, own) for fix, own in passes for p in fix.pairs)
+    fixes, side = by_pass(fixes, side)
     drifts, heard = [], []
     for which, fix in enumerate(fixes):
         frequency, found = fix.measured.find(Frequency), fix.detection
@@ -126,10 +168,11 @@ def describe(
         mirror=_mirror(rival) if rival else None,
         waveform=found.waveform,
         bandwidth_hz=float(np.ptp(found.band_hz)),
-        method=Method.DOPPLER if any(fix.detection.has_doppler for fix in fixes) else Method.PHASE,
+        method=method,
         height_sigma_m=side.height_sigma_m,
         phase_offset_deg=None if offset_rad is None else float(np.degrees(wrapped(offset_rad))[0]),
         tracks=tuple(_track(fix, side, n, drifts[n]) for n, fix in enumerate(fixes)),
         drift_hz_s=drifts[best],
+        pair_tracks=pair_tracks,
     )
     return _with_passes(emitter, [*heard, *silent])

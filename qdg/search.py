@@ -10,15 +10,17 @@ from functools import partial
 import numpy as np
 
 from qdg.association.across_passes import Fix, Group, associate
+from qdg.association.across_satellites import join_satellites
 from qdg.bins import KeptBins
 from qdg.detection.aoa.detector import detect_aoa
+from qdg.detection.cross_ambiguity.looks import flown_together
 from qdg.detection.detection import Detector, carrier_window_hz
 from qdg.detection.diagnostics import doppler_rises
 from qdg.detection.doppler.detector import detect_line
 from qdg.detection.pass_data import PassData
 from qdg.detection.unplaced import too_vague
 from qdg.ellipse import Ellipse
-from qdg.emitter import Emitter, Unplaced
+from qdg.emitter import Emitter, Method, Unplaced
 from qdg.errors import InputError, warn
 from qdg.estimation.calibration import against, surveyed
 from qdg.estimation.diagnostics import doubts
@@ -29,8 +31,9 @@ from qdg.geodesy import distance_m
 from qdg.jit import serial_blas
 from qdg.passes import split_passes, with_clock_doubt
 from qdg.problem import Cancellation, Observation, Reference, SearchSettings, Solution
-from qdg.reporting import Coverage, describe, heard_again
+from qdg.reporting import Coverage, by_pass, describe, heard_again
 from qdg.rounds import Findings, find_signals
+from qdg.satellites import search_pairs
 from qdg.swaps import swap_antennas, swap_iq
 from qdg.terrain import KnownHeight, Terrain
 
@@ -65,8 +68,9 @@ def locate(
 
     `map_passes` applies a function to each pass, in order. It may show progress, or use a cluster.
     """
-    passes = [with_clock_doubt(each) for whole in observations for each in split_passes(whole)]
-    passes.sort(key=lambda each: each.acquisitions[0].grid.start_us)
+    stated = [each for whole in observations for each in split_passes(whole)]
+    stated.sort(key=lambda each: each.acquisitions[0].grid.start_us)
+    passes = [with_clock_doubt(each) for each in stated]
     _check_carrier(passes, settings.carrier_hz)
     work = partial(search_pass, terrain=terrain, settings=settings)
     results = list(map_passes(work, passes))
@@ -78,7 +82,22 @@ def locate(
     operation_count = sum(each.findings.operation_count for each in results)
     coverage = [each.coverage for each in results]
 
-    groups, decisions = associate([each.fixes for each in results])
+    fixes, decisions = [each.fixes for each in results], list[str]()
+    # A clock's doubt widens an orbit's error, and still counts when samples are compared.
+    timed = [replace(s, receiver=p.receiver) for s, p in zip(stated, passes, strict=True)]
+    if pairs := flown_together(timed):
+        with serial_blas():
+            shared = search_pairs(pairs, _wanting(fixes, not_placed), terrain, settings)
+            together = {pair.pass_indices for pair in pairs}
+            not_placed += shared.unplaced
+            joined = join_satellites(fixes, shared.detections, not_placed, together, terrain)
+        fixes, not_placed = joined.fixes, joined.unplaced
+        decisions += shared.decisions + joined.decisions
+        warnings += shared.warnings
+        operation_count += shared.operation_count
+
+    groups, merges = associate(fixes)
+    decisions += merges
     found: list[tuple[Emitter, Group]] = []
     with serial_blas():
         for group in groups:
@@ -108,12 +127,17 @@ def locate(
         warn(message)
 
     found.sort(key=lambda pair: -pair[0].snr_db)
-    ranks = {fix: rank for rank, (_, group) in enumerate(found) for fix in group.fixes}
+    ranks = {
+        part.measured: rank
+        for rank, (_, group) in enumerate(found)
+        for fix in group.fixes
+        for part in fix.parts
+    }
     rounds = [
-        Cancellation(pass_index, ranks[result.fixes[number]], removed)
+        Cancellation(pass_index, ranks[result.fixes[number].measured], removed)
         for pass_index, result in enumerate(results)
         for number, removed in result.findings.rounds
-        if result.fixes[number] in ranks
+        if result.fixes[number].measured in ranks
     ]
     return Solution(
         [emitter for emitter, _ in found],
@@ -186,6 +210,12 @@ def _calibrate(result: PassResult, reference: Reference, terrain: Terrain) -> No
         result.fixes[number] = replace(fix, detection=detection)
 
 
+def _wanting(fixes: Sequence[Sequence[Fix]], not_placed: Sequence[Unplaced]) -> set[int]:
+    """The passes that heard a signal with no Doppler curve."""
+    by_phase = [fix for own in fixes for fix in own if not fix.detection.has_doppler]
+    return {fix.pass_index for fix in by_phase} | {signal.pass_index for signal in not_placed}
+
+
 def _fit_jointly(group: Group, terrain: Terrain) -> Sequence[PositionSolution]:
     if len(group.fixes) == 1:
         return group.fixes[0].sides
@@ -224,7 +254,11 @@ def _wanted(
 
 def _doubts(group: Group, side: PositionSolution) -> Iterator[str]:
     name = "the fix at {:.3f}, {:.3f}".format(*side.place.lat_lon_deg)
-    for which, fix in enumerate(group.fixes):
+    # An unsteady emitter is no cause for doubt where its oscillator cancels.
+    if any(fix.joint_method in (Method.TDOA, Method.FDOA) for fix in group.fixes):
+        return
+    parts, side = by_pass(group.fixes, side)
+    for which, fix in enumerate(parts):
         if frequency := fix.measured.find(Frequency):
             yield from (f"{name} {doubt}" for doubt in doubts(frequency, side, which))
 

@@ -7,6 +7,8 @@ import numpy as np
 
 from qdg.arrays import Floats
 from qdg.detection.detection import Detection, carrier_window_hz
+from qdg.emitter import Method
+from qdg.estimation.differences import PairHearing
 from qdg.estimation.fit import PositionSolution
 from qdg.estimation.least_squares import Place
 from qdg.estimation.measurements import MeasurementSet
@@ -21,13 +23,22 @@ _LOG_HOPELESS = np.log(1e-6)
 
 @dataclass(frozen=True, eq=False)
 class Fix:
-    """One signal of one pass, fitted alone."""
+    """One signal of one pass, fitted alone. Passes that were flown together count as the first."""
 
     pass_index: int
     detection: Detection
     measured: MeasurementSet
     """The detection's own measurements, or their differences from a reference."""
     sides: Sequence[PositionSolution]
+    members: Sequence["Fix"] = ()
+    """If several satellites heard it at once, what each of them did. Some have no sides."""
+    pairs: Sequence[PairHearing] = ()
+    joint_method: Method | None = None
+
+    @property
+    def parts(self) -> Sequence["Fix"]:
+        """One for each pass."""
+        return self.members or [self]
 
     def __str__(self) -> str:
         return f"pass {self.pass_index + 1}: {self.detection}"
@@ -91,12 +102,24 @@ def _alone(fix: Fix) -> Group:
     return Group([fix], [_Belief(side.place, side.covariance_m2, w) for side, w in sides])
 
 
+def agree(one: Fix, other: Fix) -> bool:
+    """Whether the two may be at one place, on any of their sides."""
+    return any(a.times(b) for a in _alone(one).beliefs for b in _alone(other).beliefs)
+
+
+def share_a_band(one: Detection, other: Detection) -> bool:
+    low_hz, high_hz = np.add(carrier_window_hz(one.carrier_hz), one.band_hz)
+    its_low_hz, its_high_hz = np.add(carrier_window_hz(other.carrier_hz), other.band_hz)
+    return bool(low_hz <= its_high_hz and its_low_hz <= high_hz)
+
+
 def _may_be_one(earlier: Fix, later: Fix) -> bool:
     """By their bands and times alone."""
     one, other = earlier.detection, later.detection
-    low_hz, high_hz = np.add(carrier_window_hz(one.carrier_hz), one.band_hz)
-    its_low_hz, its_high_hz = np.add(carrier_window_hz(other.carrier_hz), other.band_hz)
-    if low_hz > its_high_hz or its_low_hz > high_hz:
+    if not share_a_band(one, other):
+        return False
+    ours, theirs = ({part.pass_index for part in fix.parts} for fix in (earlier, later))
+    if ours & theirs and (earlier.members or later.members):
         return False
     if earlier.pass_index == later.pass_index:
         # Only the two ends of a broken track. Two signals at once are two emitters.

@@ -72,6 +72,8 @@ class Hearing:
     near_m: Floats
     """A first estimate of the place. Both sides of the track share the noise that it implies."""
     settings: SearchSettings
+    epoch_s: float | None = None
+    """When a moving emitter stands at its place, if not in the middle of these readings."""
 
     @cached_property
     def states(self) -> ReceiverStates:
@@ -81,7 +83,7 @@ class Hearing:
 
     @cached_property
     def middle_s(self) -> float:
-        return float(self.readings.time_s[[0, -1]].mean())
+        return self.epoch_s or float(self.readings.time_s[[0, -1]].mean())
 
     @cached_property
     def parameters(self) -> list[Parameter]:
@@ -120,14 +122,14 @@ class Frequency:
 
     @cached_property
     def noise(self) -> OscillatorNoise:
-        return self._noise(self._variances, self.hearing.settings.receiver_oscillator)
+        return self._noise(self.variances, self.hearing.settings.receiver_oscillator)
 
     def noise_against(self, reference: Self, its_oscillator: OscillatorClass) -> OscillatorNoise:
         """In the difference from another emitter, the receiver's oscillator cancels."""
-        return self._noise(self._variances + reference._variances, its_oscillator)
+        return self._noise(self.variances + reference.variances, its_oscillator)
 
     @property
-    def _variances(self) -> Floats:
+    def variances(self) -> Floats:
         readings = self.hearing.readings
         return np.column_stack([readings.sigma_hz, readings.rate_sigma_hz_s]) ** 2
 

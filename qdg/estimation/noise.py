@@ -1,6 +1,6 @@
 """Noise models. Each offers a lattice of hypotheses on its sizes, for the residuals to weigh."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Protocol
 
 import numpy as np
@@ -19,6 +19,8 @@ _FAST_MULTIPLES = 0.5 * 1.6 ** np.arange(19)
 # A descent starts with room for wander, and with the drift free: holding the drift would drag both
 # sides of the track to whichever mimics it.
 _FIRST_FAST_HZ, _FIRST_TIME, _FIRST_SLOW_LEVELS = 10.0, 3, (2, 2, 3, 4)
+# An offset of this size is as good as unknown, and a larger one would cost the filter its digits.
+_FREE_OFFSET_M = 3e5
 
 
 class NoiseModel(Protocol):
@@ -91,13 +93,7 @@ class OscillatorNoise:
         stationary = [*[fast] * 3, *[flicker] * len(_FLICKER_TIMES_S)]
         first = np.array([*stationary, 0 * walk, drift, drift])
         drive = np.array([*stationary, walk, *[curvature / priors.SLOW_SPAN_S] * 2])
-        moments = np.empty((len(hypotheses), columns.shape[1], columns.shape[1]))
-        log_det = np.empty(len(hypotheses))
-        for fast_time in np.unique(hypotheses[:, 0]):
-            own = hypotheses[:, 0] == fast_time
-            scales = (np.ascontiguousarray(each[..., own]) for each in (first, drive, 0 * fast))
-            moments[own], log_det[own] = weigh_columns(self._model(fast_time), columns, *scales)
-        return moments, log_det
+        return _weigh_by_model(self._model, hypotheses[:, 0], columns, first, drive, 0 * fast)
 
 
 class AttitudeNoise:
@@ -117,3 +113,56 @@ class AttitudeNoise:
         first = np.ones((len(self._drive), len(hypotheses)))
         floor = priors.PHASE_FLOORS_RAD[hypotheses[:, 0]] ** 2
         return weigh_columns(self._model, columns, first, first * self._drive, floor)
+
+
+class ClockNoise:
+    """Of a difference in range between two satellites, from each one's clock and navigation.
+
+    The axes are the size of the clocks' offsets, the time and size of their wander, and a floor.
+    """
+
+    def __init__(self, times_s: Floats, variance: Floats, signs: Floats, sigma_m: Floats) -> None:
+        """`signs`, shaped (rows, satellites), says how each clock enters each row."""
+        observed = np.kron(signs, [1.0, 0, 0, 1])
+        self._models = [
+            StateSpace.of(
+                [Process(time_s, order=3), Process(np.inf)] * len(sigma_m),
+                times_s,
+                observed,
+                variance,
+            )
+            for time_s in priors.DELAY_WANDER_TIMES_S
+        ]
+        offsets_m = np.outer(sigma_m, priors.CLOCK_OFFSET_MULTIPLES)
+        self._offsets_m = np.minimum(offsets_m, _FREE_OFFSET_M)
+        are_stated = [
+            priors.CLOCK_OFFSET_MULTIPLES == 1,
+            np.full(len(self._models), True),
+            1.5 * sigma_m.max() > priors.DELAY_WANDERS_M,
+            np.full(len(priors.DELAY_FLOORS_M), True),
+        ]
+        chances = (np.where(each, 1, priors.UNSTATED_CHANCE) for each in are_stated)
+        self.log_priors = [np.tile(np.log(c / c.sum()), (len(Stance), 1)) for c in chances]
+        self.start: Integers = np.array([offsets_m.shape[1] - 1, 1, 3, 4])
+
+    def weigh(self, columns: Floats, hypotheses: Integers) -> tuple[Floats, Floats]:
+        drive = np.zeros((len(self._offsets_m), 4, len(hypotheses)))
+        drive[:, :3] = priors.DELAY_WANDERS_M[hypotheses[:, 2]] ** 2
+        first = drive.copy()
+        first[:, 3] = self._offsets_m[:, hypotheses[:, 0]] ** 2
+        scales = (each.reshape(-1, len(hypotheses)) for each in (first, drive))
+        white = priors.DELAY_FLOORS_M[hypotheses[:, 3]] ** 2
+        return _weigh_by_model(self._models.__getitem__, hypotheses[:, 1], columns, *scales, white)
+
+
+def _weigh_by_model(
+    model: Callable[[int], StateSpace], which: Integers, columns: Floats, *scales: Floats
+) -> tuple[Floats, Floats]:
+    """`weigh_columns` for hypotheses that each name their own model."""
+    moments = np.empty((len(which), columns.shape[1], columns.shape[1]))
+    log_det = np.empty(len(which))
+    for number in np.unique(which):
+        own = which == number
+        first, drive, white = (np.ascontiguousarray(each[..., own]) for each in scales)
+        moments[own], log_det[own] = weigh_columns(model(number), columns, first, drive, white)
+    return moments, log_det

@@ -89,6 +89,24 @@ FAST_WANDER_TIMES_S = 0.25 * 1.6 ** np.arange(9)
 OSCILLATOR_OFFSET = 35e-6
 """The PlutoSDR's crystal is specified to 25 ppm, and an emitter's adds as much in quadrature."""
 
+TUNING_DIFFERENCE = 50e-6
+"""The most by which two receivers' tunings differ: two of the PlutoSDR's 25 ppm."""
+
+CLOCK_SIGMA_S = 100e-9
+"""The offset of a clock that GNSS disciplines: the paper's figure for a single-frequency receiver
+in low orbit. An acquisition's own `timing_sigma_s` adds to it."""
+CLOCK_OFFSET_MULTIPLES = 10.0 ** np.arange(5)
+"""A cable or a filter may delay one radio's samples by far more than its clock is said to err."""
+DELAY_WANDERS_M = 2.0 * 2.0 ** np.arange(10)
+"""How much a satellite's clock and navigation, together, move its range through a pass. The least
+is the best axis of the paper's navigation. All sizes up to the clock's error are as likely."""
+DELAY_WANDER_TIMES_S = (15.0, 60.0, 240.0)
+"""No spectrum is stated for that wander, so each time scale of a pass is a hypothesis."""
+DELAY_FLOORS_M = 0.5 * 2.0 ** np.arange(12)
+"""What is new in each look: a passband's shape, or a start that is rounded to the microsecond."""
+UNSTATED_CHANCE = 0.01
+"""Of each rung beyond a clock's stated error, against one within it. It is our choice."""
+
 CARRIER_STEP = 3e-6
 """How far a carrier may move between passes: a crystal's 1 ppm/°C, over a few degrees."""
 

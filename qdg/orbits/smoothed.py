@@ -1,0 +1,59 @@
+"""One arc through a pass's navigation fixes, for ranges that must hold to a metre or two."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from qdg.orbits.dynamics import propagate
+from qdg.orbits.propagated import PropagatedOrbit
+from qdg.orbits.time_scales import elapsed_s
+from qdg.receiver import NavigationFix, Orbit, OrbitSigma
+
+# A navigation solution's error lasts as long as the satellites in view and the ionosphere do, which
+# in low orbit is minutes. So a whole pass tells its position hardly better than one fix.
+_ERROR_TIME_S = 100.0
+# What gravity's higher harmonics and drag add in low orbit.
+_UNMODELLED_M_S2 = 1e-4
+_MARGIN_S = 30.0
+_STEPS = np.array([1.0, 1, 1, 0.01, 0.01, 0.01])
+_WORST_SIGMAS = 5.0
+
+
+def smoothed(orbit: Orbit, first_s: float, last_s: float) -> Orbit:
+    """The orbit through this span, if it is made of fixes that lie on one arc. Otherwise as it is.
+
+    From fix to fix a position's error wanders by metres, which a pair's delays would take for
+    hundreds of metres on the ground. The velocities and gravity give the arc's shape far better.
+    """
+    if not isinstance(orbit, PropagatedOrbit):
+        return orbit
+    fixes = [f for f in orbit.fixes if first_s - _MARGIN_S < f.time_us / 1e6 < last_s + _MARGIN_S]
+    if len(fixes) < 2:
+        return orbit
+    times_s = np.array([fix.time_us / 1e6 for fix in fixes])
+    logged = np.array([(*fix.position_ecef_m, *fix.velocity_ecef_m_s) for fix in fixes])
+    middle = len(fixes) // 2
+    spans_s = elapsed_s(np.full(len(fixes), times_s[middle]), times_s)
+    starts = logged[middle] + np.vstack([np.zeros(6), np.diag(_STEPS)])
+    flown = propagate(starts.repeat(len(fixes), axis=0), np.tile(spans_s, 7)).reshape(7, -1, 6)
+    pushed = np.kron(np.column_stack([spans_s**2 / 2, spans_s]), np.eye(3)[:, None])
+    slopes = np.concatenate([flown[1:] - flown[0], _UNMODELLED_M_S2 * pushed]).reshape(9, -1).T
+
+    sigma_m = max(max(fix.sigma_m for fix in fixes), 0.1)
+    sigmas = np.repeat([sigma_m, OrbitSigma.isotropic(sigma_m).velocity_m_s], 3)
+    alike = max(1.0, len(fixes) / (1 + np.ptp(times_s) / (2 * _ERROR_TIME_S)))
+    weight = np.tile(np.repeat([alike**-0.5, 1], 3) / sigmas, len(fixes))
+    rows = np.vstack([slopes * weight[:, None], np.eye(9)[6:]])
+    misses = np.append((logged - flown[0]).ravel() * weight, np.zeros(3))
+    arc = flown[0] + (slopes @ np.linalg.lstsq(rows, misses)[0]).reshape(-1, 6)
+    # A manoeuvre, or fixes that are worse than they say.
+    if np.abs((logged - arc) / sigmas).max() > _WORST_SIGMAS:
+        return orbit
+    return PropagatedOrbit(
+        [_at(fix, *state.tolist()) for fix, state in zip(fixes, arc, strict=True)]
+    )
+
+
+def _at(fix: NavigationFix, *state: float) -> NavigationFix:
+    x, y, z, vx, vy, vz = state
+    return replace(fix, position_ecef_m=(x, y, z), velocity_ecef_m_s=(vx, vy, vz))
