@@ -20,7 +20,7 @@ from qdg.detection.doppler.detector import detect_line
 from qdg.detection.pass_data import PassData
 from qdg.detection.unplaced import too_vague
 from qdg.ellipse import Ellipse
-from qdg.emitter import Emitter, Method, Unplaced
+from qdg.emitter import Emitter, Method, Unplaced, Waveform
 from qdg.errors import InputError, warn
 from qdg.estimation.calibration import against, surveyed
 from qdg.estimation.diagnostics import doubts
@@ -103,7 +103,10 @@ def locate(
         for group in groups:
             sides = _fit_jointly(group, terrain)
             operation_count += sum(side.operation_count for side in sides) * (len(group.fixes) > 1)
-            if _is_vague(group, sides[0]):
+            is_vague = _is_vague(group, sides[0])
+            if is_vague and group.fixes[0].detection.waveform is Waveform.DME:
+                decisions.append(f"{group.fixes[0]} was heard too briefly to place")
+            elif is_vague:
                 not_placed += [too_vague(fix.detection, fix.pass_index) for fix in group.fixes]
             elif emitter := _wanted(group, sides, coverage, settings):
                 found.append((emitter, group))
@@ -259,7 +262,8 @@ def _doubts(group: Group, side: PositionSolution) -> Iterator[str]:
         return
     parts, side = by_pass(group.fixes, side)
     for which, fix in enumerate(parts):
-        if frequency := fix.measured.find(Frequency):
+        frequency = fix.measured.find(Frequency)
+        if frequency and fix.detection.waveform is not Waveform.DME:
             yield from (f"{name} {doubt}" for doubt in doubts(frequency, side, which))
 
 

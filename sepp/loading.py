@@ -28,6 +28,7 @@ from qdg.io.text.decoding import blame
 from qdg.orbits.time_scales import SCALES
 from qdg.problem import Observation
 from qdg.receiver import PRETTY_BASELINE_M
+from sepp import formation
 from sepp.api.compress import DEFAULT_SETTINGS, kept_bins
 from sepp_ground import packet_file
 from sepp_ground.observations import Batch, ReceiverOptions, observe
@@ -92,39 +93,40 @@ def load_inputs(
     show_progress: bool = False,
 ) -> Loaded:
     """Whatever is quick to check is checked before any recording is compressed."""
-    paths = _as_paths(inputs)
-    if not paths:
+    finder = Finder(options)
+    named = [each for path in _as_paths(inputs) for each in formation.folders(path, finder)]
+    if not named:
         raise InputError("no input was named: give a recording or a packet file")
     hints = platform.orbit_hints()
     receiver = _receiver_options(platform, hints)
     # Files that share an orbit are opened together: they may be the antennas of one acquisition,
     # or parts of one product.
-    recorded: dict[tuple[OrbitFile | None, Path | None], list[Path]] = {}
-    received: dict[OrbitFile | None, list[Path]] = {}
-    finder = Finder(options)
-    for path, orbit in zip(paths, _orbit_files(platform, hints, len(paths)), strict=True):
+    recorded: dict[tuple[OrbitFile | None, str, Path | None], list[Path]] = {}
+    received: dict[tuple[OrbitFile | None, str], list[Path]] = {}
+    for (path, label), orbit in zip(named, _orbit_files(platform, hints, len(named)), strict=True):
         if files := packet_file.packet_files(path, finder):
-            received.setdefault(orbit, []).extend(files)
+            received.setdefault((orbit, label), []).extend(files)
         else:
             log = navigation_beside(path)
-            recorded.setdefault((orbit, log and log.resolve()), []).append(path)
-    recordings = [(open_recording(own, options), orbit) for (orbit, _), own in recorded.items()]
+            recorded.setdefault((orbit, label, log and log.resolve()), []).append(path)
+    recordings = [open_recording(own, options) for own in recorded.values()]
     if not recordings:
-        _check_packet_options(paths[0], options, settings)
-    for recording, orbit in recordings:
+        _check_packet_options(named[0][0], options, settings)
+    for recording, (orbit, _, _) in zip(recordings, recorded, strict=True):
         _check_orbit(recording, orbit)
     batches, downlink_bytes = [], 0
-    for orbit, files in received.items():
+    for (orbit, label), files in received.items():
         for product in packet_file.read_products(files):
             acquisitions = [_swapped(bins, options) for bins in product.acquisitions]
             name = f"{', '.join(map(str, files))}, product {product.product_id}"
-            batches.append(Batch(name, acquisitions, orbit))
+            batches.append(Batch(name, acquisitions, orbit, label))
             downlink_bytes += product.byte_count
-    for recording, orbit in recordings:
-        acquisitions = list(kept_bins(recording, settings, show_progress=show_progress))
+    agreed = formation.with_snippets(recordings, batches, settings)
+    for recording, (orbit, label, _), own in zip(recordings, recorded, agreed, strict=True):
+        acquisitions = list(kept_bins(recording, own, show_progress=show_progress))
         # Of two equally full copies the earlier counts, and these bins are not rounded.
-        batches.insert(0, Batch(recording.name, acquisitions, orbit))
-    return Loaded(observe(batches, receiver), downlink_bytes)
+        batches.insert(0, Batch(recording.name, acquisitions, orbit, label))
+    return Loaded(observe(formation.named_if_together(batches), receiver), downlink_bytes)
 
 
 def _receiver_options(platform: PlatformOptions, hints: Hints) -> ReceiverOptions:

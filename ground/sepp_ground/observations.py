@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
@@ -36,6 +37,8 @@ class Batch:
     acquisitions: Sequence[KeptBins]
     orbit: "OrbitFile | Orbit | None" = None
     """None leaves it to the navigation data that the acquisitions carry."""
+    satellite: str = ""
+    """Its name, where several flew together."""
 
     @property
     def orbit_file(self) -> "OrbitFile | None":
@@ -70,6 +73,10 @@ class _Run:
     def __post_init__(self) -> None:
         self.first_s = min(map(_start_s, self.acquisitions))
         self.last_s = max(map(_end_s, self.acquisitions))
+
+    @cached_property
+    def is_logged(self) -> bool:
+        return self.orbit is None and any(bins.navigation for bins in self.acquisitions)
 
     def join(self, other: "_Run") -> None:
         self.acquisitions += other.acquisitions
@@ -129,7 +136,7 @@ def _same_flight(run: _Run, piece: _Run) -> bool:
         return False
     ours, theirs = _logged_orbit(run), _logged_orbit(piece)
     if ours is None or theirs is None:
-        return run.orbit is piece.orbit
+        return run.orbit is piece.orbit and run.batch.satellite == piece.batch.satellite
     fix = theirs.fixes[0]
     if min(abs(own.time_us - fix.time_us) for own in ours.fixes) > 1e6 * REACH_S:
         return False
@@ -148,8 +155,8 @@ def _without_repeats(runs: Sequence[_Run]) -> list[list[KeptBins]]:
         while open_from < len(kept) and _end_s(kept[open_from][1]) < _start_s(bins):
             open_from += 1
         for position, (other_run, other) in enumerate(kept[open_from:], open_from):
-            if _overlap(bins, other) and (run is other_run or _same_bins(bins, other)):
-                if len(bins) > len(other):
+            if _overlap(bins, other) and _may_repeat(run, bins, other_run, other):
+                if _fullness(bins) > _fullness(other):
                     kept[position] = run, bins
                 break
         else:
@@ -170,6 +177,18 @@ def _overlap(bins: KeptBins, other: KeptBins) -> bool:
     shorter_s = min(_end_s(each) - _start_s(each) for each in (bins, other))
     same_band = abs(bins.grid.center_hz - other.grid.center_hz) < bins.grid.sample_rate_hz / 100
     return same_band and shared_s > shorter_s / 2
+
+
+def _may_repeat(run: _Run, bins: KeptBins, other_run: _Run, other: KeptBins) -> bool:
+    """Runs that their own navigation data keep apart are two satellites', whatever their bins."""
+    if run is other_run:
+        return True
+    return not (run.is_logged and other_run.is_logged) and _same_bins(bins, other)
+
+
+def _fullness(bins: KeptBins) -> tuple[bool, int, int]:
+    snippet_count = bins.snippet.sample_count if bins.snippet else 0
+    return bool(snippet_count), len(bins), snippet_count
 
 
 def _same_bins(bins: KeptBins, other: KeptBins) -> bool:
@@ -199,7 +218,7 @@ def _receiver(run: _Run, options: ReceiverOptions) -> Receiver:
         if given and (inertial := given.inertial(times_s[0])):
             sigma = inertial.widened(sigma, times_s[0], np.hypot(*position_m.T[:2]).max())
         receiver = replace(receiver, orbit_sigma=sigma)
-    return replace(receiver, baseline_m=options.baseline_m)
+    return replace(receiver, baseline_m=options.baseline_m, name=run.batch.satellite)
 
 
 def _warn_of_old_elements(runs: Sequence[_Run]) -> None:

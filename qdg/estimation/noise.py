@@ -123,7 +123,7 @@ class ClockNoise:
 
     def __init__(self, times_s: Floats, variance: Floats, signs: Floats, sigma_m: Floats) -> None:
         """`signs`, shaped (rows, satellites), says how each clock enters each row."""
-        observed = np.kron(signs, [1.0, 0, 0, 1])
+        observed = np.asarray(np.kron(signs, [1, 0, 0, 1]), np.float64)
         self._models = [
             StateSpace.of(
                 [Process(time_s, order=3), Process(np.inf)] * len(sigma_m),

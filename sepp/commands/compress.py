@@ -26,7 +26,10 @@ def command(
     force: shared.Force = False,
     as_json: shared.AsJson = False,
 ) -> None:
-    """Turn a recording into the packets that the payload would send."""
+    """Turn a recording into the packets that the payload would send.
+
+    Example: sepp compress recording --budget 10kB --out pass.tlm
+    """
     from qdg.io.text.decoding import printable
     from qdg.io.text.quantities import format_quantity
     from sepp.api.compress import compress

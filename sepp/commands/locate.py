@@ -90,7 +90,10 @@ def command(
     force: shared.Force = False,
     as_json: shared.AsJson = False,
 ) -> None:
-    """Find every emitter in recordings or packet files, of one pass or several."""
+    """Find every emitter in recordings or packet files, of one pass or several.
+
+    Example: sepp locate pass.tlm --orbit pretty.tle --out found
+    """
     from sepp.api.locate import locate
 
     located = locate(

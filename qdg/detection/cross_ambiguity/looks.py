@@ -119,7 +119,7 @@ class Pair:
         starts_s, ends_s = np.transpose([_span_s(bins) for bins in theirs])
         for bins in ours:
             start_s, end_s = _span_s(bins)
-            for position in np.flatnonzero((starts_s < end_s) & (start_s < ends_s)):
+            for position in np.flatnonzero((starts_s < end_s) & (start_s < ends_s)).tolist():
                 yield bins, theirs[position]
 
     def looks(self) -> list[Look]:

@@ -137,7 +137,7 @@ def _local_maxima(surface: Floats32, least_power: float, found: Floats) -> int:
         for value in here:
             total += value
             used += value > 0
-        level = max(1.0, 4 / np.pi * (total / max(used, 1)) ** 2)
+        level = max(1.0, 4 / math.pi * (float(total) / max(used, 1)) ** 2)
         least = np.float32(math.sqrt(least_power * level))
         for at in range(1, len(here) - 1):
             top = here[at]
