@@ -159,6 +159,8 @@ class Receiver:
     attitude_sigma_deg: float = 1.0
     orbit_sigma: OrbitSigma | None = None
     """Replaces the orbit's own estimate."""
+    name: str = ""
+    """Of the satellite, where several were used together."""
 
     def at(self, times_s: ArrayLike) -> ReceiverStates:
         times = np.atleast_1d(np.asarray(times_s, dtype=np.float64))
