@@ -174,6 +174,7 @@ def _inspect_product(product: Product) -> Findings:
         "missing_packets": list(product.missing),
         "acquisitions": len(grids),
         "bins": sum(map(len, product.acquisitions)),
+        "parts": Counter(name for bins in product.acquisitions for name in bins.parts),
         "first_start": format_utc(grids[0].start_us) if grids else None,
         "last_start": format_utc(grids[-1].start_us) if grids else None,
         "kinds": sorted({str(bins.kind) for bins in product.acquisitions}),
@@ -280,6 +281,9 @@ def _describe_packets(findings: Findings) -> list[str]:
             f"  FFT size         {', '.join(map(str, product['fft_size']))}",
             f"  state vectors    {product['navigation_fixes'] or 'none, so --orbit is needed'}",
         ]
+        for name, count in product["parts"].items():
+            label = "DME channels" if name == "dme" else name.replace("_", " ")
+            lines.append(f"  {label:<16} in {count:,} of the acquisitions")
     if not findings["products"]:
         lines += ["", "It holds no science product of this payload."]
     return lines

@@ -25,7 +25,7 @@ LEAST_FFT_SIZE = 4096
 _SHORTEST_PERIOD_S = 0.05
 """Shorter frames are not all taken, since each costs about as much as a long one."""
 # Limits of effort.
-_MOST_PEAKS_A_FRAME = 32
+_MOST_PEAKS_A_FRAME = 64
 _MOST_PARENTS = 256
 _MOST_LINES_A_LOOK = 4
 # Lines give up to 4 times the sum of their pairs' powers when squared, and up to 18 times in the
@@ -134,7 +134,8 @@ def _frame_peaks(
         # As powers of the sinusoids that would give these bins.
         own = bin_powers(folded, index) * (2 / folded.size) ** 2
         made = _made_of_lines(source, parents, index, exponent) * (source_gain * 4 / size**2) ** 2
-        new = (own > made) & (power >= least_power) & ~_in_comb(power, every_power, folded.size)
+        unexplained = every_power[~np.isin(every_index, index[own <= made])]
+        new = (own > made) & (power >= least_power) & ~_in_comb(power, unexplained, folded.size)
         count = np.count_nonzero(new)
         carrier = wrapped_index(index[new], folded.size)
         yield RaisedPeaks(np.full(count, exponent), np.full(count, frame // 2), carrier, power[new])

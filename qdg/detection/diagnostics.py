@@ -53,6 +53,11 @@ def phase_sense(hearing: Hearing) -> PhaseSense:
 
 def doppler_rises(data: PassData) -> bool:
     """Whether the strongest moving line rises in most looks. From an orbit, it always falls."""
+    # A limiter mixes a code with spurs into lines that rise, though the code's own line falls.
+    codes = [bins.code_lines.lines for bins in data.acquisitions if bins.code_lines]
+    own = [max(lines, key=lambda line: line.power).indices for lines in codes]
+    if sum(np.sign(indices[0] - indices[-1]) for indices in own) >= MIN_LOOKS:
+        return False
     tracklets = data.tracklets
     sloped = np.abs(tracklets.rate_hz_s) > 3 * tracklets.rate_sigma_hz_s
     moving = np.flatnonzero(sloped & tracklets.solid & data.free_tracklets())

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import reduce
 from itertools import combinations, product
 
 import numpy as np
@@ -21,7 +20,7 @@ from qdg.detection.diagnostics import (
     phase_sense,
 )
 from qdg.detection.doppler.detector import strongest_line
-from qdg.detection.doppler.hough import RATE_ALLOWANCE_HZ_S, Candidate
+from qdg.detection.doppler.hough import RATE_ALLOWANCE_HZ_S, WANDER_ALLOWANCE_HZ, Candidate
 from qdg.detection.doppler.tracking import Line, extended, first_members, track
 from qdg.detection.pass_data import PassData
 from qdg.detection.unplaced import loud_leftovers, unplaced
@@ -103,7 +102,7 @@ def detect_codes(
     data: PassData, settings: SearchSettings, false_alarm_rate: float
 ) -> Iterator[DetectorResult]:
     """Every code of a pass, strongest first for each power. Each takes its comb, if it has one."""
-    found: list[Readings] = []
+    found: list[Detection] = []
     # An alias may lie anywhere, so a carrier that was asked for is checked on the fix.
     anywhere = replace(settings, carrier_hz=None)
     for exponent in EXPONENTS:
@@ -120,7 +119,7 @@ def detect_codes(
                 line, warnings = _at_its_carrier(raised, line, exponent, settings)
                 code, sense = _detection(data, raised, line, exponent)
                 warnings += [PHASE_WARNINGS[sense]] if sense in PHASE_WARNINGS else []
-                found.append(code.readings)
+                found.append(code)
                 teeth = _teeth(data, code)
                 yield DetectorResult(0, teeth, code, warnings=warnings)
                 data = data.without(teeth)
@@ -154,25 +153,24 @@ def _in_looks_of(data: PassData, readings: Readings) -> Readings:
     return replace(readings, look=np.searchsorted((time_s[1:] + time_s[:-1]) / 2, readings.time_s))
 
 
-def _is_mix(own: Readings, codes: Sequence[Readings], data: PassData) -> bool:
+def _is_mix(own: Readings, codes: Sequence[Detection], data: PassData) -> bool:
     """Whether a line's Doppler is a whole-number mix of some codes', at any carrier.
 
     A code's own lines at its chip rate are such mixes, and so is what a limiter makes of codes.
     """
     low_hz, high_hz = data.band_hz
+    delay_s = own.time_s - data.looks.time_s[own.look]
     for parents in [*([code] for code in codes), *combinations(codes[:_MOST_PARENTS], 2)]:
-        looks = reduce(np.intersect1d, [each.look for each in parents], own.look)
-        if len(looks) < max(MIN_LOOKS, len(own.look) / 2):
-            continue
-        line, *others = (each.rows(np.isin(each.look, looks)) for each in (own, *parents))
-        then_hz = [each.hz + each.rate_hz_s * (line.time_s - each.time_s) for each in others]
-        mixes = np.array(list(product(_MIX_FACTORS, repeat=len(parents))))
-        miss_hz = line.hz - mixes @ then_hz
+        then_hz = [each.curve.at(own.look, delay_s) for each in parents if each.curve]
+        miss_hz = own.hz - np.array(list(product(_MIX_FACTORS, repeat=len(parents)))) @ then_hz
         miss_hz -= miss_hz.mean(axis=1, keepdims=True)
+        # A small budget sends one line of each look, so the two may share few looks.
+        shared = np.all([np.isin(own.look, each.readings.look) for each in parents], axis=0)
+        slack_hz = np.where(shared, _SAME_CURVE_HZ, WANDER_ALLOWANCE_HZ)
         # Doppler is in proportion to the carrier, which is known only to within the band.
-        doppler_hz, most = line.hz - line.hz.mean(), 2 * (high_hz - low_hz) / high_hz
+        doppler_hz, most = own.hz - own.hz.mean(), 2 * (high_hz - low_hz) / high_hz
         scale = np.clip(miss_hz @ doppler_hz / (doppler_hz @ doppler_hz), -most, most)
-        sigmas = (miss_hz - np.outer(scale, doppler_hz)) / np.hypot(line.sigma_hz, _SAME_CURVE_HZ)
+        sigmas = (miss_hz - np.outer(scale, doppler_hz)) / np.hypot(own.sigma_hz, slack_hz)
         if np.median(np.abs(sigmas), axis=1).min() < 1:
             return True
     return False
@@ -214,7 +212,11 @@ def _detection(
     shares = np.linspace(1, 0, 256)
     width_hz = np.interp(correlation, np.sinc(shares), shares) * raised.looks.sample_rate_hz.max()
     band_hz = -float(width_hz) / 2, float(width_hz) / 2
-    return Detection(MeasurementSet(hearing, measurements), _WAVEFORMS[exponent], band_hz), sense
+    fitted = data.doppler_curve(line.place_m, line.carrier_hz)
+    miss_hz = np.interp(data.looks.time_s, line.readings.time_s, line.miss_hz)
+    curve = replace(fitted, hz=fitted.hz + miss_hz)
+    measured = MeasurementSet(hearing, measurements)
+    return Detection(measured, _WAVEFORMS[exponent], band_hz, curve), sense
 
 
 def _teeth(data: PassData, code: Detection) -> Flags:
