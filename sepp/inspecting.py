@@ -1,5 +1,6 @@
 """What a recording, a packet file or a log holds, as plain values and as text."""
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -174,7 +175,7 @@ def _inspect_product(product: Product) -> Findings:
         "missing_packets": list(product.missing),
         "acquisitions": len(grids),
         "bins": sum(map(len, product.acquisitions)),
-        "parts": Counter(name for bins in product.acquisitions for name in bins.parts),
+        "parts": dict(Counter(name for bins in product.acquisitions for name in bins.parts)),
         "first_start": format_utc(grids[0].start_us) if grids else None,
         "last_start": format_utc(grids[-1].start_us) if grids else None,
         "kinds": sorted({str(bins.kind) for bins in product.acquisitions}),

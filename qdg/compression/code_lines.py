@@ -107,11 +107,15 @@ def conclude(
 
 
 def operation_count(workload: Workload) -> int:
-    """The square in half of the frames and the fourth power in a quarter, and a weak line."""
+    """The square in half of the frames and the fourth power in a quarter, and a weak line.
+
+    Among beacons the square takes a quarter of the frames too.
+    """
     if workload.fft_size < LEAST_FFT_SIZE:
         return 0
     per_sample = 1.25 * (5 * (workload.fft_size.bit_length() - 1) + _OPERATIONS_A_SAMPLE)
     per_sample += _OPERATIONS_A_PROBED_SAMPLE / 2
+    per_sample *= 0.6 if workload.dme_share else 1
     return round(workload.frame_count // 2 * workload.fft_size * per_sample)
 
 

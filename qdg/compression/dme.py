@@ -66,6 +66,12 @@ def blank(spectra: Complexes64, offsets_hz: Sequence[float], grid: StftGrid) -> 
     _copy_slices(spectra.view(np.uint64), first_columns, bins.view(np.uint64), True)
 
 
+def blanked_share(bins: KeptBins) -> float:
+    """Of the band of an acquisition."""
+    channel_count = len(bins.dme.offsets_hz) if bins.dme else 0
+    return channel_count * _slice_length(bins.grid) / bins.grid.fft_size
+
+
 def observe(capture: Capture, block: Block) -> None:
     """`compress` has found the channels before any block is seen."""
 
@@ -75,8 +81,8 @@ def conclude(capture: Capture, observed: Sequence[None], bins: KeptBins) -> DmeC
 
 
 def operation_count(workload: Workload) -> int:
-    """With beacons on every channel: their slices make about half of the band."""
-    bins = workload.frame_count * workload.fft_size * 2 * HALF_WIDTH_HZ / CHANNEL_STEP_HZ
+    """The slices with beacons in every frame, and half of one frame to find them."""
+    bins = (workload.frame_count * workload.dme_share + 0.5) * workload.fft_size
     there_and_back = 2 * 5 * max(workload.fft_size.bit_length() - 4, 1)
     return round(workload.channel_count * bins * (there_and_back + _OPERATIONS_A_SAMPLE))
 

@@ -136,8 +136,13 @@ def compress(
     return joined
 
 
-def operation_count(sample_count: int, channel_count: int, settings: CompressionSettings) -> int:
-    """Arithmetic operations of `compress`, section 4.6. An unset FFT size counts as the paper's."""
+def operation_count(
+    sample_count: int, channel_count: int, settings: CompressionSettings, dme_share: float = 0.0
+) -> int:
+    """Arithmetic operations of `compress`: those of section 4.6, and of the further transforms.
+
+    An unset FFT size counts as the paper's. `dme_share` is as `dme.blanked_share` gives it.
+    """
     fft_size = settings.fft_size or min(2**19, 1 << max(1, sample_count.bit_length() - 1))
     channels = 1 if settings.kind is Kind.SINGLE else channel_count
     window_and_threshold, requantising = 8, 8
@@ -146,7 +151,7 @@ def operation_count(sample_count: int, channel_count: int, settings: Compression
     per_channel = frames * fft_size * per_bin + (
         requantising * sample_count if settings.bit_depth else 0
     )
-    workload = Workload(sample_count, channels, fft_size, frames, settings)
+    workload = Workload(sample_count, channels, fft_size, frames, settings, dme_share)
     return channels * per_channel + sum(
         each.operation_count(workload) for each in TRANSFORMS.values()
     )

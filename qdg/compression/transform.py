@@ -76,6 +76,8 @@ class Workload:
     fft_size: int
     frame_count: int
     settings: "CompressionSettings"
+    dme_share: float = 0.0
+    """Of the band, in which pulses are blanked."""
 
 
 class Transform(Protocol):
@@ -88,7 +90,7 @@ class Transform(Protocol):
         """The field's value, or None, from the summaries in order of time."""
 
     def operation_count(self, workload: Workload) -> int:
-        """The most arithmetic operations that the two take for one acquisition."""
+        """About how many arithmetic operations the two take for one acquisition."""
 
 
 @kernel

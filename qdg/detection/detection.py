@@ -22,7 +22,7 @@ class Detection:
     band_hz: tuple[float, float]
     """As transmitted, counted from the carrier."""
     curve: Curve | None = None
-    """Of a line or a code's carrier, through every look. The receiver may make other lines out of it."""
+    """Of a line or a code's carrier, through every look. The receiver may mix it into others."""
 
     @property
     def readings(self) -> Readings:

@@ -27,8 +27,9 @@ def test_the_parameters_start_as_the_library_does():
     assert compression_settings(DEFAULTS) == CompressionSettings()
 
 
-def test_the_default_rating_keeps_up_with_the_full_rate_pass():
-    operations = operation_count(5_000_000, 2, CompressionSettings())
+@pytest.mark.parametrize("dme_share", [0, 0.55])
+def test_the_default_rating_keeps_up_with_the_full_rate_pass(dme_share):
+    operations = operation_count(5_000_000, 2, CompressionSettings(), dme_share)
     assert 1 < operations / (DEFAULTS["processor_rating"] * 1e6) < SCENARIO.plan.period_s - 1
 
 

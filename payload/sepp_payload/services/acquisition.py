@@ -7,6 +7,7 @@ from functools import partial
 
 from qdg.acquisition import Acquisition
 from qdg.bins import KeptBins
+from qdg.compression.dme import blanked_share
 from qdg.compression.pipeline import CompressionSettings, compress, operation_count
 from qdg.compression.stft import usual_fft_size
 from qdg.sample_statistics import TOLERABLE_CLIPPING, clipped_fraction
@@ -180,4 +181,6 @@ def _check_duration(duration_s: float, rate_hz: float, settings: CompressionSett
 
 def _operations(acquisition: Acquisition, bins: KeptBins, settings: CompressionSettings) -> int:
     used = replace(settings, fft_size=bins.grid.fft_size)
-    return operation_count(len(acquisition.samples), acquisition.channel_count, used)
+    return operation_count(
+        len(acquisition.samples), acquisition.channel_count, used, blanked_share(bins)
+    )
