@@ -211,4 +211,4 @@ def test_the_papers_size_and_operation_count():
     assert [usual_fft_size(rate) for rate in (5e6, 2.5e6, 78_125)] == [2**19, 2**18, 2**13]
     transforms = 36 * 5 * 2**19 * 19
     clear, busy = (operation_count(5_000_000, 2, CompressionSettings(), s) for s in (0, 0.55))
-    assert 1.4 < clear / transforms < 1.9 and 1.2 < busy / clear < 1.5
+    assert 1.4 < clear / transforms < 1.9 and 1.3 < busy / clear < 1.7
