@@ -3,13 +3,14 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from qdg.bins import StftGrid
+from qdg.bins import KeptBins, StftGrid
 from qdg.emitter import Emitter
 from qdg.geodesy import distance_m
 from qdg.problem import Observation
 from sepp_ground.geolocation import Located, locate_observations
 
 _SAME_WITHIN_ELLIPSES = 2.0
+_Identity = tuple[str, StftGrid]
 
 
 def catalogue(results: Sequence[Located]) -> Located:
@@ -32,21 +33,26 @@ def catalogue(results: Sequence[Located]) -> Located:
     return whole
 
 
+def _identity(observation: Observation, bins: KeptBins) -> _Identity:
+    """The satellites of a formation acquire on the same grid."""
+    return observation.receiver.name, bins.grid
+
+
 def _alike(one: Located, other: Located) -> bool:
     return (one.solution.settings, one.terrain) == (other.solution.settings, other.terrain)
 
 
 def _joint(newest_first: Sequence[Located]) -> tuple[Located, list[Located]]:
     """One search of each acquisition's latest copy, and the results that held an earlier copy."""
-    seen: set[StftGrid] = set()
+    seen: set[_Identity] = set()
     passes, superseded = [], []
     for located in newest_first:
         fresh = [
             Observation(bins, each.receiver)
             for each in located.solution.passes
-            if (bins := [one for one in each.acquisitions if one.grid not in seen])
+            if (bins := [one for one in each.acquisitions if _identity(each, one) not in seen])
         ]
-        seen.update(bins.grid for each in fresh for bins in each.acquisitions)
+        seen.update(_identity(each, bins) for each in fresh for bins in each.acquisitions)
         passes += fresh
         if sum(len(each.acquisitions) for each in fresh) < located.acquisition_count:
             superseded.append(located)
@@ -63,10 +69,16 @@ def _joint(newest_first: Sequence[Located]) -> tuple[Located, list[Located]]:
 def _with_rest_of(whole: Located, other: Located) -> Located:
     """`whole`, with the passes and the emitters that only `other` has."""
     ours, theirs = whole.solution, other.solution
-    known = {bins.grid: at for at, each in enumerate(ours.passes) for bins in each.acquisitions}
+    known = {
+        _identity(each, bins): at
+        for at, each in enumerate(ours.passes)
+        for bins in each.acquisitions
+    }
     passes, new_index = list(ours.passes), {}
     for at, each in enumerate(theirs.passes):
-        shared = (known[bins.grid] for bins in each.acquisitions if bins.grid in known)
+        shared = (
+            known[key] for bins in each.acquisitions if (key := _identity(each, bins)) in known
+        )
         new_index[at] = next(shared, len(passes))
         if new_index[at] == len(passes):
             passes.append(each)
@@ -115,8 +127,13 @@ def _with_rest_of(whole: Located, other: Located) -> Located:
 
 
 def _renumbered(emitter: Emitter, index: Mapping[int, int]) -> Emitter:
+    pairs = (
+        replace(each, pass_indices=(index[each.pass_indices[0]], index[each.pass_indices[1]]))
+        for each in emitter.pair_tracks
+    )
     return replace(
         emitter,
+        pair_tracks=tuple(pairs),
         tracks=tuple(replace(each, pass_index=index[each.pass_index]) for each in emitter.tracks),
         passes=tuple(replace(each, pass_index=index[each.pass_index]) for each in emitter.passes),
     )

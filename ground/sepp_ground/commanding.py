@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from qdg.errors import RunError, warn
@@ -56,7 +57,20 @@ class Commander:
         handling: Handling,
         at_us: int | None = None,
     ) -> None:
-        """With `at_us`, the verification is that of the time tag, and the command's comes later."""
+        self.begin(layout, values, label, handling, at_us)()
+
+    def begin(
+        self,
+        layout: Layout,
+        values: Mapping[str, Any],
+        label: str,
+        handling: Handling,
+        at_us: int | None = None,
+    ) -> Callable[[], None]:
+        """Uplink a command, and return the function that waits for its verification.
+
+        With `at_us`, the verification is that of the time tag, and the command's comes later.
+        """
         tagged, queues = None, layout.name in ("DOWNLINK", "EXCERPT")
         self._verifier.aborts_are_meant |= layout.name in _ABORTING
         if at_us is not None:
@@ -65,22 +79,30 @@ class Commander:
             tagged.expected, tagged.due_us = handling.expected, at_us
             layout, label = COMMANDS["SCHEDULE"], f"at {format_utc(at_us)} {label}"
             values = {"time": at_us, "command": tagged.packet}
-        allowed_us = self._allowance_us(handling, REPLY_US)
-        for _ in range(handling.tries):
+
+        def send() -> Tracked:
             sent = self.uplink(layout, values, label, handling.expected)
             sent.may_succeed = tagged is not None
-            if self.await_stage(sent, Stage.ACCEPTED, allowed_us):
-                break
-            self.settle(sent)
-        if tagged and (sent.failure or sent.stage is Stage.SENT):
-            self._verifier.forget(tagged)
-        if sent.stage is Stage.SENT:
-            raise RunError(f"{label}: no answer came within {format_span(allowed_us)}")
-        if queues and not sent.failure:
-            self._downlinks.append(tagged or sent)
-        self._see_through(sent, layout, values, handling)
-        if layout.name.startswith("SCHEDULE_SHIFT") and not sent.failure:
-            self._verifier.follow_shift(values)
+            return sent
+
+        def verify(sent: Tracked) -> None:
+            allowed_us = self._allowance_us(handling, REPLY_US)
+            for tries_left in reversed(range(handling.tries)):
+                if self.await_stage(sent, Stage.ACCEPTED, allowed_us):
+                    break
+                self.settle(sent)
+                sent = send() if tries_left else sent
+            if tagged and (sent.failure or sent.stage is Stage.SENT):
+                self._verifier.forget(tagged)
+            if sent.stage is Stage.SENT:
+                raise RunError(f"{label}: no answer came within {format_span(allowed_us)}")
+            if queues and not sent.failure:
+                self._downlinks.append(tagged or sent)
+            self._see_through(sent, layout, values, handling)
+            if layout.name.startswith("SCHEDULE_SHIFT") and not sent.failure:
+                self._verifier.follow_shift(values)
+
+        return partial(verify, send())
 
     def ask(self, name: str, values: Mapping[str, Any], reply: str) -> Report:
         """Send a harmless command for the sake of its reply, again if the link loses either."""
@@ -152,10 +174,10 @@ class Commander:
         may_hang = not ended and (layout.lasting or handling.timeout_us is not None)
         if may_hang or (sent.expected and not sent.may_succeed):
             raise RunError(silence)
-        warn(printable(silence))
+        warn(printable(self._station.journal.named(silence)))
 
     def _pace_hint(self, sent: Tracked) -> str:
-        speed = self._station.link.status.speed or 0
+        speed = self._station.speed or 0
         if speed <= 1 or not sent.failure or sent.failure.values["code"] != "late":
             return ""
         return (

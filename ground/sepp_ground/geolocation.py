@@ -34,8 +34,8 @@ class Located:
     downlink_bytes: int
     """Of the science packets that were used. Recordings add nothing."""
     terrain: Terrain
-    product_bytes: Mapping[int, int] = field(default_factory=dict)
-    """Those bytes by product, where a session located products."""
+    product_bytes: Mapping[tuple[str, int], int] = field(default_factory=dict)
+    """Those bytes by satellite and product, where a session located products."""
     other_settings: Mapping[int, SearchSettings] = field(default_factory=dict)
     """By emitter, where a session's catalogue joins searches with different settings."""
 
@@ -114,7 +114,7 @@ def unlocated_json(downlink_bytes: int) -> dict[str, Any]:
 
 
 def locate_products(
-    products: Sequence[Product],
+    products: Sequence[Product] | Mapping[str, Sequence[Product]],
     *,
     orbit: "OrbitFile | Orbit | None" = None,
     orbit_sigma_m: float | None = None,
@@ -124,13 +124,23 @@ def locate_products(
     settings: SearchSettings = SearchSettings(),
     map_passes: PassMapper = map,
 ) -> Located:
-    """With no orbit, the navigation data in the products serves."""
-    ground = choose_terrain(height_m, terrain)
-    batches = [Batch(f"product {p.product_id}", p.acquisitions, orbit) for p in products]
-    observations = observe(batches, ReceiverOptions(orbit_sigma_m, baseline_m))
-    byte_count = sum(product.byte_count for product in products)
-    located = locate_observations(observations, ground, settings, byte_count, map_passes)
-    return replace(located, product_bytes={p.product_id: p.byte_count for p in products})
+    """The products are one satellite's, or several satellites' by name.
+
+    With no orbit, the navigation data in the products serves.
+    """
+    ground, options = choose_terrain(height_m, terrain), ReceiverOptions(orbit_sigma_m, baseline_m)
+    observations, sizes = [], dict[tuple[str, int], int]()
+    for name, own in (products if isinstance(products, Mapping) else {"": products}).items():
+        whose = f"{name}'s " * bool(name)
+        batches = [Batch(f"{whose}product {p.product_id}", p.acquisitions, orbit) for p in own]
+        observations += [
+            replace(each, receiver=replace(each.receiver, name=name))
+            for each in observe(batches, options)
+        ]
+        for each in own:
+            sizes[name, each.product_id] = sizes.get((name, each.product_id), 0) + each.byte_count
+    located = locate_observations(observations, ground, settings, sum(sizes.values()), map_passes)
+    return replace(located, product_bytes=sizes)
 
 
 def locate_observations(

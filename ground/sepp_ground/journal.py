@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from copy import copy
 from dataclasses import replace
 from pathlib import Path
 
@@ -15,7 +16,7 @@ def log_line(entry: Entry) -> str:
     """Time to the millisecond, topic, and what happened. Trouble is marked with `!`."""
     seconds, microseconds = divmod(entry.time_us + 500, 1_000_000)
     time = f"{format_utc(seconds * 1_000_000)[:-1]}.{microseconds // 1000:03}Z"
-    text = f"{entry.label}: {entry.detail}" if entry.detail else entry.label
+    text = f"{entry.title}: {entry.detail}" if entry.detail else entry.title
     return printable(f"{time} {' ' if entry.ok else '!'} {entry.topic:<7} {text}")
 
 
@@ -40,6 +41,18 @@ class Journal:
     def __init__(self, listeners: Sequence[Callable[[Entry], None]] = ()) -> None:
         self._listeners = listeners
         self._entries: list[Entry] = []
+        self.satellite = ""
+
+    def of(self, satellite: str) -> "Journal":
+        """The same journal, marking what is written through it as this satellite's."""
+        view = copy(self)
+        view.satellite = satellite
+        return view
+
+    def named(self, text: str) -> str:
+        """A message, led by the satellite's name if there is one."""
+        lead = f"{self.satellite}: " * bool(self.satellite)
+        return lead + text.removeprefix(lead)
 
     @property
     def timeline(self) -> list[Entry]:
@@ -47,7 +60,7 @@ class Journal:
 
     def add(self, entry: Entry) -> int:
         """Returns the handle for `conclude`."""
-        self._entries.append(entry)
+        self._entries.append(replace(entry, satellite=self.satellite))
         self.tell(entry)
         return len(self._entries) - 1
 
@@ -63,4 +76,4 @@ class Journal:
     def tell(self, entry: Entry) -> None:
         """For the log alone."""
         for listener in self._listeners:
-            listener(entry)
+            listener(replace(entry, satellite=self.satellite))

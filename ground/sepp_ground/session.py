@@ -11,7 +11,7 @@ from qdg.io.text.decoding import printable
 from qdg.problem import SearchSettings
 from qdg.utc import format_utc, format_utc_s
 from sepp_ground.anchors import Anchors, PassPredictor
-from sepp_ground.assembly import assemble
+from sepp_ground.assembly import Product, assemble
 from sepp_ground.commanding import Commander
 from sepp_ground.geolocation import Located, PassMapper, locate_products
 from sepp_ground.station import Station
@@ -26,6 +26,7 @@ from sepp_protocol.mission import Report
 if TYPE_CHECKING:
     from qdg.io.orbit.reader import OrbitFile
 
+ONE_ORBIT = "one orbit cannot serve several satellites: leave it out, or write `on NAME: locate`"
 _OF_A_CONTACT = (
     "SCIENCE",
     "IQ",
@@ -46,12 +47,15 @@ class LocateOptions:
 
 
 class Session:
+    """The operations of one satellite. In a formation, the sessions share their fixes and log."""
+
     def __init__(
         self,
         station: Station,
         predict_passes: PassPredictor,
         map_passes: PassMapper = map,
         remarks_on: Callable[[Located], Sequence[str]] = lambda _: (),
+        joining: "Session | None" = None,
     ) -> None:
         """`remarks_on` gives further lines for the log, once a search is over."""
         self.station, self.inbox, self.journal = station, station.inbox, station.journal
@@ -59,8 +63,17 @@ class Session:
         self.commander = Commander(station)
         self.start_us = station.now_us
         self.anchors = Anchors(self.start_us, predict_passes)
-        self.all_located: list[Located] = []
+        self.all_located: list[Located] = joining.all_located if joining else []
         """The result of each `locate`, oldest first."""
+        self.formation: list[Session] = joining.formation if joining else []
+        """Every satellite's session, this one included."""
+        self.formation.append(self)
+        self.shared_journal = self.journal.of("")
+
+    @property
+    def name(self) -> str:
+        """Of the satellite, if it is one of several."""
+        return self.journal.satellite
 
     @property
     def last_located(self) -> Located | None:
@@ -87,7 +100,8 @@ class Session:
         return self.anchors.time_us(moment, self.now_us, self.station.link.status.contact_us)
 
     def choose_pass(self, chosen: Pass) -> None:
-        self.anchors.chosen = chosen
+        for each in self.formation:
+            each.anchors.chosen = chosen
         peak = f"{chosen.peak_elevation_deg:.1f}° at {format_utc_s(chosen.peak_us / 1e6)}"
         self.journal.note(self.now_us, "next pass", f"peaks {peak}")
 
@@ -104,21 +118,33 @@ class Session:
                 f"no contact began within {format_span(timeout_us)}{self._next_contact()}"
             )
 
-    def wait_for(self, layout: Layout, wanted: Mapping[str, Value], timeout_us: int) -> Report:
-        found: list[Report] = []
+    def wait_for(
+        self,
+        layout: Layout,
+        wanted: Mapping[str, Value],
+        timeout_us: int,
+        sessions: Sequence["Session"],
+    ) -> list[Report]:
+        """One such report from each of these satellites."""
+        found: dict[Session, Report] = {}
 
-        def has_come() -> bool:
-            found.extend(filter(None, [self.inbox.claim(layout.name, wanted, self.now_us)]))
-            return bool(found)
+        def have_come() -> bool:
+            for each in sessions:
+                if each not in found and (
+                    got := each.inbox.claim(layout.name, wanted, self.now_us)
+                ):
+                    found[each] = got
+            return len(found) == len(sessions)
 
-        if not self.station.wait(self.now_us + timeout_us, has_come):
-            needs_contact = layout.name in _OF_A_CONTACT or not self.station.can_command
-            what, hint = layout.describe(wanted), self._next_contact() * needs_contact
-            raise RunError(f"no {what} came within {format_span(timeout_us)}{hint}")
-        self.station.tell_awaited(found[0])
+        if not self.station.wait(self.now_us + timeout_us, have_come):
+            silent = (each for each in sessions if each not in found)
+            raise RunError("; ".join(each._silence(layout, wanted, timeout_us) for each in silent))
+        for each in sessions:
+            each.station.tell_awaited(found[each])
         self.station.hear_out()
-        self.station.verifier.heed(found[0])
-        return found[0]
+        for each in sessions:
+            each.station.verifier.heed(found[each])
+        return [found[each] for each in sessions]
 
     def inject(self, fault: Mapping[str, object], label: str, at_us: int | None) -> None:
         self.station.collect()
@@ -129,22 +155,21 @@ class Session:
         end_us = start_us + round(duration_s * 1e6) if isinstance(duration_s, float) else None
         self.journal.add(Entry(Topic.FAULT, start_us, label, end_us=end_us))
 
-    def locate(self, options: LocateOptions) -> Located:
+    def locate(self, options: LocateOptions, sessions: Sequence["Session"]) -> Located:
+        """One search of these satellites' products."""
         self.station.collect()
-        deliveries = self.inbox.deliveries
-        named = deliveries.products_of_bins if options.products == "all" else options.products
-        numbers = named or [deliveries.latest_product or 0]
-        packets = []
-        for number in numbers:
-            if not deliveries.science(number):
-                raise RunError(
-                    f"no bins {f'of product {number} ' if number else ''}have come down: "
-                    "send DOWNLINK, and wait for PRODUCT_SENT"
-                )
-            packets += deliveries.science(number)
-        products = assemble(packets)
-        for number, missing in deliveries.missing().items():
-            warn(f"locating while product {number} lacks {len(missing)} of its packets")
+        if options.orbit and len(sessions) > 1:
+            raise InputError(ONE_ORBIT)
+        products, lacking = {}, []
+        for each in sessions:
+            try:
+                products[each.name] = each._products(options)
+            except RunError as error:
+                lacking.append(each.journal.named(str(error)))
+        if not products:
+            raise RunError("; ".join(lacking))
+        for reason in lacking:
+            warn(f"locating without {reason}")
         with _in_script_words():
             located = locate_products(
                 products,
@@ -156,17 +181,21 @@ class Session:
             )
         self.all_located.append(located)
         for line in (*_lines_of(located), *self._remarks_on(located)):
-            self.journal.note(self.now_us, "locate", line)
+            self.shared_journal.note(self.now_us, "locate", line)
         return located
 
-    def late_failures(self) -> list[Tracked]:
-        """Time-tagged and started commands that would fail the session if it ended now."""
-        verifier = self.station.verifier
-        return [*verifier.unheeded, *(each for each in verifier.open.values() if each.expected)]
+    def late_failures(self) -> list[tuple[Tracked, str]]:
+        """Time-tagged and started commands that would fail the session if it ended now, and why."""
+        return [
+            (command, each.journal.named(command.complaint))
+            for each in self.formation
+            for verifier in [each.station.verifier]
+            for command in (*verifier.unheeded, *(c for c in verifier.open.values() if c.expected))
+        ]
 
     def raise_late_failure(self) -> None:
         if failures := self.late_failures():
-            raise LateCommandError(printable(failures[0].complaint))
+            raise LateCommandError(printable(failures[0][1]))
 
     def tell_loose_ends(self) -> None:
         self.station.tell_gaps()
@@ -174,7 +203,28 @@ class Session:
             if not command.expected:
                 text = printable(command.loose_end(self.now_us))
                 self.journal.add(Entry(Topic.NOTE, self.now_us, "unfinished", text, ok=False))
-                warn(text)
+                warn(self.journal.named(text))
+
+    def _products(self, options: LocateOptions) -> list[Product]:
+        deliveries = self.inbox.deliveries
+        named = deliveries.products_of_bins if options.products == "all" else options.products
+        packets = []
+        for number in named or [deliveries.latest_product or 0]:
+            if not deliveries.science(number):
+                raise RunError(
+                    f"no bins {f'of product {number} ' if number else ''}have come down: "
+                    "send DOWNLINK, and wait for PRODUCT_SENT"
+                )
+            packets += deliveries.science(number)
+        for number, missing in deliveries.missing().items():
+            lack = f"locating while product {number} lacks {len(missing)} of its packets"
+            warn(self.journal.named(lack))
+        return assemble(packets)
+
+    def _silence(self, layout: Layout, wanted: Mapping[str, Value], timeout_us: int) -> str:
+        needs_contact = layout.name in _OF_A_CONTACT or not self.station.can_command
+        what, hint = layout.describe(wanted), self._next_contact() * needs_contact
+        return self.journal.named(f"no {what} came within {format_span(timeout_us)}{hint}")
 
     def _next_contact(self) -> str:
         contact_us = self.station.link.status.contact_us

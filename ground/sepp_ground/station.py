@@ -1,13 +1,15 @@
 """The receiving side of a session: time passes here, and every packet is archived, then read."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from zlib import crc32
 
 from qdg.utc import format_utc_s
 from sepp_ground.answers import answer_text
 from sepp_ground.archive import Archive
+from sepp_ground.formation import SharedClock
 from sepp_ground.inbox import Inbox
 from sepp_ground.journal import Journal
 from sepp_ground.limits import LimitMonitor
@@ -15,7 +17,7 @@ from sepp_ground.timeline import Entry, Topic
 from sepp_ground.verification import Stage, Verifier
 from sepp_ground.wording import counted
 from sepp_protocol.database.telemetry import INFO
-from sepp_protocol.link.client import ContactRule, GroundLink
+from sepp_protocol.link.client import Arrival, ContactRule, GroundLink
 from sepp_protocol.mission import EVENTS, VERIFICATION, Report
 
 # Too many to read: they are in the archive, and checks can ask for them.
@@ -30,7 +32,10 @@ _NOTICEABLE_LAG_S = 0.5
 
 
 class Station:
-    def __init__(self, link: GroundLink, archive: Archive, journal: Journal) -> None:
+    def __init__(
+        self, link: GroundLink, archive: Archive, journal: Journal, clock: SharedClock | None = None
+    ) -> None:
+        """In a formation, each satellite has a station of its own, and all share the clock."""
         self.link, self.archive, self.journal = link, archive, journal
         self.inbox = Inbox(link.status.now_us)
         self.verifier = Verifier(journal)
@@ -39,10 +44,18 @@ class Station:
         self._on_timeline: set[Entry] = set()
         self._opened = time.monotonic(), self.now_us
         self._host_is_named = False
+        self._clock = clock
+        if clock:
+            clock.join(link, self._take)
 
     @property
     def now_us(self) -> int:
         return self.link.status.now_us
+
+    @property
+    def speed(self) -> float | None:
+        """How many times as fast as the wall clock time passes by itself, if it does."""
+        return self._clock.speed if self._clock else self.link.status.speed
 
     @property
     def in_contact(self) -> bool:
@@ -57,6 +70,10 @@ class Station:
     def collect(self) -> None:
         """Take what has arrived, without waiting. In paced time this reads the clock too."""
         self._advance(0)
+
+    def one_instant(self) -> AbstractContextManager[None]:
+        """Inside this, a formation's clock does not move by itself."""
+        return self._clock.held() if self._clock else nullcontext()
 
     def hear_out(self) -> None:
         """Take the reports that one happening sends in a row, so the log has them together."""
@@ -102,7 +119,12 @@ class Station:
             self.journal.add(Entry(Topic.NOTE, self.now_us, "telemetry gap", detail, ok=False))
 
     def _advance(self, until_us: int) -> None:
-        arrivals = self.link.advance(until_us, stop_at_packet=True)
+        if self._clock:
+            self._clock.advance(until_us)
+        else:
+            self._take(self.link.advance(until_us, stop_at_packet=True))
+
+    def _take(self, arrivals: Sequence[Arrival]) -> None:
         self.archive.append([arrival.packet for arrival in arrivals])
         self._note_contact()
         for arrival in arrivals:
@@ -111,7 +133,7 @@ class Station:
         since_us = self.inbox.gaps.untold_since_us
         if since_us is not None and self.now_us >= since_us + _GAP_US:
             self.tell_gaps()
-        if speed := self.link.status.speed:
+        if speed := self.speed:
             opened_s, opened_us = self._opened
             lag_s = time.monotonic() - opened_s - (self.now_us - opened_us) / 1e6 / speed
             if lag_s > _NOTICEABLE_LAG_S:
@@ -120,7 +142,7 @@ class Station:
     def _name_the_host(self, consequence: str) -> None:
         if not self._host_is_named:
             self._host_is_named = True
-            label = f"the host cannot keep pace with speed {self.link.status.speed:g}"
+            label = f"the host cannot keep pace with speed {self.speed:g}"
             self.journal.note(self.now_us, label, consequence)
 
     def _note_contact(self) -> None:

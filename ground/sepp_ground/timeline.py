@@ -29,3 +29,9 @@ class Entry:
     """For what lasts: the end of a contact, or a command's last report."""
     ok: bool = True
     """False for a failed command or check, and for an event that reports an anomaly."""
+    satellite: str = ""
+    """In a formation, the one that this is about."""
+
+    @property
+    def title(self) -> str:
+        return f"{self.satellite}: {self.label}" if self.satellite else self.label

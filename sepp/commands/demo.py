@@ -23,7 +23,7 @@ def command(
     with setup.payload_process() as process:
         from sepp.operations.demo import demo_script
         from sepp.operations.opening import Output
-        from sepp.operations.results import result_text
+        from sepp.operations.results import downlink_bytes, result_text
         from sepp.operations.scripts import check_script, fly_scripts
         from sepp.operations.vocabulary import unheard_lines
         from sepp_ground.report.results import REPORT_NAME
@@ -32,7 +32,7 @@ def command(
         steps = check_script(name, setup, demo_script(setup.world.scenario))
         (flown,) = fly_scripts({name: steps}, setup, Output(out, force, bars=True), None, process)
     raw_bytes = recording_bytes(setup.world)
-    sent_bytes = flown.session.inbox.deliveries.byte_count
+    sent_bytes = downlink_bytes(flown.session)
     if as_json:
         print(json.dumps(flown.as_json() | {"raw_bytes": raw_bytes}, indent=2))
     elif located := flown.session.last_located:

@@ -49,7 +49,7 @@ def command(
     ] = None,
     satellite: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="Name or number, if the orbit file holds several."),
+        typer.Option(metavar="NAME", help="Which of the scenario's, or of the orbit file's."),
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:

@@ -12,6 +12,7 @@ from sepp.operations.scenario_options import (
     Assignments,
     ScenarioName,
     Seed,
+    check_speed,
     choose_scenario,
     contact_rule,
     option_time_us,
@@ -23,7 +24,6 @@ if TYPE_CHECKING:
     from qdg.io.iq.capture import RecordingOptions
 
 _LOOPBACK = "127.0.0.1"
-_SLOWEST, _FASTEST = 0.001, 100_000
 
 
 def _option(help: str, panel: str, metavar: str | None = None, **more: Any) -> Any:
@@ -43,7 +43,7 @@ def command(
         Path | None, _option("The navigation data of a recording.", "World", "F")
     ] = None,
     satellite: Annotated[
-        str | None, _option("A name or number in the orbit file.", "World", "NAME")
+        str | None, _option("Which of the scenario's, or of the orbit file's.", "World", "NAME")
     ] = None,
     contacts: Annotated[str | None, _option(CONTACTS_HELP, "World", "RULE")] = None,
     storage: Annotated[
@@ -100,7 +100,7 @@ def command(
     rule = ContactRule(contact_rule(contacts)) if contacts else None
     link_server.check_exposure(host, keys)
     tcp_link.check_exposure(tcp_host, tcp_unauthenticated)
-    if not recording and (orbit or satellite or options != type(options)()):
+    if not recording and (orbit or options != type(options)()):
         raise InputError("--orbit or a recording's option was given: each belongs to --recording")
     if recording and radio and not radio.bench:
         raise InputError("--recording and --pluto are two sources: choose one, or add --bench")
@@ -111,8 +111,7 @@ def command(
         raise InputError("--speed and --tcp-port need paced time: leave out --lockstep")
     if speed is None and not lockstep and (tcp_port is not None or radio):
         speed = 1.0
-    if speed is not None and not _SLOWEST <= speed <= _FASTEST:
-        raise InputError(f"--speed cannot be {speed:g}: give {_SLOWEST} to {_FASTEST:,}")
+    check_speed(speed)
 
     from sepp.emulator.serving import Listening, Replay, Setup, serve
     from sepp_sim.scenario import Scenario
@@ -128,14 +127,16 @@ def command(
         world = choose_scenario(scenario, assignments, seed, None if recording else start_us)
     # A recording brings no stations with it.
     usual = ContactRule.PERMANENT if recording and not scenario else ContactRule.SCIENCE
-    replay = None
+    number, replay = 0, None
+    if satellite and (world.companions or not recording):
+        number, satellite = world.satellite_number(satellite), None
     if recording:
         from qdg.io.iq.recording import open_recording
 
         replay = Replay(open_recording(recording, options), orbit, satellite)
     is_utc = str(clock).strip().lower() == "now"
     serve(
-        Setup(world, replay, radio, storage, start_us, is_utc, speed, rule or usual),
+        Setup(world, replay, radio, storage, start_us, is_utc, speed, rule or usual, number),
         Listening(host, port, keys, tcp_host, tcp_port, tcp_unauthenticated),
         parent=sys.stdin.fileno() if child else None,
     )

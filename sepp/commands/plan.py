@@ -47,6 +47,10 @@ def command(
             help="An emitter of the scenario, or any place. All its emitters unless given.",
         ),
     ] = None,
+    satellite: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="A satellite of the scenario. All unless given."),
+    ] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="SCRIPT", help="Write the script here, not to stdout.")
     ] = None,
@@ -58,6 +62,9 @@ def command(
     budget: Annotated[str | None, _limit("SIZE", "For each product. 760kB unless given.")] = None,
     contact_budget: Annotated[str | None, _limit("SIZE", "Of science in each contact.")] = None,
     storage: Annotated[str | None, _limit("SIZE", "On board. 4GB unless given.")] = None,
+    snippet: Annotated[
+        str | None, _limit("SPAN", "Of coarse I/Q. 25,000 samples in a formation, unless given.")
+    ] = None,
     force: Force = False,
     as_json: AsJson = False,
 ) -> None:
@@ -90,15 +97,16 @@ def command(
         budget_bytes=quantity("--budget", budget, "B"),
         contact_budget_bytes=quantity("--contact-budget", contact_budget, "B"),
         storage_bytes=quantity("--storage", storage, "B"),
+        snippet_s=quantity("--snippet", snippet, "s"),
+        satellites=satellite or (),
     )
     plan = plan_for(chosen, request)
     words = ["sepp", "run", str(out or "SCRIPT"), "--scenario", scenario or "bleik"]
     words += [word for each in assignments or () for word in ("--set", each)]
     words += ["--clock", format_utc(start_us)]
     how = f"Fly it with: {shlex.join([*words, '--contacts', 'strict'])}"
-    (satellite,) = plan.contacts
     made_up = [MADE_UP_ORBIT] * chosen.satellite.is_made_up
-    script = writing.script_text(plan, satellite, ["Written by `sepp plan`.", *made_up, how])
+    script = writing.script_text(plan, ["Written by `sepp plan`.", *made_up, how])
     if out:
         write_atomically(out, script, overwrite=force)
     if as_json:

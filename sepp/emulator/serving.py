@@ -65,6 +65,8 @@ class Setup:
     speed: float | None
     """None is lockstep."""
     contacts: ContactRule
+    satellite: int = 0
+    """Which of the scenario's."""
 
 
 def serve(setup: Setup, listening: Listening, *, parent: int | None) -> None:
@@ -114,7 +116,7 @@ def _listen(listening: Listening, stack: ExitStack) -> tuple[LinkServer, TcpLink
 
 
 def _build(setup: Setup, bell: Bell, stack: ExitStack) -> Spacecraft:
-    world = World(setup.scenario)
+    world = World(setup.scenario, setup.satellite)
     source: IqSource = SimulatedSource(world)
     navigation: Navigation = world
     start_us = setup.scenario.start_us

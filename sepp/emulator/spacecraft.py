@@ -66,12 +66,12 @@ class Spacecraft:
             FaultyRadio(source, around), FaultyNavigation(navigation, around), around, radio_is_live
         )
         self.payload = Payload(ports, start_us, storage, on_work_done)
-        self._up = _Path(FaultyLink((), world.scenario.seed, "up"))
-        self._down = _Path(FaultyLink((), world.scenario.seed, "down"))
+        self._up = _Path(FaultyLink((), world.own.seed, "up"))
+        self._down = _Path(FaultyLink((), world.own.seed, "down"))
         self._at_station: list[bytes] = []
         self._reboots_us: list[int] = []
         self._fault_count = 0
-        for fault in world.scenario.faults:
+        for fault in world.own.faults:
             # After a restart on old storage, a reboot that lies in the past is over.
             if fault.kind != "reboot" or (fault.start_us or 0) >= self.payload.now_us:
                 self.inject(fault)

@@ -25,6 +25,9 @@ class Bars:
             self.close()
             bar = progress(_TITLES[work.activity], work.total or None)
             self._advance = self._stack.enter_context(bar)
+        elif work.done < self._shown.done:
+            # Another satellite of the formation is further on.
+            return
         for _ in range(self._shown.done if self._shown else 0, work.done):
             self._advance()
         self._shown = work

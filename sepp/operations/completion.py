@@ -36,6 +36,10 @@ class ScriptCompleter(Completer):
         match words:
             case []:
                 return _named(COMMANDS) | _plain([*KEYWORDS, "help", "quit"])
+            case ["on"]:
+                return _plain([*self._parser.vocabulary.satellites, "all"])
+            case ["on", _, *rest]:
+                return self._offers(rest, begun)
             case ["start" | "help"]:
                 return _named(COMMANDS)
             case ["at"]:

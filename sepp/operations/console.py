@@ -40,6 +40,7 @@ wait 10s | wait until TIME | wait for contact | wait for EVENT timeout=10min
 wait until QUANTITY >= VALUE timeout=10min
 repeat 3 | for each pass lat=… lon=… | if QUANTITY > VALUE, else   each runs at its `end`
 next pass lat=… lon=…   choose the pass that pass.rise, pass.peak and pass.set refer to
+on NAME: STATEMENT      in a formation, for one satellite and not all; alone, it opens a block
 inject FAULT…           such as: inject loss probability=30% duration=5min
 resend missing | locate | show QUANTITY | check QUANTITY <= VALUE
 let NAME = VALUE | include FILE | quit"""
@@ -84,8 +85,15 @@ def run_console(
 
 def status_line(session: Session) -> str:
     """The latest telemetry, in one line."""
+    states = (_state(each) for each in session.formation)
+    if session.name:
+        states = ([each.journal.named(", ".join(_state(each)))] for each in session.formation)
+    return " | ".join([format_utc_s(session.now_us / 1e6), *chain(*states)])
+
+
+def _state(session: Session) -> list[str]:
     status, latest = session.station.link.status, session.inbox.latest
-    parts = [format_utc_s(status.now_us / 1e6)]
+    parts = []
     if told := session.inbox.latest_mode:
         parts.append(told.values["mode"])
     if session.station.in_contact:
@@ -99,13 +107,15 @@ def status_line(session: Session) -> str:
         counts = f"{values['products']} stored, {values['commands_scheduled']} scheduled"
         parts.append(f"{counts} ({age_s:.0f} s ago)")
     parts.append(f"{format_quantity(session.inbox.deliveries.byte_count, 'B')} down")
-    return " | ".join(parts)
+    return parts
 
 
 def _obey(line: str, number: int, session: Session, parser: Parser, setup: Setup) -> None:
     match line.lower().split():
         case ["help" | "?"]:
             print(f"{_GUIDE}\n\nCommands: {', '.join(COMMANDS)}")
+            if session.name:
+                print(f"Satellites: {', '.join(each.name for each in session.formation)}")
         case ["help", name] if name in KEYWORDS and name.upper() not in COMMANDS:
             print(_GUIDE)
         case ["help", name]:
@@ -145,7 +155,7 @@ def typed_lines(session: Session, parser: Parser, block: Sequence[str] = ()) -> 
     def start_listening() -> None:
         prompt.app.create_background_task(listen())
 
-    speed = session.station.link.status.speed
+    speed = session.station.speed
     clock = f"runs at speed {speed:g}" if speed else "moves only when you wait"
     print(f"The clock {clock}. Tab completes, `help` explains, and Ctrl-D leaves.")
     with suppress(EOFError):

@@ -1,4 +1,4 @@
-"""Opens a session: the payload, the link, the folder and the log, and closes them on any exit."""
+"""Opens a session: the payloads, their links, the folder and the log, and closes them all."""
 
 import sys
 import tempfile
@@ -19,6 +19,7 @@ from sepp.operations.setup import Setup
 from sepp.operations.vocabulary import unheard_lines
 from sepp.progress import progress
 from sepp_ground.archive import Archive
+from sepp_ground.formation import SharedClock
 from sepp_ground.journal import Journal, log_file, log_line
 from sepp_ground.report.results import noting_warnings
 from sepp_ground.session import Session
@@ -45,20 +46,24 @@ def echo_to_stderr(entry: Entry) -> None:
 def open_session(
     setup: Setup, output: Output, process: PayloadProcess | None = None
 ) -> Iterator[Session]:
-    """`process` is `setup.payload_process()`, if the caller has started that already."""
+    """Yields the first satellite's session, whose `formation` has them all.
+
+    `process` is `setup.payload_process()`, if the caller has started that already.
+    """
     if output.folder:
         prepare_folder(output.folder, overwrite=output.overwrite)
     with ExitStack() as stack:
         warned, report = stack.enter_context(noting_warnings()), output.report
-        link = _link(setup, process, stack)
+        if len(setup.worlds) > 1:
+            links, clock = _formation_links(setup, process, stack), SharedClock(setup.speed)
+        else:
+            links, clock = {"": _link(setup, process, stack)}, None
         # Only now, so that a payload that will not start costs no earlier results.
         if output.folder and output.overwrite:
-            remove_earlier_run(output.folder)
+            remove_earlier_run(output.folder, links)
         folder = output.folder or Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        archive = stack.enter_context(closing(Archive(folder / ARCHIVE_NAME)))
         log = stack.enter_context(log_file(folder / LOG_NAME))
         bars = stack.enter_context(closing(Bars()))
-        link.on_progress = bars.update if output.bars else None
         listeners = [log, output.echo, bars.hear]
 
         def map_passes(
@@ -69,18 +74,25 @@ def open_session(
             bars.close()
             return pass_mapper(show_progress=output.bars)(search, passes)
 
-        station = Station(link, archive, Journal([each for each in listeners if each]))
-        session = Session(
-            station, setup.world.passes_over, map_passes, partial(unheard_lines, setup)
-        )
+        journal = Journal([each for each in listeners if each])
+        remarks, session = partial(unheard_lines, setup), None
+        for (name, link), world in zip(links.items(), setup.worlds, strict=True):
+            link.on_progress = bars.update if output.bars else None
+            (folder / name).mkdir(exist_ok=True)
+            archive = stack.enter_context(closing(Archive(folder / name / ARCHIVE_NAME)))
+            station = Station(link, archive, journal.of(name), clock)
+            session = Session(station, world.passes_over, map_passes, remarks, session).formation[0]
+        assert session
         try:
             if setup.world.scenario.satellite.is_made_up and not setup.recording:
-                station.journal.note(station.now_us, MADE_UP_ORBIT)
-            station.hear_out()
+                journal.note(session.now_us, MADE_UP_ORBIT)
+            session.station.hear_out()
             if setup.connect or setup.storage:
-                station.avoid_earlier_counts()
+                for each in session.formation:
+                    each.station.avoid_earlier_counts()
             yield session
-            session.tell_loose_ends()
+            for each in session.formation:
+                each.tell_loose_ends()
         except KeyboardInterrupt:
             # Keep the fixes and the excerpts, but spend no time on pictures.
             report = False
@@ -104,3 +116,23 @@ def _link(setup: Setup, process: PayloadProcess | None, stack: ExitStack) -> Gro
     if setup.contacts:
         link.set_contact_rule(ContactRule(setup.contacts))
     return link
+
+
+def _formation_links(
+    setup: Setup, early: PayloadProcess | None, stack: ExitStack
+) -> dict[str, GroundLink]:
+    """A lockstep process for each satellite. `early` was started for a lone one, and may serve."""
+    arguments = {w.name: setup.for_member(w.name).payload_arguments() for w in setup.worlds}
+    processes = {}
+    if early and arguments[setup.world.name] == setup.payload_arguments():
+        processes[setup.world.name] = stack.enter_context(closing(early))
+    elif early:
+        early.close()
+    for name in list(arguments)[len(processes) :]:
+        process = PayloadProcess(*arguments[name], f"--satellite={name}")
+        processes[name] = stack.enter_context(closing(process))
+    scenario_json = setup.world.scenario.model_dump_json()
+    return {
+        name: stack.enter_context(GroundLink(process.serve(scenario_json).url))
+        for name, process in processes.items()
+    }

@@ -94,10 +94,10 @@ def choose_window(
         if not 0 < span_s <= MAX_SPAN_S:
             raise InputError(f"{span!r} is out of range; look ahead by up to 366 days, as in 2d")
     if orbit_file is None:
-        if satellite is not None:
-            raise InputError("--satellite picks from an orbit file; add --orbit")
+        with blame("--satellite"):
+            number = scenario.satellite_number(satellite) if satellite else 0
         start_us = start_us or scenario.plan.start_us // DAY_US * DAY_US
-        orbit = scenario.satellite.orbit(start_us)
+        orbit = scenario.orbit(number, start_us)
     else:
         near_s = None if start_us is None else start_us / 1e6
         orbit = read_orbit(orbit_file, near_s=near_s, satellite=satellite)

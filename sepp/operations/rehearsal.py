@@ -1,6 +1,6 @@
 """The operations of a script, for Python."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -8,6 +8,7 @@ from typing import Any
 from qdg.errors import InputError, RunError
 from qdg.io.text.decoding import read_text
 from sepp_ground.geolocation import Located
+from sepp_ground.script.addressing import Names, addressed, perform, read_names
 from sepp_ground.script.commands import build_send, parse_expectation
 from sepp_ground.script.options import build_locate, build_next_pass, build_resend, build_wait_for
 from sepp_ground.script.parser import Parser, is_condition
@@ -27,10 +28,24 @@ class Rehearsal:
     """Values are text as in a script ("760kB"), or numbers in seconds, bytes, metres and hertz.
 
     An error raises `InputError` before anything is sent. A failure raises `RunError`.
+
+    In a formation, each method acts on every satellite, and `on` narrows that. A result that
+    differs between several satellites comes as a dictionary by their names.
     """
 
-    def __init__(self, session: Session, parser: Parser) -> None:
-        self._session, self._parser = session, parser
+    def __init__(self, session: Session, parser: Parser, names: Names = None) -> None:
+        self._sessions, self._parser, self._names = addressed(session, names), parser, names
+        self._session = self._sessions[0]
+
+    @property
+    def satellites(self) -> list[str]:
+        """The names of those that this acts on."""
+        return list(self._names or self._parser.vocabulary.satellites)
+
+    def on(self, *satellites: str) -> "Rehearsal":
+        """The same rehearsal, acting on these satellites alone."""
+        names = read_names(",".join(satellites), self._parser.vocabulary.satellites)
+        return Rehearsal(self._session, self._parser, names)
 
     @property
     def now(self) -> datetime:
@@ -43,6 +58,10 @@ class Rehearsal:
     @property
     def archive(self) -> Path:
         """The packet file, which grows as packets arrive."""
+        if len(self._sessions) > 1:
+            raise InputError(
+                f"each satellite has an archive: ask on({self._session.name!r}).archive"
+            )
         return self._session.station.archive.path
 
     def command(
@@ -75,8 +94,11 @@ class Rehearsal:
 
     def wait_for(self, name: str, /, **arguments: object) -> Mapping[str, Any]:
         """Wait for "contact", or for a report with the given values, and return all its values."""
-        report = self._do(build_wait_for(name, arguments))
-        return report.values if isinstance(report, Report) else {}
+        reports = self._do(build_wait_for(name, arguments))
+        values: Mapping[str, Any] = self._by_name(
+            [each.values if isinstance(each, Report) else {} for each in reports]
+        )
+        return values
 
     def next_pass(self, lat: float | str, lon: float | str, above: float | str = 0) -> None:
         self._do(build_next_pass({"lat": lat, "lon": lon, "above": above}))
@@ -93,17 +115,22 @@ class Rehearsal:
 
     def read(self, quantity: str) -> Any:
         """The present value of anything that a script can check."""
-        return self._do(Show(self._parser.measure(quantity)))
+        return self._by_name(self._do(Show(self._parser.measure(quantity))))
 
     def run(self, script: Path | str) -> None:
         """Run a script: a `Path` is a file, and a `str` is the lines themselves."""
         source = (script, read_text(script)) if isinstance(script, Path) else (_TEXT, script)
-        for outcome in run_steps(self._session, self._parser.parse(*source)):
+        for outcome in run_steps(
+            self._session, self._parser.parse(*source, satellites=self._names)
+        ):
             if outcome.failure:
                 raise RunError(outcome.failure)
 
-    def _do(self, statement: Statement) -> object:
-        return self._parser.admit(statement).run(self._session)
+    def _do(self, statement: Statement) -> list[object]:
+        return perform(self._parser.admit(statement), self._sessions)
+
+    def _by_name(self, results: Sequence[object]) -> Any:
+        return dict(zip(self.satellites, results, strict=True)) if results[1:] else results[0]
 
 
 _TEXT = Path("<script>")

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 CONTACTS_HELP = "What waits for a contact: science, all (also strict) or none (also permanent)."
 CLOCK_HELP = "When the clock starts: a UTC time, or now."
 MADE_UP_ORBIT = "The orbit is made up: no real satellite flies it at this date."
+_SLOWEST, _FASTEST = 0.001, 100_000
 _CONTACT_RULES = {
     "science": "science",
     **dict.fromkeys(("strict", "all", "everything"), "strict"),
@@ -43,6 +44,11 @@ def contact_rule(text: str) -> str:
         remedy = "give science, strict, permanent, or for the last two all and none"
         raise InputError(f"--contacts is {text!r}: {remedy}")
     return _CONTACT_RULES[text.lower()]
+
+
+def check_speed(speed: float | None) -> None:
+    if speed is not None and not _SLOWEST <= speed <= _FASTEST:
+        raise InputError(f"--speed cannot be {speed:g}: give {_SLOWEST} to {_FASTEST:,}")
 
 
 def option_time_us(option: str, text: str | None) -> int | None:

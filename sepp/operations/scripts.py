@@ -37,15 +37,20 @@ class Flown:
         return next((each.failure for each in self.outcomes if each.failure), None)
 
     @property
-    def never_ran(self) -> list[Tracked]:
-        """The time-tagged commands that were still waiting on board when the script ended."""
-        waiting = self.session.station.verifier.open.values()
-        return [each for each in waiting if each.never_ran(self.session.now_us)]
+    def never_ran(self) -> list[tuple[str, Tracked]]:
+        """The time-tagged commands that were still waiting when the script ended, and where."""
+        return [
+            (each.name, command)
+            for each in self.session.formation
+            for command in each.station.verifier.open.values()
+            if command.never_ran(each.now_us)
+        ]
 
     def as_json(self) -> dict[str, Any]:
         never_ran = [
             {"place": each.origin.line.place, "command": each.label, "due": format_utc(each.due_us)}
-            for each in self.never_ran
+            | ({"satellite": name} if name else {})
+            for name, each in self.never_ran
             if isinstance(each.origin, Step) and each.due_us
         ]
         verdict = {"passed": self.failure is None, "failure": self.failure, "never_ran": never_ran}
@@ -122,12 +127,13 @@ def fly_scripts(
     for path, folder in _folders(list(scripts), output.folder).items():
         own = replace(output, folder=folder, overwrite=True)
         with open_session(setup, own, process) as session:
+            journal = session.shared_journal
             if len(scripts) > 1:
-                session.journal.note(session.now_us, "script", printable(str(path)))
+                journal.note(session.now_us, "script", printable(str(path)))
             outcomes[path] = run_script(session, scripts[path])
             flown = Flown(path, session, setup, outcomes[path])
             if failure := flown.failure:
-                session.journal.add(Entry(Topic.NOTE, session.now_us, "failed", failure, ok=False))
+                journal.add(Entry(Topic.NOTE, session.now_us, "failed", failure, ok=False))
             if junit:
                 write_atomically(junit, junit_xml(outcomes), overwrite=overwrite)
         process, overwrite = None, True

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, closing, nullcontext, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -27,6 +27,7 @@ from sepp.operations.scenario_options import (
     Assignments,
     ScenarioName,
     Seed,
+    check_speed,
     choose_scenario,
     contact_rule,
     option_time_us,
@@ -60,6 +61,7 @@ class Setup:
     def __post_init__(self) -> None:
         if self.contacts is not None:
             object.__setattr__(self, "contacts", contact_rule(self.contacts))
+        check_speed(self.speed)
         if self.keys and not self.connect:
             raise InputError("--keys belongs to --connect: a payload started here needs none")
         if not self.recording and (words := _recording_arguments(self.options)):
@@ -82,6 +84,37 @@ class Setup:
         # A recording keeps its own date and orbit.
         start_us = None if self.recording else self.clock_us
         return World(choose_scenario(self.scenario, self.assignments, self.seed, start_us))
+
+    @property
+    def worlds(self) -> "list[World]":
+        """One for each satellite that flies. `world` is the first."""
+        from sepp_sim.world import World
+
+        scenario = self.world.scenario
+        if scenario.companions and (self.connect or self.pluto):
+            option = "--connect reaches" if self.connect else "--pluto is the radio of"
+            raise InputError(
+                f"{option} one payload, and the scenario has several: add --set companions=none"
+            )
+        others = range(1, len(scenario.satellite_names))
+        return [self.world, *(World(scenario, number) for number in others)]
+
+    def for_member(self, name: str) -> "Setup":
+        """For one payload of a formation, which has folders of its own and no pace of its own."""
+        if self.orbit:
+            raise InputError("one --orbit cannot serve several satellites: leave it out")
+        if self.recording and not (self.recording / name).is_dir():
+            raise InputError(
+                f"{self.recording}: has no folder {name}, and each satellite needs a recording: "
+                "add it, or give --set companions=none"
+            )
+        return replace(
+            self,
+            speed=None,
+            clock=None if self.clock_us is None else format_utc(self.clock_us),
+            storage=self.storage and self.storage / name,
+            recording=self.recording and self.recording / name,
+        )
 
     def follow_clock(self, now_us: int) -> None:
         """Move `world` to the date of a payload that runs already, as that has moved its own."""

@@ -1,6 +1,7 @@
 """What the ground can foresee of the payload's timing, for checking and planning scripts."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from qdg.compression.pipeline import operation_count
@@ -8,7 +9,6 @@ from qdg.compression.stft import usual_fft_size
 from qdg.errors import InputError
 from sepp.emulator.surroundings import Surroundings
 from sepp.operations.setup import Setup
-from sepp_ground.anchors import Anchors
 from sepp_ground.script.blocks import Step
 from sepp_ground.script.forecast import Mission, forecast
 from sepp_ground.script.source import ScriptError
@@ -16,6 +16,15 @@ from sepp_payload.services.parameters import compression_settings
 from sepp_protocol.link.messages import ContactRule
 from sepp_protocol.mission import PARAMETERS
 from sepp_sim.scenario import Scenario
+
+# This is 5 ms at 5 Msps, and fills about 120 kB in a pass.
+_SNIPPET_SAMPLES = 25_000
+
+
+def snippet_s(scenario: Scenario) -> float:
+    """The snippet that a formation sends, unless it is told otherwise."""
+    usual_s = _SNIPPET_SAMPLES / scenario.receiver.sample_rate_hz
+    return min(usual_s, scenario.plan.duration_s, PARAMETERS["snippet"].limits[1])
 
 
 def processing_s(scenario: Scenario, duration_s: float, changed: Mapping[str, Any]) -> float:
@@ -35,12 +44,18 @@ def processing_s(scenario: Scenario, duration_s: float, changed: Mapping[str, An
 
 
 def timeline_warnings(steps: Sequence[Step], setup: Setup) -> list[ScriptError]:
-    world = setup.world
-    surroundings = Surroundings(world, ContactRule(setup.contacts or "science"))
-    mission = Mission(
-        surroundings.contact_us,
-        surroundings.reports_need_contact(),
-        lambda duration_s, changed: processing_s(world.scenario, duration_s, changed),
+    scenario, missions = setup.world.scenario, []
+    for world in setup.worlds:
+        surroundings = Surroundings(world, ContactRule(setup.contacts or "science"))
+        missions.append(
+            Mission(
+                world.name,
+                world.passes_over,
+                surroundings.contact_us,
+                surroundings.reports_need_contact(),
+                partial(processing_s, scenario),
+            )
+        )
+    return forecast(
+        steps, scenario.start_us if setup.clock_us is None else setup.clock_us, missions
     )
-    start_us = world.scenario.start_us if setup.clock_us is None else setup.clock_us
-    return forecast(steps, Anchors(start_us, world.passes_over), mission)

@@ -16,31 +16,34 @@ from sepp_ground.script.parser import Vocabulary
 from sepp_ground.session import Session
 from sepp_protocol.fields import choice
 from sepp_sim.faults import KEYS_BY_KIND, parse_fault
-from sepp_sim.world import World
 
 _NO_TRUTH = "a recording's truth is not known: name its --scenario, or check lat and lon"
 
 
 def vocabulary(setup: Setup) -> Vocabulary:
     of_truth = {measure.field.name: measure for measure in truth_measures(setup)}
+    names = [world.name for world in setup.worlds]
     if setup.recording and not setup.is_simulated:
-        return Vocabulary(standard_measures(), read_fault, dict.fromkeys(of_truth, _NO_TRUTH))
-    return Vocabulary({**of_truth, **standard_measures()}, read_fault)
+        no_truth = dict.fromkeys(of_truth, _NO_TRUTH)
+        return Vocabulary(standard_measures(), read_fault, no_truth, names)
+    return Vocabulary({**of_truth, **standard_measures()}, read_fault, satellites=names)
 
 
 def unheard_lines(setup: Setup, located: Located) -> list[str]:
     """Why any emitter of the scenario is in none of the acquisitions that were searched."""
-    return _unheard(setup.world, located) if setup.is_simulated else []
+    return _unheard(setup, located) if setup.is_simulated else []
 
 
-def _unheard(world: World, located: Located) -> list[str]:
-    starts_us = defaultdict(list)
-    for grid in (bins.grid for each in located.solution.passes for bins in each.acquisitions):
-        duration_s = (grid.frame_count + 1) * grid.hop_s
-        starts_us[duration_s, grid.center_hz, grid.sample_rate_hz].append(grid.start_us)
+def _unheard(setup: Setup, located: Located) -> list[str]:
+    worlds, starts_us = {world.name: world for world in setup.worlds}, defaultdict(list)
+    for each in located.solution.passes:
+        world = worlds.get(each.receiver.name, setup.world)
+        for grid in (bins.grid for bins in each.acquisitions):
+            duration_s = (grid.frame_count + 1) * grid.hop_s
+            starts_us[world, duration_s, grid.center_hz, grid.sample_rate_hz].append(grid.start_us)
     by_tuning = [
         world.unheard(starts, duration_s, center_hz=center_hz, sample_rate_hz=rate_hz)
-        for (duration_s, center_hz, rate_hz), starts in starts_us.items()
+        for (world, duration_s, center_hz, rate_hz), starts in starts_us.items()
     ]
     return [
         printable(f"The scenario's emitter {each.name} is in no acquisition: it {each.reason}")
@@ -58,7 +61,7 @@ def truth_measures(setup: Setup) -> Sequence[Measure]:
         raise RunError(". ".join([cause if fixes else "no emitter was found", *remarks]))
 
     def strongest(session: Session) -> Outcome:
-        return judged(session.located.emitters, _unheard(setup.world, session.located))
+        return judged(session.located.emitters, _unheard(setup, session.located))
 
     def worst_miss_m(session: Session) -> float:
         fixes = session.located.emitters

@@ -49,13 +49,16 @@ def compared(
 
 
 def located_budget_bytes(session: Session, located: Located | None) -> int | None:
-    """The budget of the latest product, if it had one and is what was located."""
-    deliveries = session.inbox.deliveries
-    number = deliveries.latest_product or 0
-    latest = assemble(deliveries.science(number))
-    if not located or located.downlink_bytes != sum(product.byte_count for product in latest):
+    """The sum of the budgets of each satellite's latest product, if those were located."""
+    budget_bytes, sent_bytes = [], 0
+    for each in session.formation:
+        deliveries = each.inbox.deliveries
+        if number := deliveries.latest_product:
+            sent_bytes += sum(part.byte_count for part in assemble(deliveries.science(number)))
+            budget_bytes.append(deliveries.budgets_bytes.get(number, 0))
+    if not located or located.downlink_bytes != sent_bytes or not all(budget_bytes):
         return None
-    return deliveries.budgets_bytes.get(number) or None
+    return sum(budget_bytes) or None
 
 
 def _truth_during(world: World, fix: Emitter) -> list[TrueEmitter]:

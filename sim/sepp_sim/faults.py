@@ -5,7 +5,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from sepp_sim.fields import Count, Probability, Seconds, Section, UtcMicroseconds
+from sepp_sim.fields import Count, Name, Probability, Seconds, Section, UtcMicroseconds
 from sepp_sim.validation import validate
 
 FaultKind = Literal[
@@ -51,6 +51,8 @@ class Fault(Section):
     """A further delay, uniform up to this, which reorders packets."""
     direction: Direction = "down"
     """Which way of the link is hit. An outage hits both, unless it says otherwise."""
+    satellite: Name | None = None
+    """In a scenario, the one that it strikes. By default it strikes each."""
 
     @model_validator(mode="before")
     @classmethod
@@ -62,7 +64,7 @@ class Fault(Section):
     @model_validator(mode="after")
     def _keys_suit_the_kind(self) -> Self:
         allowed = KEYS_BY_KIND[self.kind]
-        for name in sorted(self.model_fields_set - {"kind", "start_us", *allowed}):
+        for name in sorted(self.model_fields_set - {"kind", "start_us", "satellite", *allowed}):
             if getattr(self, name) != Fault.model_fields[name].default:
                 raise ValueError(f"a {self.kind} fault takes {', '.join(allowed)}, but no {name}")
         required = _REQUIRED_KEY.get(self.kind)

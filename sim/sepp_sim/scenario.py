@@ -236,6 +236,9 @@ def _build(table: TomlTable) -> Scenario:
     for number, fault in enumerate(scenario.faults):
         if fault.start_us is None and (fault.duration_s or fault.kind == "reboot"):
             raise BadKey(("faults", number), f"say when this {fault.kind} fault happens; add start")
+        if fault.satellite:
+            with _blaming("faults", number, "satellite"):
+                scenario.satellite_number(fault.satellite)
     near_us = plan.pass_near_us or plan.start_us
     satellite = _with_epoch(scenario.satellite, near_us, table["plan"])
     time_key = "plan", "pass_near" if plan.pass_near_us else "start"

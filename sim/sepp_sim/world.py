@@ -72,7 +72,7 @@ class World:
         self.name = scenario.satellite_names[satellite]
         self.orbit = scenario.orbit(satellite)
         self.own = own = _as_flown_by(scenario, satellite)
-        """The scenario with this satellite's tables, and a seed of its own for their errors."""
+        """The scenario with this satellite's tables and faults, and a seed of its own."""
         self._platform = SimulatedPlatform(own, self.orbit)
         self._clock = ClockError(own.clock, own.seed) if own.clock else None
         self._oscillator = OscillatorPhase(
@@ -214,6 +214,9 @@ def formation(scenario: Scenario) -> list[World]:
 
 
 def _as_flown_by(scenario: Scenario, satellite: int) -> Scenario:
+    name = scenario.satellite_names[satellite]
+    faults = tuple(each for each in scenario.faults if (each.satellite or name).lower() == name)
+    scenario = scenario.model_copy(update={"faults": faults})
     if not satellite:
         return scenario
     companion = (scenario.companions or ())[satellite - 1]

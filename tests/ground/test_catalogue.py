@@ -25,7 +25,9 @@ def test_searches_with_other_settings_keep_their_passes_and_assumptions():
     ship = located([emitter(BLEIK, snr_db=50.0)], settings=moving, unplaced=[unplaced(0)])
     ship = replace(ship, solution=replace(ship.solution, passes=[one_pass(7, False)]))
     mast = located([emitter(BLEIK)])
-    whole = catalogue([replace(ship, product_bytes={1: 30}), replace(mast, product_bytes={2: 4})])
+    whole = catalogue(
+        [replace(ship, product_bytes={("", 1): 30}), replace(mast, product_bytes={("", 2): 4})]
+    )
     first, solution = whole.emitters[0], whole.solution
     assert solution.passes[1] is ship.solution.passes[0]
     assert {each.pass_index for each in (*first.tracks, *first.passes, *solution.unplaced)} == {1}

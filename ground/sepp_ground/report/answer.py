@@ -5,6 +5,7 @@ from sepp_ground import wording
 from sepp_ground.report.content import Content, Truth
 from sepp_ground.report.drawing import colour
 from sepp_ground.report.markup import Html, image, section, tag
+from sepp_ground.report.pairs import has_delays
 from sepp_ground.report.pictures import SMALL, Pictures
 from sepp_ground.summary import findings
 from sepp_ground.surface import probably_moves, surface_of
@@ -189,6 +190,7 @@ def _map_card(content: Content, pictures: Pictures, name: str) -> Html:
         "fix": "fix" if shown else None,
         "mirror": "its mirror" if any(e.mirror for e in shown) else None,
         "track": "satellite, with times in UTC" if content.passes else None,
+        "delay": "equal delay" if any(map(has_delays, shown)) else None,
         "truth": "simulated truth" if content.truth else None,
     }
     items = (tag("span", tag(f"i.{kind}"), text) for kind, text in keys.items() if text)

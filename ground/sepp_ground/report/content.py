@@ -45,6 +45,15 @@ class Truth:
         return self.mirror_miss_m is not None and not self.held
 
 
+@dataclass(frozen=True)
+class PayloadHistory:
+    housekeeping: Sequence[Report]
+    """Oldest first."""
+    modes: Sequence[tuple[int, str]] = ()
+    """The time of each change of mode, and the new mode."""
+    satellite: str = ""
+
+
 @dataclass(frozen=True, eq=False)
 class Content:
     located: Located | None
@@ -58,10 +67,7 @@ class Content:
     """Fixes that the payload made itself."""
     onboard_unplaced: Sequence[Unplaced] = ()
     onboard_search_count: int = 0
-    housekeeping: Sequence[Report] = ()
-    """Oldest first."""
-    modes: Sequence[tuple[int, str]] = ()
-    """The time of each change of mode, and the new mode."""
+    payloads: Sequence[PayloadHistory] = ()
     made_up_orbit: bool = False
 
     @cached_property
@@ -99,6 +105,14 @@ class Content:
     def tracks_deg(self) -> list[tuple[Floats, Floats]]:
         """For each pass."""
         return [ground_track_deg(observation) for observation in self.passes]
+
+    def satellite(self, pass_index: int) -> str:
+        """The name of a pass's satellite, or else the pass's number."""
+        return self.passes[pass_index].receiver.name or f"pass {pass_index + 1}"
+
+    def pass_name(self, pass_index: int) -> str:
+        name = self.passes[pass_index].receiver.name
+        return f"pass {pass_index + 1}" + f" ({name})" * bool(name)
 
     def truth_of(self, emitter_index: int) -> Truth | None:
         return next((t for t in self.truth or () if t.emitter_index == emitter_index), None)

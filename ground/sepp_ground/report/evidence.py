@@ -18,6 +18,27 @@ _PLOTS = {
     "residuals": "Frequency residuals",
     "phases": "Measured and fitted phase differences",
 }
+_PAIR_PLOTS = {
+    "delays": "Measured and fitted differences of range",
+    "tdoa": "Residuals of the differences of range",
+    "fdoa": "Residuals of the differences of frequency",
+}
+
+
+def differences(content: Content, pictures: Pictures) -> Html | None:
+    rows = []
+    for index, pair in pictures.pairs:
+        first, second = map(content.satellite, pair.pass_indices)
+        title = f"{emitter_name(index, content.emitters[index])}, {second} less {first}"
+        name = f"emitter-{index + 1}-pair"
+        plots = (image(pictures.png[f"{name}-{plot}"], text) for plot, text in _PAIR_PLOTS.items())
+        rows.append(tag("article.card", tag("h3", badge(index), title), tag("div.trio", *plots)))
+    lead = (
+        "Two satellites heard the same signal at once. Its delay between them, shown as a "
+        "difference of range, puts the emitter on a line of equal delay. The maps draw some of "
+        "those lines, which cross at the fix."
+    )
+    return section("Between satellites", lead, *rows) if rows else None
 
 
 def signals(content: Content, pictures: Pictures) -> Html | None:
@@ -26,7 +47,7 @@ def signals(content: Content, pictures: Pictures) -> Html | None:
         name = f"emitter-{index + 1}-pass-{track.pass_index + 1}"
         title = emitter_name(index, content.emitters[index])
         if len(content.passes) > 1:
-            title += f", pass {track.pass_index + 1}"
+            title += f", {content.pass_name(track.pass_index)}"
         plots = (image(pictures.png[f"{name}-{plot}"], text) for plot, text in _PLOTS.items())
         rows.append(tag("article.card", tag("h3", badge(index), title), tag("div.trio", *plots)))
     lead = (
@@ -112,7 +133,7 @@ def downlink(content: Content) -> Html | None:
 
 
 def _pass_title(content: Content, index: int) -> str:
-    return f"Pass {index + 1}: {period(*span_s(content.passes[index]))}"
+    return f"P{content.pass_name(index)[1:]}: {period(*span_s(content.passes[index]))}"
 
 
 def _step(pictures: Pictures, name: str, title: str, text: str) -> Html:

@@ -26,10 +26,15 @@ def timeline(entries: Sequence[Entry]) -> Html | None:
         return None
     times_us = [entry.time_us for entry in entries]
     axis = TimeAxis(min(times_us), max(times_us))
+    satellites = list(dict.fromkeys(entry.satellite for entry in entries))
     lanes = [
-        lane(name, *marks)
+        lane(tag("span", name, tag("small", satellite)) if satellite else name, *marks)
         for topic, name in _LANES.items()
-        if (marks := _marks(axis, [entry for entry in entries if entry.topic is topic]))
+        for satellite in satellites
+        for own in [
+            [each for each in entries if (each.topic, each.satellite) == (topic, satellite)]
+        ]
+        if (marks := _marks(axis, own))
     ]
     runs = _runs(entries)
     # A long list keeps its trouble.
@@ -87,5 +92,10 @@ def _row(run: Sequence[Entry], axis: TimeAxis) -> tuple[str, str, str]:
     kind = tag(
         f"span.kind.{first.topic if first.ok else 'bad'}", first.topic + " !" * (not first.ok)
     )
-    what = tag("span", tag("code", first.label), " ", tag("span.detail", detail))
+    what = tag(
+        "span",
+        tag("code", first.title if len({each.satellite for each in run}) == 1 else first.label),
+        " ",
+        tag("span.detail", detail),
+    )
     return axis.clock(first.time_us), kind, what

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from qdg.utc import format_utc
-from sepp_ground.report.content import Content
+from sepp_ground.report.content import Content, PayloadHistory
 from sepp_ground.report.exports import csv_text, simulated_cell
 from sepp_ground.report.lanes import TimeAxis, lane
 from sepp_ground.report.markup import Html, section, tag
@@ -22,21 +22,42 @@ _PLOTS: dict[str, tuple[str, Callable[[int], str]]] = {
 
 def housekeeping_csv(content: Content) -> str:
     """One row for each report, under the names of the packet's fields."""
-    names, mark = list(content.housekeeping[0].values), simulated_cell(content)
+    told = [(report, each.satellite) for each in content.payloads for report in each.housekeeping]
+    told.sort(key=lambda pair: pair[0].time_us)
+    names, mark = list(told[0][0].values), simulated_cell(content)
+    several = len(content.payloads) > 1
     rows = (
-        [format_utc(round(report.time_us, -3)), *(report.values[name] for name in names), mark]
-        for report in content.housekeeping
+        [
+            format_utc(round(report.time_us, -3)),
+            *[satellite] * several,
+            *(report.values[name] for name in names),
+            mark,
+        ]
+        for report, satellite in told
     )
-    return csv_text([["time", *names, "simulated"], *rows])
+    return csv_text([["time", *["satellite"] * several, *names, "simulated"], *rows])
 
 
 def payload_state(content: Content) -> Html | None:
-    reports, modes = content.housekeeping, content.modes
-    if not (reports or modes):
+    payloads = [each for each in content.payloads if each.housekeeping or each.modes]
+    if not payloads:
         return None
-    times_us = [time_us for time_us, _ in modes]
+    reports = [report for each in payloads for report in each.housekeeping]
+    times_us = [time_us for each in payloads for time_us, _ in each.modes]
     times_us += [each.time_us for each in reports] + [each.time_us for each in content.timeline]
     axis = TimeAxis(min(times_us), max(times_us))
+    lead = "No housekeeping came down, so only the modes are known."
+    if reports:
+        lead = (
+            f"From {counted(len(reports), 'housekeeping report')}, which housekeeping.csv holds. "
+            "Each value stands until the next report, so a peak between two is not seen."
+        )
+    title = "The payloads" if payloads[1:] else "The payload"
+    return section(title, lead, *(_card(axis, each) for each in payloads))
+
+
+def _card(axis: TimeAxis, payload: PayloadHistory) -> Html:
+    reports, modes = payload.housekeeping, payload.modes
     lanes = [_plot(axis, reports, name) for name in _PLOTS if reports]
     ends_us = [*(time_us for time_us, _ in modes[1:]), axis.end_us]
     spans = dict.fromkeys(
@@ -46,14 +67,9 @@ def payload_state(content: Content) -> Html | None:
     )
     seen = dict.fromkeys(mode for _, mode in modes)
     key = (tag("span", tag(f"i.mode.{mode}"), mode) for mode in seen)
-    lead = "No housekeeping came down, so only the modes are known."
-    if reports:
-        lead = (
-            f"From {counted(len(reports), 'housekeeping report')}, which housekeeping.csv holds. "
-            "Each value stands until the next report, so a peak between two is not seen."
-        )
+    heading = tag("h3", payload.satellite) if payload.satellite else None
     chart = axis.chart(*lanes, lane("Mode", *spans))
-    return section("The payload", lead, tag("div.card", chart, tag("p.caption.legend", *key)))
+    return tag("div.card", heading, chart, tag("p.caption.legend", *key))
 
 
 def _plot(axis: TimeAxis, reports: Sequence[Report], name: str) -> Html:

@@ -39,7 +39,7 @@ def onboard_fixes(content: Content) -> Html | None:
 
 
 def unplaced(content: Content, pictures: Pictures) -> Html | None:
-    signals = [(f"pass {signal.pass_index + 1}", signal) for signal in content.unplaced]
+    signals = [(content.pass_name(signal.pass_index), signal) for signal in content.unplaced]
     signals += [("on board", signal) for signal in content.onboard_unplaced]
     if not signals:
         return None

@@ -16,6 +16,7 @@ from sepp_ground.onboard import has_ellipse
 from sepp_ground.report.basemap import LABEL_PT, Corner, Room, basemap, colour_key, overlay
 from sepp_ground.report.content import Content, starts_s
 from sepp_ground.report.drawing import GLOW, INK, MUTED, colour
+from sepp_ground.report.pairs import draw_delay_lines, has_delays
 from sepp_ground.report.projection import MAX_RADIUS_KM, View
 from sepp_ground.report.rings import outline_deg
 from sepp_ground.report.rounds import Round
@@ -29,6 +30,8 @@ _KEY_REACH_IN = (1.65, 0.75)
 """From its corner, across and up."""
 _MOST_MARKED = 60
 """Emitters on one map."""
+_MOST_WITH_LINES = 3
+"""Emitters whose lines of equal delay are on the overview. Each close-up has its own."""
 _MOST_HORIZON_PASSES = 3
 _RING_PT = 6
 _SIDES = np.array([[1, 1], [-1, 1], [1, -1], [-1, -1], [1.5, 0], [-1.5, 0], [0, 1.3], [0, -1.3]])
@@ -82,6 +85,8 @@ def overview(
         overlay(axes, grid, relative_db, GLOW, (-range_db, 0))
         room.take(colour_key(axes, "SNR from its peak (dB)", GLOW, (-range_db, 0), corner))
     inks = draw_tracks(axes, view, content, passes, room, corner)
+    for index in content.order[:_MOST_WITH_LINES]:
+        draw_delay_lines(axes, view, content.answer[index], colour(index))
     _fixes(axes, view, content, room)
     label_tracks(axes, view, content, passes, room, inks)
     if len(passes) <= _MOST_HORIZON_PASSES:
@@ -109,6 +114,7 @@ def close_up(content: Content, index: int) -> Axes:
         reach_m = max(reach_m, truth.miss_m)
     view = View(emitter.lat_deg, emitter.lon_deg, min(1.7e-3 * reach_m, MAX_RADIUS_KM))
     axes = basemap(view, _CLOSE_UP_IN)
+    draw_delay_lines(axes, view, emitter, ink)
     _ellipse(axes, view, emitter, ink)
     if emitter.mirror:
         _ellipse(axes, view, emitter.mirror, ink)
@@ -119,6 +125,7 @@ def close_up(content: Content, index: int) -> Axes:
     if truth:
         draw_truth(axes, view.project_km(truth.lat_deg, truth.lon_deg))
     key = ["× simulated truth"] * bool(truth) + ["dotted: if steady"] * bool(steady)
+    key += ["thin: equal delay"] * has_delays(emitter)
     look: dict[str, Any] = {"ha": "right", "size": LABEL_PT, "zorder": 8}
     axes.text(0.97, 0.04, "\n".join(key), transform=axes.transAxes, **look)
     return axes
@@ -143,7 +150,7 @@ def draw_truth(axes: Axes, place_km: Floats) -> None:
 
 def _snr_range_db(emitter: Emitter) -> float:
     """Doppler draws sharp arcs. Phase alone gives a broad hill, whose top is all that tells."""
-    return 1.0 if emitter.method is Method.PHASE else 19.0
+    return 19.0 if emitter.method is Method.DOPPLER else 1.0
 
 
 def _fixes(axes: Axes, view: View, content: Content, room: Room) -> None:

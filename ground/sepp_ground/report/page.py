@@ -53,6 +53,7 @@ def report_html(content: Content, pictures: Pictures) -> str:
         listing.onboard_fixes(content),
         listing.against_truth(content),
         answer.close_ups(content, pictures),
+        evidence.differences(content, pictures),
         evidence.signals(content, pictures),
         evidence.cancellation(content, pictures),
         evidence.decisions(content),
@@ -81,7 +82,7 @@ def _failures(content: Content) -> list[str]:
     if len(failed) > 1 and failed[-1].topic is Topic.NOTE and failed[-2].detail:
         # The note of a script's failure repeats its cause, and adds the line.
         failed = [e for e in failed if e is not failed[-2] or e.detail not in failed[-1].detail]
-    return list(dict.fromkeys(": ".join(filter(None, (e.label, e.detail))) for e in failed))
+    return list(dict.fromkeys(": ".join(filter(None, (e.title, e.detail))) for e in failed))
 
 
 def _notices(kind: str, title: str, lines: list[str]) -> Html | None:

@@ -6,10 +6,11 @@ Their number is bounded, so that a year's archive costs no more to draw than a w
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
 from matplotlib.axes import Axes
 
-from qdg.emitter import Track
-from sepp_ground.report import maps, signals
+from qdg.emitter import PairTrack, Track
+from sepp_ground.report import maps, pairs, signals
 from sepp_ground.report.content import Content
 from sepp_ground.report.drawing import colour, house_style, mark_simulated, png
 from sepp_ground.report.rounds import Round, grid_over, replay
@@ -39,6 +40,8 @@ class Pictures:
     close_ups: list[int] = field(default_factory=list)
     signals: list[tuple[int, Track]] = field(default_factory=list)
     """The emitters and passes whose measurements are plotted."""
+    pairs: list[tuple[int, PairTrack]] = field(default_factory=list)
+    """The emitters whose differences between satellites are plotted, each with its best pair."""
     rounds: dict[int, list[Round]] = field(default_factory=dict)
     """For each pass whose rounds are shown."""
     spectrograms: list[str] = field(default_factory=list)
@@ -55,6 +58,7 @@ def draw(content: Content) -> Pictures:
         if content.located:
             pictures.signals = _chosen_signals(content)
             _draw_passes(content, pictures)
+            _draw_pairs(content, pictures)
             _draw_unplaced(content, pictures)
         elif content.onboard:
             pictures.maps.append("map")
@@ -75,7 +79,7 @@ def _chosen_signals(content: Content) -> list[tuple[int, Track]]:
         for rank, track in enumerate(
             sorted(content.emitters[index].tracks, key=_strength, reverse=True)
         )
-        if few or not rank
+        if (few or not rank) and (_is_measured(track) or not content.emitters[index].pair_tracks)
     ]
     chosen: list[tuple[int, Track]] = []
     for _, _, index, track in sorted(ranked, key=lambda entry: entry[:2]):
@@ -83,6 +87,11 @@ def _chosen_signals(content: Content) -> list[tuple[int, Track]]:
         if len(passes) <= _MOST_DETAILED_PASSES and len(chosen) < _MOST_SIGNALS:
             chosen.append((index, track))
     return chosen
+
+
+def _is_measured(track: Track) -> bool:
+    """A satellite may have heard an emitter only in its correlation with another."""
+    return bool(np.isfinite([track.residual_hz, track.residual_phase_rad]).any())
 
 
 def _strength(track: Track) -> float:
@@ -113,6 +122,10 @@ def _draw_passes(content: Content, pictures: Pictures) -> None:
         glow = []
         if pictures.rounds.keys() >= set(passes):
             glow = [one for at in passes for one in pictures.rounds[at] if one.snr_db.any()]
+            # One satellite's SNR map is not what placed an emitter that has lines of equal delay.
+            glow = [
+                one for one in glow if not pairs.has_delays(content.emitters[one.emitter_index])
+            ]
         pictures.maps.append(name)
         pictures.glowing += [name] * bool(glow)
         for suffix, side_in in _MAP_SIDES_IN.items():
@@ -125,6 +138,20 @@ def _draw_passes(content: Content, pictures: Pictures) -> None:
         pictures.add(f"{name}-doppler", signals.doppler(observation, emitter, track, own))
         pictures.add(f"{name}-residuals", signals.residuals(observation, track, ink))
         pictures.add(f"{name}-phases", signals.phases(observation, track, ink))
+
+
+def _draw_pairs(content: Content, pictures: Pictures) -> None:
+    paired = [index for index in content.order if content.emitters[index].pair_tracks]
+    for index in paired[:_MOST_SIGNALS]:
+        pair = max(content.emitters[index].pair_tracks, key=pairs.strength)
+        pictures.pairs.append((index, pair))
+        arguments, name = (
+            (content.passes[pair.pass_indices[0]], pair, colour(index)),
+            f"emitter-{index + 1}-pair",
+        )
+        pictures.add(f"{name}-delays", signals.range_differences(*arguments))
+        pictures.add(f"{name}-tdoa", signals.delay_residuals(*arguments))
+        pictures.add(f"{name}-fdoa", signals.frequency_difference_residuals(*arguments))
 
 
 def _draw_unplaced(content: Content, pictures: Pictures) -> None:

@@ -56,7 +56,7 @@ def write_folder(
     write_atomically(
         folder / "fixes.json", json.dumps(fixes_json, indent=2) + "\n", overwrite=False
     )
-    if content.housekeeping:
+    if any(each.housekeeping for each in content.payloads):
         write_atomically(folder / _HOUSEKEEPING, housekeeping_csv(content), overwrite=False)
     if not report:
         return

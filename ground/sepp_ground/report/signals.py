@@ -9,7 +9,7 @@ from matplotlib.patches import Rectangle
 
 from qdg.arrays import Floats
 from qdg.bins import KeptBins
-from qdg.emitter import Emitter, Track, Unplaced
+from qdg.emitter import Emitter, PairTrack, Track, Unplaced
 from qdg.problem import Observation
 from qdg.utc import format_utc_s, parse_utc_us
 from sepp_ground.report.content import span_s
@@ -85,15 +85,35 @@ def doppler(observation: Observation, emitter: Emitter, track: Track, own: Round
 
 
 def residuals(observation: Observation, track: Track, ink: str) -> Axes:
-    axes = _time_chart(observation, "Frequency residual", "measured less fitted (Hz)")
-    if np.isfinite(track.residual_hz).any():
-        reach_hz = 1.3 * float(np.nanmax(np.abs(track.residual_hz))) + 0.1
-        axes.set_ylim(-reach_hz, reach_hz)
-        axes.axhline(0, color=INK, linewidth=0.8)
-        axes.plot(_elapsed_s(observation, track), track.residual_hz, ".", color=ink, markersize=5)
-        axes.set_title(f"{_rms(track.residual_hz):.1f} Hz rms", loc="right", weight="normal")
+    lacking = "This signal has no line\nwhose Doppler can be followed."
+    return _scatter(
+        observation, "Frequency residual", track.times_s, track.residual_hz, "Hz", ink, lacking
+    )
+
+
+def delay_residuals(observation: Observation, pair: PairTrack, ink: str) -> Axes:
+    lacking = "This signal is too narrow\nfor its delay to be measured."
+    return _scatter(
+        observation, "Range difference", pair.times_s, pair.residual_m, "m", ink, lacking
+    )
+
+
+def frequency_difference_residuals(observation: Observation, pair: PairTrack, ink: str) -> Axes:
+    lacking = "No frequency difference\nwas used for this fix."
+    return _scatter(
+        observation, "Frequency difference", pair.times_s, pair.residual_hz, "Hz", ink, lacking
+    )
+
+
+def range_differences(observation: Observation, pair: PairTrack, ink: str) -> Axes:
+    axes = _time_chart(observation, "Delay between the two", "measured and fitted (km)")
+    if (known := np.isfinite(pair.range_difference_m)).any():
+        times_s = pair.times_s[known] - span_s(observation)[0]
+        measured_km = pair.range_difference_m[known] / 1e3
+        axes.plot(times_s, measured_km, ".", color=ink, markersize=5)
+        axes.plot(times_s, measured_km - pair.residual_m[known] / 1e3, color=INK, linewidth=0.8)
     else:
-        remark(axes, "This signal has no line\nwhose Doppler can be followed.")
+        remark(axes, "No delay was used\nfor this fix.")
     return axes
 
 
@@ -107,6 +127,28 @@ def phases(observation: Observation, track: Track, ink: str) -> Axes:
         axes.set_title(f"{np.degrees(_rms(miss_rad)):.1f}° rms", loc="right", weight="normal")
     else:
         remark(axes, "No phase difference\nwas used for this fix.")
+    return axes
+
+
+def _scatter(
+    observation: Observation,
+    title: str,
+    times_s: Floats,
+    values: Floats,
+    unit: str,
+    ink: str,
+    lacking: str,
+) -> Axes:
+    """Residuals about zero, or the remark `lacking` if there are none."""
+    axes = _time_chart(observation, title, f"measured less fitted ({unit})")
+    if np.isfinite(values).any():
+        reach = 1.3 * float(np.nanmax(np.abs(values))) + 0.1
+        axes.set_ylim(-reach, reach)
+        axes.axhline(0, color=INK, linewidth=0.8)
+        axes.plot(times_s - span_s(observation)[0], values, ".", color=ink, markersize=5)
+        axes.set_title(f"{_rms(values):.1f} {unit} rms", loc="right", weight="normal")
+    else:
+        remark(axes, lacking)
     return axes
 
 

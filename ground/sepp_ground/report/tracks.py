@@ -19,19 +19,22 @@ from sepp_ground.report.projection import View
 _MOST_DOTTED = 3
 _MOST_LABELS = 40
 _AGE = LinearSegmentedColormap.from_list("age", ["#e0a030", "#b5533c", "#5b3a6b", INK])
+_SATELLITE_INKS = (INK, "#d9480f", "#5f3dc4", "#2b8a3e", "#a61e4d", "#8d6e00", "#0c8599", "#868e96")
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 
 
-def draw_track(axes: Axes, view: View, observation: Observation) -> None:
+def draw_track(
+    axes: Axes, view: View, observation: Observation, ink: str = INK, size: float = 3.5
+) -> None:
     """A dot for each acquisition, and an arrowhead after the last."""
     track_km = view.project_km(*ground_track_deg(observation))
-    axes.plot(*track_km.T, ".-", color=INK, linewidth=0.7, markersize=3.5, zorder=5)
+    axes.plot(*track_km.T, ".-", color=ink, linewidth=0.7, markersize=size, zorder=5)
     if len(track_km) < 2 or not np.any(step_km := track_km[-1] - track_km[-2]):
         return
     ahead = step_km / np.linalg.norm(step_km)
     turn_deg = float(np.degrees(np.arctan2(-ahead[0], ahead[1])))
     tip_km = track_km[-1] + 0.025 * view.radius_km * ahead
-    axes.plot(*tip_km, marker=(3, 0, turn_deg), color=INK, markersize=6, zorder=5)
+    axes.plot(*tip_km, marker=(3, 0, turn_deg), color=ink, markersize=6, zorder=5)
 
 
 def draw_tracks(
@@ -41,7 +44,12 @@ def draw_tracks(
     tracks_km = [view.project_km(*content.tracks_deg[index]) for index in passes]
     times_s = np.array([content.passes[at].acquisitions[0].grid.start_us / 1e6 for at in passes])
     inks: Any = [INK] * len(passes)
-    if len(passes) <= _MOST_DOTTED:
+    if _is_one_overflight(content, passes):
+        # A companion on the same track is drawn smaller, so that it hides no other.
+        inks = [_SATELLITE_INKS[at % len(_SATELLITE_INKS)] for at in range(len(passes))]
+        for index, ink, size in zip(passes, inks, np.linspace(5, 2.5, len(passes)), strict=True):
+            draw_track(axes, view, content.passes[index], ink, size)
+    elif len(passes) <= _MOST_DOTTED:
         for index in passes:
             draw_track(axes, view, content.passes[index])
     else:
@@ -69,15 +77,32 @@ def label_tracks(
         gaps_km = np.linalg.norm(others_km - ends_km[at], axis=2).min(axis=0, initial=np.inf)
         # The lonelier end leaves less doubt of which track is meant.
         end = int(len(passes) > _MOST_DOTTED and gaps_km[1] > gaps_km[0])
-        _label(axes, room, ends_km[at], spans_s[at], end, inks[at])
+        name = ""
+        if _is_one_overflight(content, passes):
+            end, name = int(gaps_km[1] > gaps_km[0] + 1 or at == 0), content.satellite(passes[at])
+        _label(axes, room, ends_km[at], spans_s[at], end, inks[at], name)
+
+
+def _is_one_overflight(content: Content, passes: Sequence[int]) -> bool:
+    """Whether these are several satellites' passes at one time."""
+    starts_s, ends_s = zip(*(span_s(content.passes[index]) for index in passes), strict=True)
+    receivers = {id(content.passes[index].receiver) for index in passes}
+    return len(receivers) == len(passes) > 1 and max(starts_s) < min(ends_s)
 
 
 def _label(
-    axes: Axes, room: Room, ends_km: Floats, times_s: Sequence[float], best_end: int, ink: Any
+    axes: Axes,
+    room: Room,
+    ends_km: Floats,
+    times_s: Sequence[float],
+    best_end: int,
+    ink: Any,
+    name: str,
 ) -> None:
     """The time at one end of a track, or at the other if only that one has room."""
     for end in (best_end, 1 - best_end):
         text = f"{_date(times_s[end])} {_clock(times_s[end])}"
+        text = f"{name} {_clock(times_s[end])}" if name else text
         rise = 1 if ends_km[end, 1] >= ends_km[1 - end, 1] else -1
         place_km = ends_km[end] + np.array([0, rise * 1.5 * LABEL_PT * room.km_a_point])
         if room.claim(place_km, text):

@@ -1,4 +1,4 @@
-"""The statements that hold others: repeat, for each pass, and if."""
+"""The statements that hold others: repeat, for each pass, and if. An `on` block repeats once."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
@@ -10,6 +10,7 @@ from qdg.errors import warn
 from qdg.utc import format_utc_s
 from sepp_ground.anchors import Anchors, PassFilter
 from sepp_ground.quantities import Condition
+from sepp_ground.script.addressing import Names, blaming, readers
 from sepp_ground.script.source import Line
 from sepp_ground.script.statements import Statement
 from sepp_ground.session import Session
@@ -20,6 +21,7 @@ from sepp_ground.time_expressions import Pass, format_span
 class Step:
     line: Line
     statement: "Statement | Block"
+    satellites: Names = None
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,7 @@ class Block(ABC):
         return self.body
 
     @abstractmethod
-    def rounds(self, session: Session) -> Iterator[Sequence[Step]]:
+    def rounds(self, sessions: Sequence[Session]) -> Iterator[Sequence[Step]]:
         """The steps to run, a round at a time. The caller runs each before it asks for the next."""
 
 
@@ -39,7 +41,7 @@ class Block(ABC):
 class Repeat(Block):
     count: int
 
-    def rounds(self, session: Session) -> Iterator[Sequence[Step]]:
+    def rounds(self, sessions: Sequence[Session]) -> Iterator[Sequence[Step]]:
         for _ in range(self.count):
             yield self.body
 
@@ -62,7 +64,8 @@ class ForEachPass(Block):
         found = clock.anchors.passes(self.wanted, clock.now_us, clock.now_us + self.within_us)
         return islice((each for each in found if each.rise_us >= clock.now_us), self.count)
 
-    def rounds(self, session: Session) -> Iterator[Sequence[Step]]:
+    def rounds(self, sessions: Sequence[Session]) -> Iterator[Sequence[Step]]:
+        session = sessions[0]
         start_us, done = session.now_us, 0
         for each in self.passes(session):
             session.choose_pass(each)
@@ -85,13 +88,17 @@ class If(Block):
     def inner_steps(self) -> Sequence[Step]:
         return [*self.body, *self.otherwise]
 
-    def rounds(self, session: Session) -> Iterator[Sequence[Step]]:
-        measure = self.condition.measure
-        value = measure.read(session)
-        holds = self.condition.holds_for(value)
-        detail = f"{'yes' if holds else 'no'}, it is {measure.field.format(value)}"
-        session.journal.note(session.now_us, f"if {self.condition}", detail)
-        yield self.body if holds else self.otherwise
+    def rounds(self, sessions: Sequence[Session]) -> Iterator[Sequence[Step]]:
+        """Of several satellites, the condition must hold for each."""
+        measure, verdicts = self.condition.measure, []
+        for session in readers(measure, sessions):
+            with blaming(session):
+                value = measure.read(session)
+            verdicts.append(holds := self.condition.holds_for(value))
+            detail = f"{'yes' if holds else 'no'}, it is {measure.field.format(value)}"
+            journal = session.shared_journal if measure.needs_fix else session.journal
+            journal.note(session.now_us, f"if {self.condition}", detail)
+        yield self.body if all(verdicts) else self.otherwise
 
 
 def every_step(steps: Sequence[Step]) -> Iterator[Step]:

@@ -8,14 +8,15 @@ So a warning is to be trusted, and silence is no proof.
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from qdg.errors import RunError
 from qdg.utc import format_utc_s
-from sepp_ground.anchors import Anchors, PassFilter
+from sepp_ground.anchors import Anchors, PassFilter, PassPredictor
 from sepp_ground.script import statements
-from sepp_ground.script.blocks import ForEachPass, If, Repeat, Step, every_step
+from sepp_ground.script.addressing import is_shared
+from sepp_ground.script.blocks import Block, ForEachPass, If, Repeat, Step, every_step
 from sepp_ground.script.source import Line, ScriptError
 from sepp_ground.time_expressions import Moment, Pass
 from sepp_ground.verification import Stage
@@ -35,6 +36,8 @@ _INSTANT = (statements.Check, statements.Show, statements.Note, statements.Locat
 class Mission:
     """What a forecast must know of the satellite and its stations."""
 
+    name: str
+    predict_passes: PassPredictor
     contact_us: Callable[[int], tuple[int, int] | None]
     """The contact at a time, or else the next."""
     uplink_needs_contact: bool
@@ -60,13 +63,34 @@ class _Command:
         return self.name in _NEED_STANDBY or (self.name == "SET" and bool(_RADIO & {*self.values}))
 
 
+@dataclass
+class _Payload:
+    """What the script has asked of one satellite so far."""
+
+    mission: Mission
+    commands: list[_Command] = field(default_factory=list)
+    scheduled_us: list[int] = field(default_factory=list)
+    awaited: set[int] = field(default_factory=set)
+    """Positions in `commands` of those whose report has ended a wait."""
+    parameters: dict[str, Any] = field(default_factory=dict)
+    no_uplink_us: range = range(0)
+    """The latest span in which a command had to wait for a contact."""
+
+    def copy(self) -> "_Payload":
+        return replace(
+            self, commands=[*self.commands], awaited={*self.awaited}, parameters={**self.parameters}
+        )
+
+
 class _TooLongError(Exception):
     pass
 
 
-def forecast(steps: Sequence[Step], anchors: Anchors, mission: Mission) -> list[ScriptError]:
+def forecast(
+    steps: Sequence[Step], start_us: int, missions: Sequence[Mission]
+) -> list[ScriptError]:
     """At most one warning for each line, in the order of the lines."""
-    player = _Player(anchors, mission)
+    player = _Player(start_us, missions)
     with suppress(_TooLongError):
         player.play(steps)
     player.find_overlaps()
@@ -74,41 +98,48 @@ def forecast(steps: Sequence[Step], anchors: Anchors, mission: Mission) -> list[
 
 
 class _Player:
-    def __init__(self, anchors: Anchors, mission: Mission) -> None:
-        self.anchors, self._mission = anchors, mission
-        self.now_us = anchors.start_us
+    def __init__(self, start_us: int, missions: Sequence[Mission]) -> None:
+        self.anchors = Anchors(start_us, missions[0].predict_passes)
+        self.now_us = start_us
         self._footing = self._pass_footing = _EXACT
         self.warnings: dict[Line, ScriptError] = {}
-        self._commands: list[_Command] = []
-        self._scheduled_us: list[int] = []
-        self._awaited: set[int] = set()
-        """Positions in `_commands` of those whose report has ended a wait."""
-        self._parameters: dict[str, Any] = {}
-        self._no_uplink_us = range(0)
-        """The latest span in which a command had to wait for a contact."""
+        self._payloads = [_Payload(mission) for mission in missions]
+        self._own = self._payloads[0]
+        """The one for which a step is being played."""
         self._played = 0
 
     def play(self, steps: Sequence[Step]) -> None:
+        """A step begins at one time for all its satellites, and ends when the last has done."""
         for step in steps:
             self._count(step.line)
-            try:
-                self._play_step(step)
-            except RunError as error:
-                if self._footing == _EXACT:
-                    self._warn(step.line, str(error))
-                self._lose_time()
+            names, began, ends = step.satellites, (self.now_us, self._footing), []
+            payloads = [each for each in self._payloads if not names or each.mission.name in names]
+            once = isinstance(step.statement, Block) or is_shared(step.statement)
+            for payload in payloads[:1] if once else payloads:
+                self._own, (self.now_us, self._footing) = payload, began
+                self.anchors.predict_passes = self._own.mission.predict_passes
+                try:
+                    self._play_step(step)
+                except RunError as error:
+                    if self._footing == _EXACT:
+                        self._warn(step.line, str(error))
+                    self._lose_time()
+                ends.append((self.now_us, self._footing))
+            self.now_us, self._footing = map(max, zip(*ends, strict=True))
 
     def find_overlaps(self) -> None:
-        busy: dict[int, _Command] = {}
-        for command in sorted(self._commands, key=lambda each: each.start_us):
-            running = busy.get(command.footing)
-            if command.name in _STOPPING:
-                busy.pop(command.footing, None)
-            elif running and command.start_us < running.end_us:
-                if command.needs_standby and not command.may_fail:
-                    self._warn(command.line, _overlap_text(command, running))
-            elif command.name == "ACQUIRE" and not command.may_fail:
-                busy[command.footing] = command
+        for payload in self._payloads:
+            self._own = payload
+            busy: dict[int, _Command] = {}
+            for command in sorted(self._own.commands, key=lambda each: each.start_us):
+                running = busy.get(command.footing)
+                if command.name in _STOPPING:
+                    busy.pop(command.footing, None)
+                elif running and command.start_us < running.end_us:
+                    if command.needs_standby and not command.may_fail:
+                        self._warn(command.line, _overlap_text(command, running))
+                elif command.name == "ACQUIRE" and not command.may_fail:
+                    busy[command.footing] = command
 
     def _play_step(self, step: Step) -> None:
         match statement := step.statement:
@@ -116,7 +147,7 @@ class _Player:
                 self._send(step.line, statement)
             case statements.Inject(fault={"kind": "reboot"}):
                 at_us, footing = self._when(statement.at)
-                self._commands.append(_Command(step.line, "REBOOT", {}, at_us, at_us, footing))
+                self._own.commands.append(_Command(step.line, "REBOOT", {}, at_us, at_us, footing))
             case statements.WaitUntil():
                 self._wait_until(step.line, statement.moment)
             case statements.WaitForContact():
@@ -144,9 +175,9 @@ class _Player:
     def _send(self, line: Line, send: statements.Send) -> None:
         name, expected = send.layout.name, send.handling.expected
         due = self._when(send.at) if send.at else None
-        if self._mission.uplink_needs_contact and self._next_contact_us() > self.now_us:
-            self._no_uplink_us = range(self.now_us, self._next_contact_us())
-            self.now_us = self._no_uplink_us.stop
+        if self._own.mission.uplink_needs_contact and self._next_contact_us() > self.now_us:
+            self._own.no_uplink_us = range(self.now_us, self._next_contact_us())
+            self.now_us = self._own.no_uplink_us.stop
         start_us, footing = due or (self.now_us, self._footing)
         if start_us < self.now_us:
             if not expected and (footing == _EXACT or (send.at and send.at.anchor == "now")):
@@ -155,12 +186,12 @@ class _Player:
         if due:
             self._schedule(line, start_us)
         if name == "SET" and not expected:
-            self._parameters |= send.values
+            self._own.parameters |= send.values
         end_us = start_us + (self._span_us(send) if name == "ACQUIRE" and not expected else 0)
         if not due and name.startswith("SCHEDULE_"):
             self._change_schedule(name, send.values)
         elif not (expected and name in _STOPPING):
-            self._commands.append(
+            self._own.commands.append(
                 _Command(line, name, send.values, start_us, end_us, footing, bool(expected))
             )
         if not due and send.handling.until is Stage.OVER:
@@ -170,15 +201,15 @@ class _Player:
 
     def _span_us(self, send: statements.Send) -> int:
         values: Mapping[str, Any] = send.layout.complete(send.values)
-        last_s = values["duration"] + self._mission.processing_s(
-            values["duration"], self._parameters
+        last_s = values["duration"] + self._own.mission.processing_s(
+            values["duration"], self._own.parameters
         )
         return round(float((values["count"] - 1) * values["period"] + last_s) * 1e6)
 
     def _schedule(self, line: Line, at_us: int) -> None:
-        self._scheduled_us = [*(t for t in self._scheduled_us if t > self.now_us), at_us]
-        if len(self._scheduled_us) > MAX_SCHEDULED:
-            self._scheduled_us.pop()
+        self._own.scheduled_us = [*(t for t in self._own.scheduled_us if t > self.now_us), at_us]
+        if len(self._own.scheduled_us) > MAX_SCHEDULED:
+            self._own.scheduled_us.pop()
             if self._footing == _EXACT:
                 self._warn(
                     line, f"the schedule holds {MAX_SCHEDULED:,} commands already: send it later"
@@ -188,8 +219,8 @@ class _Player:
         """After a change that is not followed here, nothing more is said of what was waiting."""
         if name.startswith(("SCHEDULE_LIST", "SCHEDULE_DUMP", "SCHEDULE_ENABLE")):
             return
-        self._scheduled_us = []
-        for position, command in enumerate(self._commands):
+        self._own.scheduled_us = []
+        for position, command in enumerate(self._own.commands):
             if command.start_us > self.now_us:
                 if name == "SCHEDULE_SHIFT":
                     by_us = values["offset"] * 1_000_000
@@ -198,7 +229,7 @@ class _Player:
                     )
                 else:
                     changed = replace(command, name="")
-                self._commands[position] = changed
+                self._own.commands[position] = changed
 
     def _wait_until(self, line: Line, moment: Moment) -> None:
         time_us, footing = self._when(moment)
@@ -212,34 +243,39 @@ class _Player:
         cause = {"PRODUCT_STORED": "ACQUIRE", "PRODUCT_SENT": "DOWNLINK"}.get(wait.layout.name)
         causes = [
             (command.end_us, position)
-            for position, command in enumerate(self._commands)
-            if command.name == cause and position not in self._awaited and not command.may_fail
+            for position, command in enumerate(self._own.commands)
+            if command.name == cause and position not in self._own.awaited and not command.may_fail
         ]
-        may_be_cut = any(command.name in _STOPPING for command in self._commands)
+        may_be_cut = any(command.name in _STOPPING for command in self._own.commands)
         if not causes or may_be_cut:
             self._lose_time()
             return
         end_us, position = min(causes)
-        self._awaited.add(position)
-        if cause == "DOWNLINK" or self._mission.uplink_needs_contact:
-            end_us = max(end_us, (self._mission.contact_us(end_us) or (0, 0))[0])
+        self._own.awaited.add(position)
+        if cause == "DOWNLINK" or self._own.mission.uplink_needs_contact:
+            end_us = max(end_us, (self._own.mission.contact_us(end_us) or (0, 0))[0])
         self.now_us = max(self.now_us, end_us)
-        if cause == "DOWNLINK" or wait.values or self._commands[position].footing != self._footing:
+        if (
+            cause == "DOWNLINK"
+            or wait.values
+            or self._own.commands[position].footing != self._footing
+        ):
             self._lose_time()
 
     def _branch(self, choice: If) -> None:
         """Each branch is played on its own, and neither is taken to have happened."""
         for steps in (choice.body, choice.otherwise):
             branch = copy(self)
-            for name in ("anchors", "_commands", "_awaited", "_parameters"):
-                setattr(branch, name, copy(getattr(self, name)))
-            branch._played += len(self._commands)
+            branch.anchors = copy(self.anchors)
+            branch._payloads = [each.copy() for each in self._payloads]
+            branch._played += sum(len(each.commands) for each in self._payloads)
             branch.play(steps)
             branch.find_overlaps()
             self._played = branch._played
             # What it may have stopped cannot be said to overlap anything later.
-            added = branch._commands[len(self._commands) :]
-            self._commands += [command for command in added if command.name in _STOPPING]
+            for ours, its in zip(self._payloads, branch._payloads, strict=True):
+                added = its.commands[len(ours.commands) :]
+                ours.commands += [command for command in added if command.name in _STOPPING]
         self._lose_time()
         if any(
             isinstance(s.statement, PassFilter | ForEachPass)
@@ -251,12 +287,12 @@ class _Player:
         """The time, and its footing."""
         moment = moment or Moment("now", 0)
         kind = (moment.anchor or "start").partition(".")[0]
-        contact_us = self._mission.contact_us(self.now_us) if kind == "contact" else None
+        contact_us = self._own.mission.contact_us(self.now_us) if kind == "contact" else None
         footing = {"start": _EXACT, "pass": self._pass_footing}.get(kind, self._footing)
         return self.anchors.time_us(moment, self.now_us, contact_us), footing
 
     def _next_contact_us(self) -> int:
-        if not (contact_us := self._mission.contact_us(self.now_us)):
+        if not (contact_us := self._own.mission.contact_us(self.now_us)):
             raise RunError(
                 "no contact is foreseen in seven days: add a station that sees the orbit"
             )
@@ -272,16 +308,17 @@ class _Player:
             raise _TooLongError
 
     def _warn(self, line: Line, message: str) -> None:
-        self.warnings.setdefault(line, ScriptError(line, message))
+        whose = f"{self._own.mission.name}: " * (len(self._payloads) > 1)
+        self.warnings.setdefault(line, ScriptError(line, whose + message))
 
     def _past_text(self, time_us: int) -> str:
         time, clock = format_utc_s(time_us / 1e6), format_utc_s(self.now_us / 1e6)
         return f"{time} is in the past, since the clock is at {clock} by then: give a later time"
 
     def _late_text(self, due_us: int) -> str:
-        if due_us not in self._no_uplink_us:
+        if due_us not in self._own.no_uplink_us:
             return self._past_text(due_us)
-        due, contact = format_utc_s(due_us / 1e6), format_utc_s(self._no_uplink_us.stop / 1e6)
+        due, contact = format_utc_s(due_us / 1e6), format_utc_s(self._own.no_uplink_us.stop / 1e6)
         return (
             f"it is due at {due}, and cannot be uplinked before the contact at {contact}: "
             "send it in an earlier contact, or give a later time"

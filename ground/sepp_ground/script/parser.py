@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TypeVar
 
@@ -11,6 +11,7 @@ from qdg.choices import suggestion
 from qdg.errors import InputError
 from sepp_ground.quantities import COMPARISONS, Condition, Measure
 from sepp_ground.script import options
+from sepp_ground.script.addressing import Names, read_names, split_address
 from sepp_ground.script.blocks import Block, ForEachPass, If, Repeat, Step
 from sepp_ground.script.commands import field_value, parse_send
 from sepp_ground.script.source import Expander, Line, ScriptError
@@ -27,6 +28,7 @@ from sepp_ground.script.statements import (
     WaitUntilHolds,
 )
 from sepp_ground.script.words import masked, split_phrase, unquoted, without_comment
+from sepp_ground.session import ONE_ORBIT
 from sepp_ground.time_expressions import PASS_ANCHORS, Moment, parse_moment, parse_span_us
 from sepp_ground.verification import Stage
 from sepp_protocol.fields import Type
@@ -34,7 +36,7 @@ from sepp_protocol.mission import COMMANDS
 
 KEYWORDS = (
     *("at", "start", "wait", "next", "inject", "resend", "locate", "check", "show", "note"),
-    *("let", "include", "repeat", "for", "if", "else", "end"),
+    *("let", "include", "repeat", "for", "if", "else", "end", "on"),
 )
 MAX_ERRORS_SHOWN = 20
 MAX_BLOCK_DEPTH = 16
@@ -72,6 +74,8 @@ class _OpenBlock:
     """Where the next step goes: the body, or the part after `else`."""
     is_chained: bool = False
     """Of an `else if`, which shares its `end` with the `if` before it."""
+    satellites: Names = None
+    """Those that its lines are for, unless they name others."""
 
 
 @dataclass(frozen=True)
@@ -83,6 +87,7 @@ class Vocabulary:
     """Checks a fault's kind and arguments, and gives what `GroundLink.inject` takes."""
     unavailable: Mapping[str, str] = field(default_factory=dict)
     """Quantities that other sessions have, with the reason why this one has not."""
+    satellites: Sequence[str] = ()
 
 
 class Parser:
@@ -93,9 +98,13 @@ class Parser:
         self.expander = Expander()
         self._has_pass = self._has_fix = False
         self._open: list[_OpenBlock] = []
+        self._outermost: Names = None
 
-    def parse(self, path: Path, text: str, first_number: int = 1) -> list[Step]:
+    def parse(
+        self, path: Path, text: str, first_number: int = 1, satellites: Names = None
+    ) -> list[Step]:
         """Raises one `InputError` that lists every error as file:line."""
+        self._outermost = satellites
         steps: list[Step] = []
         errors = []
         try:
@@ -160,24 +169,44 @@ class Parser:
         )
 
     def _take(self, line: Line, steps: list[Step]) -> None:
-        word, rest = _first_word(_BLOCK_TAIL.sub("", line.text))
-        word = word.lower()
-        if word in _OPENERS:
-            self._begin(line, word, rest, steps)
+        names = self._open[-1].satellites if self._open else self._outermost
+        typed, text = split_address(line.text) or (None, line.text)
+        word, rest = _first_word(_BLOCK_TAIL.sub("", text))
+        word = word.lower() if text else "on"
+        if typed and word in ("else", "end"):
+            raise InputError(f"`{word}` belongs to its block: take `on {typed}` away")
+        if word in _OPENERS or not text:
+            self._begin(line, word, rest, steps, names, typed)
         elif word == "else":
             self._else(line, rest)
         elif word == "end":
             self._end(rest)
         else:
-            steps.append(Step(line, self.admit(self._statement(line))))
+            names = read_names(typed, self.vocabulary.satellites) if typed else names
+            statement = self.admit(self._statement(replace(line, text=text)))
+            count = len(names or self.vocabulary.satellites)
+            if isinstance(statement, Locate) and statement.options.orbit and count > 1:
+                raise InputError(ONE_ORBIT)
+            steps.append(Step(line, statement, names))
 
-    def _begin(self, line: Line, word: str, rest: str, steps: list[Step]) -> None:
+    def _begin(
+        self,
+        line: Line,
+        word: str,
+        rest: str,
+        steps: list[Step],
+        names: Names,
+        typed: str | None = None,
+    ) -> None:
+        """The block is for the satellites that its line has `typed`, or else for `names`."""
         # A block whose first line is wrong is open all the same, so its `end` is no second error.
-        opened = _OpenBlock(line, word, Repeat(0), [], line.text.lower().startswith("else"))
+        opened = _OpenBlock(line, word, Repeat(1), [], line.text.lower().startswith("else"), names)
         self._open.append(opened)
         self.expander.enter_block()
         if len(self._open) > MAX_BLOCK_DEPTH:
             raise InputError(f"blocks nest more than {MAX_BLOCK_DEPTH} deep: flatten them")
+        if typed:
+            opened.satellites = read_names(typed, self.vocabulary.satellites)
         if word == "if":
             opened.block = If(self._condition(rest, "if products > 0"))
             self._require_fix(opened.block.condition.measure)
@@ -187,10 +216,10 @@ class Parser:
             opened.block = options.build_for_each_pass(arguments)
         elif count := _REPEAT.fullmatch(rest):
             opened.block = options.build_repeat(count[1])
-        else:
+        elif word == "repeat":
             raise InputError("say how many times, like: repeat 3")
         opened.steps = opened.block.body
-        steps.append(Step(line, opened.block))
+        steps.append(Step(line, opened.block, opened.satellites))
 
     def _else(self, line: Line, rest: str) -> None:
         if not self._open or self._open[-1].word != "if":
@@ -204,7 +233,7 @@ class Parser:
         self.expander.enter_block()
         word, condition = _first_word(rest)
         if word.lower() == "if":
-            self._begin(line, "if", condition, opened.steps)
+            self._begin(line, "if", condition, opened.steps, opened.satellites)
         elif rest:
             raise InputError("put the statement on a line of its own, after `else`")
 
@@ -251,6 +280,8 @@ class Parser:
                 return Check(**vars(self._condition(rest, "check miss <= 1km")))
             case "show":
                 return Show(self.measure(rest))
+            case "on":
+                raise InputError("name the satellites once, like: on trailer: PING, or on all")
             case "note":
                 return Note(unquoted(rest))
         if word.upper() not in COMMANDS:
@@ -313,8 +344,9 @@ def is_unfinished(lines: Sequence[str]) -> bool:
     depth = 0
     for line in lines:
         with suppress(InputError):
-            word = _first_word(without_comment(line))[0].lower().rstrip(":")
-            depth += (word in _OPENERS) - (word == "end")
+            typed, text = split_address(plain := without_comment(line)) or (None, plain)
+            word = _first_word(text)[0].lower().rstrip(":")
+            depth += (word in _OPENERS or bool(typed and not text)) - (word == "end")
     return depth > 0
 
 

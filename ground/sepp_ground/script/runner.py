@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from qdg.errors import InputError, RunError
 from qdg.io.text.decoding import printable
+from sepp_ground.script.addressing import addressed, perform
 from sepp_ground.script.blocks import Block, Step, every_step
 from sepp_ground.session import Session
 
@@ -31,17 +32,19 @@ def run_steps(session: Session, steps: Sequence[Step]) -> Iterator[Outcome]:
 
 def _run_step(session: Session, step: Step) -> Iterator[Outcome]:
     began_s = time.monotonic()
-    session.station.verifier.origin = step
+    sessions = addressed(session, step.satellites)
+    for each in sessions:
+        each.station.verifier.origin = step
     try:
         if isinstance(step.statement, Block):
-            for body in step.statement.rounds(session):
+            for body in step.statement.rounds(sessions):
                 yield Outcome(step, time.monotonic() - began_s)
                 yield from run_steps(session, body)
                 began_s = time.monotonic()
         else:
-            step.statement.run(session)
+            perform(step.statement, sessions)
     except (RunError, InputError) as error:
-        failure = printable(f"{step.line.place}: {error}{_earlier_trouble(session)}")
+        failure = printable(f"{step.line.place}: {error}{''.join(map(_earlier_trouble, sessions))}")
         yield Outcome(step, time.monotonic() - began_s, failure)
     else:
         yield Outcome(step, time.monotonic() - began_s)
@@ -57,14 +60,16 @@ def run_script(session: Session, steps: Sequence[Step]) -> list[Outcome]:
         earlier_s = ran[outcome.step].wall_s if outcome.step in ran else 0
         ran[outcome.step] = replace(outcome, wall_s=earlier_s + outcome.wall_s)
     stopped = any(outcome.failure for outcome in ran.values())
-    for command in session.station.verifier.unfinished:
-        if not ran[command.origin].failure:
-            skipped = printable(command.loose_end(session.now_us))
-            ran[command.origin] = replace(ran[command.origin], skipped=skipped)
+    for each in session.formation:
+        for command in each.station.verifier.unfinished:
+            if not ran[command.origin].failure:
+                skipped = printable(each.journal.named(command.loose_end(session.now_us)))
+                ran[command.origin] = replace(ran[command.origin], skipped=skipped)
     if not stopped and (late := session.late_failures()):
-        sender = ran[late[0].origin]
-        remedy = "" if late[0].expected else ". If that is meant, add `expect …` to the line"
-        failure = printable(f"{sender.step.line.place}: {late[0].complaint}{remedy}")
+        command, complaint = late[0]
+        sender = ran[command.origin]
+        remedy = "" if command.expected else ". If that is meant, add `expect …` to the line"
+        failure = printable(f"{sender.step.line.place}: {complaint}{remedy}")
         ran[sender.step] = replace(sender, failure=failure, skipped=None)
     why = "the script stopped before this line ran" if stopped else "its block did not run"
     return [ran.get(step) or Outcome(step, 0, skipped=why) for step in every_step(steps)]
@@ -75,4 +80,4 @@ def _earlier_trouble(session: Session) -> str:
     if not (unheeded := session.station.verifier.unheeded):
         return ""
     session.commander.settle(unheeded[-1])
-    return f". Before that, {unheeded[-1].complaint}"
+    return f". Before that, {session.journal.named(unheeded[-1].complaint)}"

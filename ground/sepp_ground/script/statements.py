@@ -1,6 +1,6 @@
 """What a line of a script asks for, checked and ready to run. A failure raises `RunError`."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Protocol
@@ -35,13 +35,17 @@ class Send:
     at: Moment | None
 
     def run(self, session: Session) -> None:
+        self.begin(session)()
+
+    def begin(self, session: Session) -> Callable[[], None]:
+        """Uplink it, and return the function that waits for its verification."""
         values = {
             name: session.time_us(value) if isinstance(value, Moment) else value
             for name, value in self.values.items()
         }
         at_us = session.time_us(self.at) if self.at else None
         session.inbox.note_action(session.now_us)
-        session.commander.command(self.layout, values, self.label, self.handling, at_us)
+        return session.commander.begin(self.layout, values, self.label, self.handling, at_us)
 
 
 @dataclass(frozen=True)
@@ -67,7 +71,7 @@ class WaitFor:
     timeout_us: int
 
     def run(self, session: Session) -> Report:
-        return session.wait_for(self.layout, self.values, self.timeout_us)
+        return session.wait_for(self.layout, self.values, self.timeout_us, [session])[0]
 
 
 @dataclass(frozen=True)
@@ -145,7 +149,7 @@ class Locate:
     options: LocateOptions
 
     def run(self, session: Session) -> None:
-        session.locate(self.options)
+        session.locate(self.options, [session])
 
 
 @dataclass(frozen=True)
@@ -158,7 +162,8 @@ class Check(Condition):
             found = f"it is {field.format(value)}"
         except RunError as error:
             holds, found = False, str(error)
-        session.journal.add(Entry(Topic.CHECK, session.now_us, label, found, ok=holds))
+        journal = session.shared_journal if self.measure.needs_fix else session.journal
+        journal.add(Entry(Topic.CHECK, session.now_us, label, found, ok=holds))
         if not holds:
             raise RunError(f"the check {label} failed: {found}")
 
@@ -169,7 +174,8 @@ class Show:
 
     def run(self, session: Session) -> Value:
         field, value = self.measure.field, self.measure.read(session)
-        session.journal.note(session.now_us, field.name, field.format(value))
+        journal = session.shared_journal if self.measure.needs_fix else session.journal
+        journal.note(session.now_us, field.name, field.format(value))
         return value
 
 
@@ -178,4 +184,4 @@ class Note:
     text: str
 
     def run(self, session: Session) -> None:
-        session.journal.note(session.now_us, self.text)
+        session.shared_journal.note(session.now_us, self.text)

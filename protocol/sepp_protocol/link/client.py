@@ -15,7 +15,7 @@ outside a contact gets no report until `status.contact_us[0]`.
 
 import sys
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self
 
@@ -34,7 +34,15 @@ from sepp_protocol.link.messages import (
 )
 from sepp_protocol.link.security import check_url, secure_client
 
-__all__ = ["Arrival", "ContactRule", "GroundLink", "LinkError", "Progress", "Status"]
+__all__ = [
+    "Arrival",
+    "ContactRule",
+    "GroundLink",
+    "LinkError",
+    "Progress",
+    "Status",
+    "advance_together",
+]
 
 PEER_TIMEOUT_S = 5.0
 """ZeroMQ's own threads exchange heartbeats, so a busy peer keeps answering and a dead one not."""
@@ -100,8 +108,7 @@ class GroundLink:
         collects what is there.
         """
         self._call("advance", until_us=int(until_us), stop_at_packet=stop_at_packet)
-        arrivals, self._arrivals = self._arrivals, []
-        return arrivals
+        return self._take_arrivals()
 
     def inject(self, fault: Mapping[str, object]) -> None:
         """Add a fault of the link or the payload. Raises `InputError` for a bad one.
@@ -148,10 +155,20 @@ class GroundLink:
                 "and that both ends have the same keys or none"
             )
 
+    def _take_arrivals(self) -> list[Arrival]:
+        arrivals, self._arrivals = self._arrivals, []
+        return arrivals
+
     def _call(self, operation: str, **arguments: object) -> None:
+        self._ask(operation, **arguments)
+        self._await_answer()
+
+    def _ask(self, operation: str, **arguments: object) -> None:
         self._serial += 1
         if not self._lost:
             self._socket.send(pack_message(serial=self._serial, operation=operation, **arguments))
+
+    def _await_answer(self) -> None:
         while True:
             reply = self._receive()
             # The answer to a call that Ctrl-C cut short still brings packets.
@@ -175,3 +192,12 @@ class GroundLink:
             self._lost = self._monitor in ready
         self._lost = True
         raise LinkError(f"the payload at {self.url} has stopped answering")
+
+
+def advance_together(links: Sequence[GroundLink], until_us: int) -> list[list[Arrival]]:
+    """`GroundLink.advance` for several payloads, which then do their work side by side."""
+    for link in links:
+        link._ask("advance", until_us=int(until_us), stop_at_packet=False)
+    for link in links:
+        link._await_answer()
+    return [link._take_arrivals() for link in links]

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from qdg.errors import InputError, warn
 from qdg.io.text.decoding import blame, printable
 from qdg.io.text.quantities import format_quantity
+from qdg.kept.snippet import MAX_SAMPLES
 from qdg.utc import DAY_US
 from sepp.emulator.surroundings import joined_contacts
 from sepp.operations.passes import choose_targets
@@ -14,7 +15,7 @@ from sepp.operations.planning.opportunities import Satellite, Target
 from sepp.operations.planning.resources import Limits, Series
 from sepp.operations.planning.selection import Plan, make_plan
 from sepp.operations.planning.writing import summary_lines
-from sepp.operations.timing import processing_s
+from sepp.operations.timing import processing_s, snippet_s
 from sepp_ground.time_expressions import format_span
 from sepp_protocol.mission import COMMANDS, PARAMETERS
 from sepp_protocol.product.packets import MIN_BUDGET_BYTES
@@ -23,7 +24,7 @@ from sepp_sim.emitter_keys import Emitter
 from sepp_sim.passes import Pass
 from sepp_sim.scenario import Scenario
 from sepp_sim.sections import Site, Station
-from sepp_sim.world import World
+from sepp_sim.world import World, formation
 
 MAX_DAYS = 31
 LEAD_US = 600_000_000
@@ -31,6 +32,8 @@ LEAD_US = 600_000_000
 _BIN_BYTES = 16
 _RECORD_BYTES = 1000
 """A stored acquisition takes this much besides its bins."""
+_SNIPPET_BYTES = 2 * MAX_SAMPLES
+"""More than the bands of a stored snippet take."""
 _PRODUCTS_HELD = 4
 """Where storage is small, fewer bins are kept, so that it holds this many products if it can."""
 _LEAST_BINS = 1000
@@ -53,6 +56,9 @@ class Request:
     budget_bytes: float | None
     contact_budget_bytes: float | None
     storage_bytes: float | None
+    snippet_s: float | None = None
+    satellites: Sequence[str] = ()
+    """By name. Empty is all the scenario's."""
 
 
 def plan_for(scenario: Scenario, request: Request) -> Plan:
@@ -64,12 +70,22 @@ def plan_for(scenario: Scenario, request: Request) -> Plan:
         raise InputError("the scenario has no emitter to observe: add --target NAME=LAT,LON")
     targets = [_target(site, scenario) for site in sites]
     storage_bytes = _size("--storage", "storage_limit", request.storage_bytes, 0)
+    with blame("--satellite"):
+        numbers = set(map(scenario.satellite_number, request.satellites))
+    worlds = [each for each in formation(scenario) if not numbers or each.satellite in numbers]
+    if request.snippet_s is None:
+        request = replace(request, snippet_s=snippet_s(scenario) * (len(worlds) > 1))
     limits = _limits(scenario, request, targets, storage_bytes)
-    world = World(scenario)
-    contacts = _contacts(world, start_us + LEAD_US * request.starts_now, end_us)
-    name, bit_rate = scenario.satellite.name or "the satellite", scenario.link.bit_rate
-    satellite = Satellite(name, world.orbit, contacts, bit_rate, storage_bytes)
-    plan = make_plan([satellite], targets, limits, start_us, end_us)
+    satellites, bit_rate = [], scenario.link.bit_rate
+    for world in worlds:
+        if contacts := _contacts(world, start_us + LEAD_US * request.starts_now, end_us):
+            name = world.name if scenario.companions else scenario.satellite.name or "the satellite"
+            satellites.append(Satellite(name, world.orbit, contacts, bit_rate, storage_bytes))
+        elif len(worlds) > 1:
+            warn(f"{world.name} has no contact in that time, and is left out")
+    if not satellites:
+        raise InputError("there is no contact in that time: lengthen --for, or add a station")
+    plan = make_plan(satellites, targets, limits, start_us, end_us, named=bool(scenario.companions))
     if not plan.observations:
         told = summary_lines(plan)[1:]
         raise InputError(
@@ -81,9 +97,7 @@ def plan_for(scenario: Scenario, request: Request) -> Plan:
 
 def _contacts(world: World, start_us: int, end_us: int) -> list[Pass]:
     contacts = joined_contacts(world.contacts(start_us, end_us))
-    if contacts:
-        return [replace(each, rise_us=max(each.rise_us, start_us)) for each in contacts]
-    raise InputError("there is no contact in that time: lengthen --for, or add a station")
+    return [replace(each, rise_us=max(each.rise_us, start_us)) for each in contacts]
 
 
 def _target(site: Site, scenario: Scenario) -> Target:
@@ -110,12 +124,17 @@ def _limits(
             f"one observation takes {format_span(round(plan.span_s * 1e6))}: raise --per-orbit, "
             "or shorten it with --set plan.count=N"
         )
+    with blame("--snippet"):
+        kept_s = PARAMETERS["snippet"].checked(request.snippet_s)
+    assert isinstance(kept_s, float)
     max_bins = _max_bins(scenario, storage_bytes)
-    stored_bytes = plan.count * (max_bins * _BIN_BYTES + _RECORD_BYTES)
+    stored_bytes = plan.count * (
+        max_bins * _BIN_BYTES + _RECORD_BYTES + _SNIPPET_BYTES * bool(kept_s)
+    )
     if stored_bytes > storage_bytes:
         size = format_quantity(stored_bytes, "B")
         raise InputError(f"one observation may take {size} on board: raise --storage")
-    each_s = processing_s(scenario, plan.duration_s, {})
+    each_s = processing_s(scenario, plan.duration_s, {"snippet": kept_s})
     if plan.count > 1 and each_s > plan.period_s:
         raise InputError(
             f"the payload takes {each_s:.3g} s to process an acquisition, and would skip some: "
@@ -130,6 +149,7 @@ def _limits(
         stored_bytes,
         _size("--budget", "downlink_budget", request.budget_bytes, MIN_BUDGET_BYTES),
         retunes=any(each.center_hz != scenario.receiver.center_hz for each in targets),
+        snippet_s=kept_s,
     )
     contact_bytes = request.contact_budget_bytes and _size(
         "--contact-budget", "contact_budget", request.contact_budget_bytes, 2 * MAX_PACKET_BYTES

@@ -20,7 +20,7 @@ HOUSEKEEPING_S = 300
 MARGIN_US = 5_000_000
 """Between tuning and acquiring, and between the end of the processing and the next command."""
 _COMMANDS_EACH = 3
-_SETUP_COMMANDS = 2
+_SETUP_COMMANDS = 3
 _REPORT_BYTES = 100
 """No verification report, event or housekeeping packet of a nominal day is longer."""
 _REPORTS_EACH = 24
@@ -41,6 +41,7 @@ class Series:
     budget_bytes: int
     retunes: bool
     """Whether any target lies outside the band that the radio starts in."""
+    snippet_s: float = 0.0
 
     @property
     def span_us(self) -> int:

@@ -8,46 +8,64 @@ from typing import Any
 from qdg.io.text.decoding import printable
 from qdg.utc import format_utc, format_utc_s
 from sepp.operations.planning.opportunities import Opportunity, Satellite, Target
-from sepp.operations.planning.resources import HOUSEKEEPING_S, ContactPlan, Observation, Series
+from sepp.operations.planning.resources import (
+    HOUSEKEEPING_S,
+    MARGIN_US,
+    ContactPlan,
+    Observation,
+    Series,
+)
 from sepp.operations.planning.selection import ENOUGH, TOO_LOW, Plan
 from sepp_ground.wording import counted
 
 _WIDTH = 100
 
 
-def script_text(plan: Plan, satellite: Satellite, preamble: Sequence[str]) -> str:
-    """The script for one of the plan's satellites. `preamble` opens its first comment."""
-    contacts = plan.contacts[satellite]
-    last = max(n for n, each in enumerate(contacts) if each.downlinked)
-    first = min(n for n, each in enumerate(contacts) if each.uplinked)
-    lines = _comment(*preamble, "", *summary_lines(plan))
-    for position, each in enumerate(contacts):
-        if each.uplinked or each.downlinked:
-            lines += ["", *_comment(_contact_text(each))]
-        if each.uplinked:
+def script_text(plan: Plan, preamble: Sequence[str]) -> str:
+    """One script for all the plan's satellites. `preamble` opens its first comment."""
+    used = [
+        (satellite, each)
+        for satellite, contacts in plan.contacts.items()
+        for each in contacts
+        if each.uplinked or each.downlinked
+    ]
+    used.sort(key=lambda pair: pair[1].contact.rise_us)
+    lines, waited_us = _comment(*preamble, "", *summary_lines(plan)), 0
+    ready: list[Satellite] = []
+    for satellite, each in used:
+        lines += ["", *_comment(_whose(plan, satellite) + _contact_text(each))]
+        if not each.uplinked:
+            continue
+        # Another satellite's commands may outlast so short a wait. These then wait by themselves.
+        if each.contact.rise_us > waited_us + MARGIN_US:
             # Rounded up, so that the contact has begun.
             lines.append(f"wait until {format_utc_s(each.contact.rise_us // 10**6 + 1)}")
-        if position == first:
-            lines += _settings(plan, satellite)
-        for observation in each.uplinked:
-            lines += _commands(observation, plan.limits.series)
-    lines += [
-        f"wait until {format_utc_s(contacts[last].contact.set_us // 10**6)}",
-        "resend missing",
-        "locate product=all",
-    ]
-    if told := [f"{_pass_text(each)}: {why}" for each, why in _worth_telling(plan)]:
+            waited_us = each.contact.rise_us
+        commands = [] if satellite in ready else _settings(plan, satellite)
+        commands += [line for one in each.uplinked for line in _commands(one, plan.limits.series)]
+        lines += _addressed(plan, [satellite], commands)
+        ready += [satellite] * (satellite not in ready)
+    end_us = max(each.contact.set_us for _, each in used)
+    lines.append(f"wait until {format_utc_s(end_us // 10**6)}")
+    lines += _addressed(plan, ready, ["resend missing", "locate product=all"])
+    if told := [
+        f"{_whose(plan, each.satellite)}{_pass_text(each)}: {why}"
+        for each, why in _worth_telling(plan)
+    ]:
         lines += ["", *_comment("Left out:", *told)]
     return "\n".join(lines) + "\n"
 
 
 def summary_lines(plan: Plan) -> list[str]:
     times = f"from {format_utc_s(plan.start_us / 1e6)} to {format_utc_s(plan.end_us / 1e6)}"
-    lines = [f"{counted(len(plan.observations), 'observation')} {times}"]
+    lines = [f"{counted(plan.series_count, 'observation')} {times}"]
     for target in plan.targets:
         passes = plan.passes_of(target)
         sides = Counter(each.side for each in passes)
         where = "".join(f", {count} to the {side}" for side, count in sorted(sides.items()))
+        if plan.named:
+            together = {each for each in plan.escorts.values() if each.target is target}
+            where += f", {len(together)} with several satellites"
         lines.append(f"{target.name}: {counted(len(passes), 'pass', 'passes')}{where}")
         lines += [f"  {count} left out: {why}" for why, count in reasons(plan, target).items()]
     return [printable(line) for line in lines]
@@ -65,6 +83,7 @@ def plan_json(plan: Plan) -> dict[str, Any]:
             {
                 "start": format_utc(observation.start_us),
                 "end": format_utc(observation.start_us + plan.limits.series.span_us),
+                "satellite": observation.serves[0].satellite.name,
                 "center_hz": observation.center_hz,
                 "passes": [_pass_json(each) for each in observation.serves],
             }
@@ -85,6 +104,17 @@ def _pass_json(each: Opportunity) -> dict[str, Any]:
     }
 
 
+def _whose(plan: Plan, satellite: Satellite) -> str:
+    return f"{satellite.name}: " * plan.named
+
+
+def _addressed(plan: Plan, satellites: Sequence[Satellite], lines: Sequence[str]) -> list[str]:
+    if not plan.named:
+        return list(lines)
+    names = ", ".join(each.name for each in satellites)
+    return [f"on {names}", *(f"  {line}" for line in lines), "end"]
+
+
 def _worth_telling(plan: Plan) -> Iterator[tuple[Opportunity, str]]:
     return ((each, why) for each, why in plan.left_out.items() if why not in (TOO_LOW, ENOUGH))
 
@@ -95,6 +125,7 @@ def _settings(plan: Plan, satellite: Satellite) -> list[str]:
         f"SET downlink_budget={series.budget_bytes} "
         f"contact_budget={plan.limits.contact_budget_bytes} max_bins={series.max_bins} "
         f"storage_limit={satellite.storage_bytes} storage_policy=delete_sent",
+        *[f"SET snippet={series.snippet_s:.6g}s"] * bool(series.snippet_s),
         f"HOUSEKEEPING_INTERVAL {HOUSEKEEPING_S}s",
     ]
 

@@ -43,7 +43,7 @@ class Reception:
 
     def wandering_cycles(self) -> Floats:
         """The phase of a free-running carrier at the nodes."""
-        return self.carrier.cycles + self.emitter.carrier_wander_hz * self._wander_s[0]
+        return np.asarray(self.carrier.cycles + self.emitter.carrier_wander_hz * self._wander_s[0])
 
     def wandering_sweeps(self) -> tuple[int, Floats]:
         """As `cycles_sent`, for a free-running sweep."""

@@ -136,7 +136,7 @@ class _Chips:
             first_bit, within = divmod(first, self._chips_per_bit)
             edges = np.arange(-within, count + self._chips_per_bit, self._chips_per_bit)
             data = _random_bits(self._data_key, first_bit, len(edges) - 1)
-            bits ^= np.repeat(data, np.diff(np.clip(edges, 0, count)))
+            bits ^= np.repeat(data, np.diff(np.clip(edges, 0, count)).astype(np.intp))
         return bits
 
     def _code(self, first: int, count: int) -> NDArray[np.uint8]:
@@ -213,7 +213,7 @@ def _framed(
     first = (whole + int(np.floor(ticks[0])) - framing.ticks) // hop
     ticks = ticks + (whole - first * hop)
     starts_ticks = hop * np.arange(int(ticks[-1] // hop) + 2)
-    arrivals = reception.arrivals(ticks, starts_ticks + framing.ticks / 2) - size / 2
+    arrivals = reception.arrivals(ticks, starts_ticks.astype(float) + framing.ticks / 2) - size / 2
     starts = np.rint(arrivals).astype(np.int64)
     if window is None:
         joins = (starts[1:] + starts[:-1] + size) // 2

@@ -11,7 +11,7 @@ from PIL import Image
 
 from qdg.emitter import Waveform
 from sepp_ground.report import exports, maps
-from sepp_ground.report.content import Content
+from sepp_ground.report.content import Content, PayloadHistory
 from sepp_ground.report.drawing import house_style
 from sepp_ground.report.page import report_html
 from sepp_ground.report.pictures import draw
@@ -37,7 +37,7 @@ def housekeeping(sizes, step_us=ORBIT_US):
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     modes = [(START_US, "standby"), (START_US + ORBIT_US, "safe")]
-    content = Content(week(), housekeeping=housekeeping([0, 8000, 2000]), modes=modes)
+    content = Content(week(), payloads=[PayloadHistory(housekeeping([0, 8000, 2000]), modes)])
     write_folder(path := tmp_path_factory.mktemp("week"), content)
     return path
 
@@ -141,5 +141,5 @@ def test_a_large_archive_makes_a_page_of_under_5_mb():
     more = {"unplaced": [*map(unplaced, range(240))], "decisions": ["why " * 40] * 9000}
     timeline = [Entry(Topic.COMMAND, START_US + n * 10**8, f"PING {n}") for n in range(12_000)]
     history = housekeeping(range(12_000), 10**8)
-    content = Content(located(emitters, 240, **more), timeline, housekeeping=history)
+    content = Content(located(emitters, 240, **more), timeline, payloads=[PayloadHistory(history)])
     assert len(report_html(content, draw(content)).encode()) < 5e6

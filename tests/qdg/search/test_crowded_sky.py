@@ -116,7 +116,7 @@ def test_four_waveforms_in_one_sky_are_four_emitters():
         emitter(74, 30, 50, 25e3, waveform="noise", bandwidth_hz=30e3),
         emitter(64, 20, 35, -3e3),
     ]
-    outcomes, extra = fly(bleik(2).changed({"emitters": emitters}), 100_000)
+    outcomes, extra = fly(bleik(4).changed({"emitters": emitters}), 100_000)
     assert not extra and all(each.held for each in outcomes)
     assert [each.fix.waveform for each in outcomes] == ["chirp", "hopping", "noise", "cw"]
 
