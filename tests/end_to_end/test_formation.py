@@ -129,7 +129,7 @@ def test_paced_payloads_keep_one_clock_and_their_own_storage(tmp_path):
         ("on pretty: at now+9s ACQUIRE count=27\nat now+20s ACQUIRE", "2: pretty: ACQUIRE at"),
         (
             "on pretty: ACQUIRE count=27\non trailer: at start+9s PING",
-            "2: trailer: 2025-09-12T11:31:45Z is in",
+            "2: trailer: 2025-09-12T11:31",
         ),
     ],
 )

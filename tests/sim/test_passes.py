@@ -71,7 +71,7 @@ def test_the_command_takes_an_orbit_a_window_and_places(run_sepp, outside_data):
         (["--target", "95,16"], "--target: lat_deg"),
         (["--for", "1000d"], "366 days"),
         (["--from", "2027-01-01", "--set", "satellite.made_up=false"], "elements"),
-        (["--satellite", "ISS"], "add --orbit"),
+        (["--satellite", "ISS"], "the scenario has no satellite"),
         (["--min-elevation", "91"], "--min-elevation"),
     ],
 )
