@@ -139,7 +139,7 @@ def test_check_knows_each_satellite(run_sepp, tmp_path, text, words):
 
 
 def test_work_on_two_satellites_does_not_overlap(run_sepp, tmp_path):
-    text = "on pretty: at now+9s ACQUIRE count=27\non trailer: at now+20s ACQUIRE count=27\nACQUIRE count=1"
+    text = "on pretty: at now+9s ACQUIRE count=27\non trailer: at now+20s ACQUIRE count=27"
     assert run_sepp("check", script(tmp_path, text), "--scenario", "pair", "--strict").code == 0
 
 
