@@ -60,7 +60,7 @@ def _joint(newest_first: Sequence[Located]) -> tuple[Located, list[Located]]:
     if len(passes) == len(newest.solution.passes):
         return newest, superseded
     sizes = {n: size for each in reversed(newest_first) for n, size in each.product_bytes.items()}
-    passes.sort(key=lambda each: each.acquisitions[0].grid.start_us)
+    passes.sort(key=lambda each: (each.acquisitions[0].grid.start_us, each.receiver.name))
     settings = newest.solution.settings
     joint = locate_observations(passes, newest.terrain, settings, sum(sizes.values()))
     return replace(joint, product_bytes=sizes), superseded

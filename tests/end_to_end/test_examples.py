@@ -13,7 +13,7 @@ from sepp_ground.wording import length
 EXAMPLES = Path(__file__).parents[2] / "examples"
 BLEIK = (69.2852899, 16.0013001)
 NARROW = ("--scenario", "bleik-narrow")
-WITH_OWN_TESTS = {"nominal-pass", "lossy-link", "onboard-fix"}
+WITH_OWN_TESTS = {"nominal-pass", "lossy-link", "onboard-fix", "pair"}
 ONLY_INCLUDED = {"capture-bleik"}
 
 

@@ -8,7 +8,10 @@ from xml.etree import ElementTree
 import pytest
 
 import sepp
+from sepp.operations.console import status_line
+from sepp.operations.results import remove_earlier_run
 from sepp_ground.packet_file import read_products
+from sepp_ground.script.parser import is_unfinished
 
 NARROW_PAIR = Path(__file__).parents[2] / "examples" / "pair.toml"
 CARRIER = ("--scenario", NARROW_PAIR, "--set", "emitters.0.waveform=cw")
@@ -45,6 +48,14 @@ def test_a_line_is_for_all_unless_it_names_some(ground):
         ground.run("check gain == 50")
 
 
+def test_the_console_shows_each_and_waits_for_the_end_of_an_on_block(ground):
+    assert [
+        part.partition(":")[0] for part in status_line(ground._session).split(" | ")[1:]
+    ] == ground.satellites
+    assert is_unfinished(["on trailer", "PING"]) and is_unfinished(["on trailer: repeat 2"])
+    assert not is_unfinished(["on trailer: PING"]) and not is_unfinished(["on all:", "PING", "end"])
+
+
 def test_a_command_starts_on_all_at_one_instant_and_each_stores_its_own(ground):
     began = ground.now
     ground.command("ACQUIRE", count=3, period=10, duration=0.25)
@@ -73,22 +84,22 @@ def test_each_has_its_own_contacts_and_faults(ground):
         ground.command("PING")
 
 
-def test_a_run_keeps_an_archive_for_each_and_one_catalogue(run_sepp, tmp_path):
-    text = """SET downlink_budget=4kB
-        at 2025-09-12T11:36:36Z ACQUIRE count=9 period=27s duration=0.25s
-        wait for PRODUCT_STORED
-        DOWNLINK
-        wait for PRODUCT_SENT
+def test_the_example_places_noise_and_leaves_an_archive_for_each(run_sepp, tmp_path):
+    text = f"""include {NARROW_PAIR.with_suffix(".sepp")}
+        check truth_in_ellipse == yes
+        check semi_major < 5km
         on pretty: locate height=40
         on trailer: locate height=40
         on trailer: at now+1h PING"""
     out, junit = tmp_path / "out", tmp_path / "junit.xml"
     path = script(tmp_path, text)
-    result = run_sepp("run", path, *CARRIER, "--out", out, "--junit", junit, "--json")
+    result = run_sepp(
+        "run", path, "--scenario", NARROW_PAIR, "--out", out, "--junit", junit, "--json"
+    )
     assert result.code == 0, result.err
     fixes = json.loads(result.out)
     assert (fixes["passes"], fixes["catalogue"]["passes"]) == (1, 2)
-    assert len(fixes["catalogue"]["emitters"]) == 1
+    assert [each["method"] for each in fixes["catalogue"]["emitters"]] == ["tdoa"]
     sizes = {each["name"]: each["archive_bytes"] for each in fixes["satellites"]}
     assert sizes == {path.parent.name: path.stat().st_size for path in out.glob("*/downlink.tlm")}
     sent = sum(each["downlink_bytes"] for each in fixes["satellites"])
@@ -100,10 +111,15 @@ def test_a_run_keeps_an_archive_for_each_and_one_catalogue(run_sepp, tmp_path):
     events = [line for line in log if " event " in line]
     assert events == sorted(events, key=lambda line: line.split()[0])
     assert (out / "housekeeping.csv").read_text().startswith("time,satellite,")
-    assert "<h3>trailer</h3>" in (out / "report.html").read_text()
-    ping = script(tmp_path, "PING")
-    assert run_sepp("run", ping, "--scenario", "bleik-narrow", "--out", out, "--force").code == 0
-    assert list(out.rglob("*.tlm")) == [out / "downlink.tlm"]
+    assert any("trailer: RESEND" in line for line in log)
+    assert not any("pretty: RESEND" in line for line in log)
+    page = (out / "report.html").read_text()
+    assert all(
+        words in page for words in ("<h3>trailer</h3>", "trailer less pretty", "equal delay")
+    )
+    assert '"satellite": "trailer"' in (out / "fixes.geojson").read_text()
+    remove_earlier_run(out, [""])
+    assert not list(out.rglob("*.tlm"))
 
 
 def test_paced_payloads_keep_one_clock_and_their_own_storage(tmp_path):
@@ -158,9 +174,9 @@ def test_a_source_for_one_payload_is_refused(run_sepp, tmp_path, options, words)
 def test_a_plan_gives_a_formation_the_same_instants_and_flies_strictly(run_sepp, tmp_path):
     path = tmp_path / "plan.sepp"
     short = ("plan.count=5", "plan.period_s=40", "plan.duration_s=0.25")
-    short += ("companions.1={name='far',behind_s=2000}",)
     scenario = (*CARRIER, *(word for each in short for word in ("--set", each)))
-    chosen = run_sepp("plan", *scenario, "--json")
+    far = "--set", "companions.1={name='far',behind_s=2000}"
+    chosen = run_sepp("plan", *scenario, *far, "--json")
     starts = {name: set() for name in ("pretty", "trailer", "far")}
     for each in json.loads(chosen.out)["observations"]:
         starts[each["satellite"]].add(each["start"])
@@ -168,7 +184,7 @@ def test_a_plan_gives_a_formation_the_same_instants_and_flies_strictly(run_sepp,
     assert starts["far"] and not starts["far"] & starts["pretty"]
     strict = ("--contacts", "strict")
     two = ("--satellite", "pretty", "--satellite", "trailer", "--max-passes", 1, "--budget", "4kB")
-    assert "1 with several" in run_sepp("plan", *scenario, *two, "--out", path, "--force").out
+    assert "1 with several" in run_sepp("plan", *scenario, *far, *two, "--out", path, "--force").out
     assert path.read_text().count("SET snippet=") == 2
     assert run_sepp("check", path, *scenario, *strict, "--strict").code == 0
     flown = run_sepp("run", path, *scenario, *strict, "--json")

@@ -196,6 +196,8 @@ def _map_card(content: Content, pictures: Pictures, name: str) -> Html:
     items = (tag("span", tag(f"i.{kind}"), text) for kind, text in keys.items() if text)
     ruled_out = name in pictures.glowing and any(e.mirror is None for e in content.emitters)
     note = "A glow with no ring is a mirror that the fit ruled out." if ruled_out else None
+    if any(has_delays(e) and e.mirror is None for e in content.emitters):
+        note = "A crossing or a glow with no ring is a mirror that the fit ruled out."
     narrow = (_NARROW_MAP, pictures.png[name + SMALL])
     return tag(
         "figure.card",

@@ -245,4 +245,6 @@ def _track_features(content: Content) -> Iterator[_Feature]:
         if parts := rings.lines(*content.tracks_deg[index]):
             start, end = map(format_utc_s, span_s(observation))
             facts = {"role": "ground_track", "pass": index + 1, "start": start, "end": end}
-            yield _Feature(f"Pass {index + 1}", "LineString", parts, facts, (start, end))
+            facts |= {"satellite": name} if (name := observation.receiver.name) else {}
+            title = f"P{content.pass_name(index)[1:]}"
+            yield _Feature(title, "LineString", parts, facts, (start, end))

@@ -39,6 +39,8 @@ def parser():
         ("if mode == s", ["standby", "safe"]),
         ("wait until storage_u", ["storage_used"]),
         ("for each pass wi", ["within="]),
+        ("on p", ["pretty"]),
+        ("on pretty: acq", ["ACQUIRE"]),
         ("nonsense x", []),
     ],
 )
