@@ -2,6 +2,7 @@
 
 import re
 import time
+import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
@@ -95,8 +96,10 @@ class Scenario(Section):
             each.name or (each.satellite.name if each.satellite else None)
             for each in self.companions or ()
         ]
-        words = ("-".join(re.findall(r"[a-z0-9]+", (name or "").lower())) for name in names)
-        return [word or f"sat{number}" for number, word in enumerate(words, 1)]
+        plain = (unicodedata.normalize("NFC", name or "").lower() for name in names)
+        words = ("-".join(re.findall(r"[^\W_]+", name)) for name in plain)
+        # In a script, `all` means every satellite.
+        return [f"sat{n}" if word in ("", "all") else word for n, word in enumerate(words, 1)]
 
     def satellite_number(self, name: str) -> int:
         """The index in `satellite_names`."""
@@ -286,7 +289,7 @@ def _with_companions_fit_for_date(scenario: Scenario, time_us: int) -> Scenario:
 def _check_companions(scenario: Scenario) -> None:
     plan, names = scenario.plan, scenario.satellite_names
     for number, name in enumerate(names[1:], 1):
-        if name in ("all", *names[:number]):
+        if name in names[:number]:
             raise BadKey(("companions", number - 1), f"the name {name!r} is taken; give another")
         with _blaming("companions", number - 1):
             scenario.orbit(number).states(plan.start_us / 1e6 + np.array([0, plan.span_s]))

@@ -135,10 +135,10 @@ def test_a_companions_table_is_laid_over_the_first_satellites():
 
 def test_eight_satellites_are_named_and_served():
     companions = [{"behind_s": 5 * n} for n in range(1, 7)]
-    companions.append({"name": "Own Orbit", "satellite": {"tle": OTHER_TLE}})
+    companions.append({"name": "Andøya Orbit", "satellite": {"tle": OTHER_TLE}})
     short = {"plan.count": 1, "plan.duration_s": 0.25}
     bins = formation_bins(ideal_world(companions=companions, **short).scenario)
-    assert list(bins) == ["pretty", *(f"sat{n}" for n in range(2, 8)), "own-orbit"]
+    assert list(bins) == ["pretty", *(f"sat{n}" for n in range(2, 8)), "andøya-orbit"]
     assert len({each[0].navigation.position_ecef_m for each in bins.values()}) == 8
 
 
