@@ -12,13 +12,16 @@ from qdg.detection.detection import Detection, Detector, DetectorResult
 from qdg.detection.dme import detect_line_or_beacon
 from qdg.detection.doppler.codes import detect_codes
 from qdg.detection.pass_data import PassData
-from qdg.detection.unplaced import loud_leftovers, unplaced
+from qdg.detection.unplaced import as_unplaced, joined, loud_leftovers, unplaced
+from qdg.detection.wideband.detector import detect_wideband
 from qdg.emitter import Unplaced
 from qdg.estimation.measurements import MIN_LOOKS
 from qdg.problem import SearchSettings
 
 DETECTORS: Sequence[Detector] = (detect_line_or_beacon, detect_aoa)
 """Each round asks them in this order, and the first that finds anything has the round."""
+# They share the false-alarm rate with the detector of the cross-spectrum.
+_DETECTOR_COUNT = len(DETECTORS) + 1
 
 # Beyond one for each emitter, for the rounds that the receiver's own products take.
 _SPARE_ROUNDS = 32
@@ -49,7 +52,7 @@ def find_signals(data: PassData, settings: SearchSettings) -> Findings:
             why_left = _why_no_place(data, known, settings)
             break
         if found.detection and len(known) >= settings.max_emitters:
-            why_left = f"more signals remain after {len(known)} emitters: raise `max_emitters`"
+            why_left = _too_many(settings)
             result.unplaced += unplaced(data, found.peaks, why_left)
             data = data.without(found.peaks)
             break
@@ -63,7 +66,20 @@ def find_signals(data: PassData, settings: SearchSettings) -> Findings:
         else:
             result.unplaced += unplaced(data, found.peaks, found.reason)
         data = data.without(found.peaks)
+    known = list(signals.by_number.values())
+    wide = detect_wideband(data, known, settings, settings.false_alarm_rate / _DETECTOR_COUNT)
+    for detection, peaks in wide.detections:
+        if len(signals.by_number) < settings.max_emitters:
+            result.decisions += signals.add(detection)
+            taken.append(peaks & data.free)
+            data = data.without(peaks)
+        else:
+            result.unplaced.append(as_unplaced(detection, 0, _too_many(settings)))
+    result.decisions += wide.decisions
+    result.warnings += wide.warnings
+    result.operation_count += wide.operation_count
     result.unplaced += unplaced(data, loud_leftovers(data, known), why_left)
+    result.unplaced = joined(result.unplaced, wide.unplaced)
     numbers = list(signals.by_number)
     owners = zip(signals.owners, taken, strict=True)
     result.rounds = [(numbers.index(owner), data.bins_of(peaks)) for owner, peaks in owners]
@@ -85,11 +101,15 @@ def _next_round(
         if found.peaks is not None:
             return found
     for detect in DETECTORS:
-        found = detect(data, known, settings, settings.false_alarm_rate / len(DETECTORS))
+        found = detect(data, known, settings, settings.false_alarm_rate / _DETECTOR_COUNT)
         result.operation_count += found.operation_count
         if found.peaks is not None:
             break
     return found
+
+
+def _too_many(settings: SearchSettings) -> str:
+    return f"more signals remain after {settings.max_emitters} emitters: raise `max_emitters`"
 
 
 def _why_no_place(data: PassData, known: Sequence[Detection], settings: SearchSettings) -> str:

@@ -12,6 +12,7 @@ from qdg.arrays import wrapped
 from qdg.detection.classification.lines import SIDEBAND_REACH_HZ, SPURIOUS_RATIO, is_comb
 from qdg.detection.detection import Detection
 from qdg.emitter import Waveform
+from qdg.estimation.coherence import CoherencePhase
 from qdg.estimation.measurements import MIN_LOOKS, Readings
 
 # What the array adds to a phase across the band, and what the window adds to a frequency.
@@ -63,6 +64,14 @@ def _joined(one: Detection, other: Detection, waveform: Waveform) -> Detection:
 
 def _merged(one: Detection, other: Detection) -> tuple[Detection, str] | None:
     """The earlier detection with the later one as a part of it, and why. None if it is not."""
+    # A jammer must not vanish into a beacon that lies in its direction.
+    if (one.waveform is Waveform.DME) != (other.waveform is Waveform.DME):
+        return None
+    low_hz, high_hz = _band_from(one, other)
+    gap_hz = max(low_hz - one.band_hz[1], one.band_hz[0] - high_hz)
+    # The fit of the cross-spectrum has told these two apart by more than their phases.
+    if gap_hz < 0 and all(each.measured.find(CoherencePhase) for each in (one, other)):
+        return None
     is_faint = other.power < _SIDEBAND_RATIO * one.power
     by_doppler = one.has_doppler and other.has_doppler
     if by_doppler:
@@ -71,13 +80,11 @@ def _merged(one: Detection, other: Detection) -> tuple[Detection, str] | None:
         same = _same_direction(one.readings, other.readings)
     if not same:
         return None
-    low_hz, high_hz = _band_from(one, other)
     if max(-low_hz, high_hz) < SIDEBAND_REACH_HZ:
         return one, "it is a sideband from the same place"
     if by_doppler and other.power < SPURIOUS_RATIO * one.power:
         return one, "it is a spurious emission from the same place"
     # One direction spans a hundred kilometres, so the two must also share a band.
-    gap_hz = max(low_hz - one.band_hz[1], one.band_hz[0] - high_hz)
     kinds = [each.waveform for each in (one, other) if each.waveform is not Waveform.CW]
     width_hz = max(np.ptp(one.band_hz), high_hz - low_hz)
     if not kinds or gap_hz > (width_hz if len(kinds) == 2 or by_doppler else 0):
@@ -91,7 +98,9 @@ def _merged(one: Detection, other: Detection) -> tuple[Detection, str] | None:
             else None
         )
     reason = "it shares that signal's band and " + ("Doppler" if by_doppler else "direction")
-    return one if is_faint else _joined(one, other, kinds[0]), reason
+    # A code's carrier is known exactly, and its band follows from its chips.
+    is_code = one.waveform in (Waveform.BPSK, Waveform.QPSK)
+    return one if is_faint or is_code else _joined(one, other, kinds[0]), reason
 
 
 class Signals:

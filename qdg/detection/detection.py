@@ -73,4 +73,4 @@ def carrier_window_hz(carrier_hz: float) -> tuple[float, float]:
 
 def snr_db(power: float) -> float:
     """Eq. (12), from a bin's power over the noise."""
-    return float(10 * np.log10(max(power - 1, 1.0)))
+    return float(10 * np.log10(max(power - 1, 1e-4)))

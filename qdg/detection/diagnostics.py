@@ -9,7 +9,7 @@ from qdg.detection.pass_data import PassData
 from qdg.estimation.measurements import MIN_LOOKS, Hearing
 
 # Three times the 7° rms by which the paper's flight data scatter.
-_WORST_SCATTER_RAD = np.radians(21.0)
+WORST_SCATTER_RAD = np.radians(21.0)
 
 
 class PhaseSense(Enum):
@@ -23,6 +23,10 @@ SWAPPED_IQ = (
     "the strongest signal's Doppler runs the wrong way, so I and Q are swapped "
     "or the spectrum is inverted: run again with `swap_iq`"
 )
+SWAPPED_AND_NOT_PLACED = (
+    "a signal's phase difference runs the wrong way, as if the antennas were swapped, "
+    "so it was not placed: try `swap_antennas`"
+)
 PHASE_WARNINGS = {
     PhaseSense.REVERSED: "the phase difference runs the wrong way, as if the antennas were "
     "swapped: the fix uses Doppler alone; try `swap_antennas`",
@@ -35,7 +39,7 @@ def phase_scatter_rad(hearing: Hearing, factor: int) -> float:
     """The rms departure from a multiple of the place's phase history, beyond the noise."""
     readings = hearing.readings
     ends_rad = hearing.states.phase_difference_rad(hearing.near_m, hearing.carrier_hz)
-    weight = 1 / (readings.phase_sigma_rad**2 + (_WORST_SCATTER_RAD / 4) ** 2)
+    weight = 1 / (readings.phase_sigma_rad**2 + (WORST_SCATTER_RAD / 4) ** 2)
     turn_rad = readings.phase_rad - factor * ends_rad.reshape(2, -1).mean(axis=0)
     turn_rad = wrapped(turn_rad - np.angle(weight @ np.exp(1j * turn_rad)))
     noise = np.minimum(readings.phase_sigma_rad, np.pi) ** 2
@@ -46,9 +50,9 @@ def phase_sense(hearing: Hearing) -> PhaseSense:
     if np.count_nonzero(np.isfinite(hearing.readings.phase_sigma_rad)) < 2:
         return PhaseSense.ABSENT
     right, reverse = phase_scatter_rad(hearing, 1), phase_scatter_rad(hearing, -1)
-    if reverse < _WORST_SCATTER_RAD and 3 * reverse + _WORST_SCATTER_RAD / 4 < right:
+    if reverse < WORST_SCATTER_RAD and 3 * reverse + WORST_SCATTER_RAD / 4 < right:
         return PhaseSense.REVERSED
-    return PhaseSense.RIGHT if right < _WORST_SCATTER_RAD else PhaseSense.UNRELATED
+    return PhaseSense.RIGHT if right < WORST_SCATTER_RAD else PhaseSense.UNRELATED
 
 
 def doppler_rises(data: PassData) -> bool:

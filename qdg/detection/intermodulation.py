@@ -10,8 +10,7 @@ from itertools import product
 import numpy as np
 
 from qdg.arrays import Flags, Integers
-from qdg.detection.classification.lines import STRONG_POWER
-from qdg.detection.pass_data import Curve, PassData
+from qdg.detection.pass_data import STRONG_POWER, Curve, PassData
 from qdg.estimation.measurements import MIN_LOOKS
 
 # A hard limiter's harmonics fall as 1/n, so the 25th is 28 dB down, and the mixes fall faster.

@@ -12,11 +12,14 @@ from qdg.arrays import Columns, Complexes, Flags, Floats, Integers
 from qdg.bins import KeptBins, Kind
 from qdg.compression.fixed_lines import find_fixed_lines, on_fixed_line
 from qdg.compression.peaks import Peaks, find_peaks, smear_bins
+from qdg.compression.sub_bands import spectrum_tables
 from qdg.compression.tracklets import Tracklets, find_tracklets, look_edges
 from qdg.estimation.measurements import LOWEST_ELEVATION_DEG, Readings
 from qdg.geodesy import elevation_deg
 from qdg.problem import Observation
 
+STRONG_POWER = 25.0
+"""Noise does not reach this in a pass."""
 # A look of one frame has no spread in time, and a chord needs some.
 _SHORTEST_HALF_SPAN_S = 0.05
 # What the Hann window's overlap, the sub-bin estimate and the codec leave, however strong a line.
@@ -155,10 +158,29 @@ class PassData:
         self.free.flags.writeable = False
         self.look_count = look_count
         self._bounds = np.searchsorted(self.peaks.look, np.arange(look_count + 1))
+        first_looks = np.cumsum([0, *(len(part[0].time_s) for part in parts)])
+        tables = spectrum_tables(self.acquisitions)
+        self.spectra = [(table, first_looks[table.ordinal] + table.look) for table in tables]
+        """Each table of cross-spectra, and the look of each of its rows."""
+        self.in_spectrum = self._peaks_of_spectra()
+        """The peaks that may be no more than the random tops of what a cross-spectrum holds.
+
+        That spectrum tells all that they do, and can tell the Earth's noise from an emitter's.
+        """
         self.states = self.receiver.at(self.looks.time_s)
         self.span_states = self.receiver.at(
             np.concatenate([self.looks.time_s + s * self.looks.half_span_s for s in (-1, 1)])
         )
+
+    def _peaks_of_spectra(self) -> Flags:
+        peaks, solid = self.peaks, self.tracklets.solid[self.peaks.tracklet]
+        taken = np.zeros(len(solid), bool)
+        for table, looks in self.spectra:
+            if table.has_phase and not table.is_empty:
+                nearest = np.rint(np.interp(peaks.look, looks, np.arange(len(looks)))).astype(int)
+                snr = table.highest_snr()[nearest, table.band_at(peaks.hz)]
+                taken |= (peaks.power < STRONG_POWER * (1 + snr)) & (~solid | (snr > 1))
+        return taken
 
     def without(self, peaks: Flags) -> Self:
         rest = copy(self)

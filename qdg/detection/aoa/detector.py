@@ -24,7 +24,7 @@ from qdg.estimation.measurements import (
 from qdg.problem import SearchSettings
 
 # Two more than the unknowns, so that the fit can be checked.
-_LEAST_LOOKS = MIN_LOOKS + 2
+LEAST_LOOKS = MIN_LOOKS + 2
 # One emitter owns about half of the peaks in its band, or more. A crowd of lines has no such owner.
 _LEAST_PURITY = 0.45
 # The antennas' scatter is 7° in the paper's flight data: loud lines agree within it.
@@ -33,7 +33,7 @@ _STRAY_RAD = np.radians(25.0)
 _MOST_STRAY_SHARE = 0.2
 _WORST_FOLDED_HZ = 150.0
 # A limiter's high-order products, which crowd the band, are at least 15 dB down.
-_LEAST_PRODUCT_LOSS = 30.0
+LEAST_PRODUCT_LOSS = 30.0
 
 
 def _placed_by_phase(hearing: Hearing) -> Hearing | None:
@@ -58,7 +58,7 @@ def _detection(
     carrier_hz = float(np.median(data.peaks.hz[beam.members]))
     hearing = Hearing(data.receiver, beam.readings, carrier_hz, place_m, settings)
     measurements: list[Measurement] = []
-    if len(beam.readings.look) >= _LEAST_LOOKS:
+    if len(beam.readings.look) >= LEAST_LOOKS:
         if not (placed := _placed_by_phase(hearing)):
             return "its phase difference follows no place on Earth"
         hearing, measurements = placed, [PhaseDifference(placed)]
@@ -67,7 +67,7 @@ def _detection(
     is_blurred = measurements and np.median(hearing.readings.phase_sigma_rad) > _SHARP_RAD
     if is_blurred and kind.waveform is not Waveform.NOISE:
         return "its lines do not agree on a direction"
-    if kind.folded and len(kind.folded.look) >= _LEAST_LOOKS:
+    if kind.folded and len(kind.folded.look) >= LEAST_LOOKS:
         frequency = Frequency(replace(hearing, readings=kind.folded))
         fix = quick_fit(frequency, hearing.near_m)
         if robust_sigma(fix.residuals(frequency)[::2]) < _WORST_FOLDED_HZ:
@@ -100,8 +100,11 @@ def detect_from_direction(
     if not beam.explained.any():
         return DetectorResult(0)
     found = _detection(data, beam, place_m, settings)
+    is_noise = isinstance(found, Detection) and found.waveform is Waveform.NOISE
+    if is_noise and data.in_spectrum[beam.members].mean() > 0.5:
+        return DetectorResult(0, beam.explained & data.in_spectrum)
     power = beam.readings.power.max(initial=0)
-    is_faint = any(each.power > _LEAST_PRODUCT_LOSS * power for each in known)
+    is_faint = any(each.power > LEAST_PRODUCT_LOSS * power for each in known)
     if isinstance(found, Detection) and is_faint and _is_patchy(data, found):
         found = "its lines agree on a direction in only some looks"
     if isinstance(found, Detection):
@@ -112,6 +115,7 @@ def detect_from_direction(
 def detect_aoa(
     data: PassData, known: Sequence[Detection], settings: SearchSettings, false_alarm_rate: float
 ) -> DetectorResult:
+    data = data.without(data.in_spectrum)
     if not data.peaks.phasor[data.free].any():
         return DetectorResult(0)
     scan = AoaScan(data)

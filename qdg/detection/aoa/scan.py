@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from qdg.arrays import Complexes, Flags, Floats, Integers
-from qdg.detection.classification.lines import STRONG_POWER, agreeing
+from qdg.detection.classification.lines import agreeing
 from qdg.detection.footprint import footprint
-from qdg.detection.pass_data import PassData, read_peaks
+from qdg.detection.pass_data import STRONG_POWER, PassData, read_peaks
 from qdg.estimation.measurements import LOWEST_ELEVATION_DEG, Readings
 from qdg.geodesy import MEAN_RADIUS_M
 

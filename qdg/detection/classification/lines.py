@@ -7,11 +7,9 @@ import numpy as np
 from qdg.arrays import Flags, Floats, wrapped
 from qdg.detection.doppler.hough import RATE_ALLOWANCE_HZ_S
 from qdg.detection.doppler.tracking import Line
-from qdg.detection.pass_data import Curve, PassData
+from qdg.detection.pass_data import STRONG_POWER, Curve, PassData
 from qdg.emitter import Waveform
 
-STRONG_POWER = 25.0
-"""Noise does not reach this in a pass."""
 SIDEBAND_REACH_HZ = 1000.0
 """A carrier's phase noise and hum draw weaker lines this near it."""
 SPURIOUS_RATIO = 10 ** (-25 / 10)

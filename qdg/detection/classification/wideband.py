@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qdg.arrays import Flags, Floats, Integers, robust_sigma
-from qdg.detection.classification.lines import STRONG_POWER, offsets_at_source_hz
-from qdg.detection.pass_data import Curve, PassData, read_peaks
+from qdg.detection.classification.lines import offsets_at_source_hz
+from qdg.detection.pass_data import STRONG_POWER, Curve, PassData, read_peaks
 from qdg.emitter import Waveform
 from qdg.estimation.measurements import MIN_LOOKS, Readings
 

@@ -10,7 +10,7 @@ from qdg.arrays import Flags, Integers
 from qdg.bins import KeptBins, Kind
 from qdg.compression.code_lines import alias_bins, code_grid, wrapped_index
 from qdg.compression.ranking import rank_within
-from qdg.detection.classification.lines import STRONG_POWER, agreeing
+from qdg.detection.classification.lines import agreeing
 from qdg.detection.detection import Detection, DetectorResult
 from qdg.detection.diagnostics import (
     PHASE_WARNINGS,
@@ -22,7 +22,7 @@ from qdg.detection.diagnostics import (
 from qdg.detection.doppler.detector import strongest_line
 from qdg.detection.doppler.hough import RATE_ALLOWANCE_HZ_S, WANDER_ALLOWANCE_HZ, Candidate
 from qdg.detection.doppler.tracking import Line, extended, first_members, track
-from qdg.detection.pass_data import PassData
+from qdg.detection.pass_data import STRONG_POWER, PassData
 from qdg.detection.unplaced import loud_leftovers, unplaced
 from qdg.emitter import Unplaced, Waveform
 from qdg.errors import InputError

@@ -1,0 +1,104 @@
+"""Where to start a new source: what a fit leaves, matched against each cell of the footprint."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qdg.arrays import Complexes, Flags, Floats
+from qdg.detection.footprint import footprint
+from qdg.detection.wideband.scene import Scene
+from qdg.detection.wideband.sky import OFFSET
+from qdg.detection.wideband.solver import Linear
+from qdg.estimation.least_squares import Place
+
+# Such a cell changes the phase by a quarter of a radian at most.
+_CELL_M = 120e3
+_MOST_SCANNED_LOOKS = 128
+# In noise, a band's match with a given place is exponential with a mean of one.
+_IN_BAND_MATCH = 5.0
+# The level, as a share of its rms, at which a strong emitter's coherence stops growing.
+_SATURATED_LEVEL = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Lead:
+    """A run of bands that may hold one more emitter."""
+
+    bands: Flags
+    most_power: Floats
+    """For each band, the most that it may have there."""
+    starts: list[tuple[Place, float]]
+    """Places, each with the array's offset that goes with it."""
+
+
+def with_neighbours(bands: Flags) -> Flags:
+    return np.asarray(np.convolve(bands, np.ones(3))[1:-1] > 0)
+
+
+def _groups(count: int) -> Floats:
+    """Runs of 1, 2, 4 and more bands, each overlapping the last by half: (bands, runs)."""
+    lengths = [2**power for power in range(count.bit_length() + 1)]
+    runs = [(at, at + n) for n in lengths for at in range(0, max(count - n // 2, 1), -(-n // 2))]
+    first, end = np.transpose(runs)
+    band = np.arange(count)[:, None]
+    return np.asarray((first <= band) & (band < end), dtype=np.float64)
+
+
+def _about_mean(rows: Complexes) -> Complexes:
+    """The Earth may account for whatever does not change."""
+    return np.asarray(rows - rows.mean(axis=-1, keepdims=True))
+
+
+class SpectrumScan:
+    def __init__(self, scene: Scene) -> None:
+        self._scene = scene
+        self._cells_m = footprint(scene.states.position_ecef_m, _CELL_M).centres_ecef_m()
+        self._looks = slice(None, None, -(-len(scene.power) // _MOST_SCANNED_LOOKS))
+        toward, self._level, _ = scene.sight(self._cells_m, self._looks)
+        baseline_m = scene.states.baseline_ecef_m[self._looks]
+        self._phasors = np.exp(1j * scene.phase_rad(toward, baseline_m))
+
+    def strongest(self, fit: Linear, spent: Flags, threshold: float) -> Lead | None:
+        """The lead in the band that matches some place best, if noise could not match so well."""
+        sky, scene = fit.sky, self._scene
+        left = scene.table.coherence
+        if sky.sources:
+            left = (sky.residuals[..., 0] + 1j * sky.residuals[..., 1]) / sky.turn
+        variance = np.trace(scene.covariance[..., :2, :2], axis1=2, axis2=3)
+        if sky.sources:
+            # What a source's own slack explains is no lead.
+            variance = np.maximum(variance, np.abs(left) ** 2 / (fit.weights.chi_square + 1e-9))
+        weight = 1 / variance[self._looks]
+        left = left[self._looks] - np.average(left[self._looks], 0, weight)
+        steering = _about_mean(self._level * self._phasors)
+        sums, norms = steering.conj() @ (weight * left), np.abs(steering) ** 2 @ weight + 1e-12
+        # A faint, wide signal shows only when neighbouring bands are taken together.
+        groups = _groups(len(spent)) * ~spent[:, None]
+        together = np.abs(sums @ groups) ** 2 / (norms @ groups + 1e-12)
+        cell, group = np.unravel_index(np.argmax(together), together.shape)
+        if together[cell, group] < threshold:
+            return None
+        # A band is another emitter's if some other place fits it much better.
+        match, core = np.abs(sums) ** 2 / norms, groups[:, group] > 0
+        alike = core | (match[cell] > np.maximum(match.max(axis=0) / 2, _IN_BAND_MATCH))
+        used = scene.table.used
+        run = np.cumsum(~alike & used)
+        bands = alike & np.isin(run, run[core])
+        mean = core * weight.mean(axis=0) / (core @ weight.mean(axis=0))
+        size = np.abs(left).max(axis=0)
+        size = np.maximum(size, size[bands].max() / 10) * scene.power.max(axis=0)
+        reach = used & with_neighbours(bands)
+        offset_rad = sky.values[OFFSET][0] if sky.sources else None
+        loudness = np.abs(left if sky.sources else scene.table.coherence[self._looks]) @ mean
+        levels = self._level, self._level / (self._level + _SATURATED_LEVEL), loudness
+        starts = dict(self._start(left @ mean, level, offset_rad) for level in levels)
+        places = [(Place(self._cells_m[cell]), angle) for cell, angle in starts.items()]
+        return Lead(bands, 3 * size * reach, places)
+
+    def _start(self, left: Complexes, level: Floats, offset_rad: float | None) -> tuple[int, float]:
+        """The best cell for one history of level, and its offset."""
+        steering = _about_mean(level * self._phasors)
+        match = steering.conj() @ left / np.maximum(np.linalg.norm(steering, axis=1), 1e-12)
+        score = np.abs(match) if offset_rad is None else (match / np.exp(1j * offset_rad)).real
+        cell = int(np.argmax(score))
+        return cell, float(np.angle(match[cell]))
