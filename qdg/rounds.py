@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from qdg.detection.aoa.detector import detect_aoa
 from qdg.detection.detection import Detection, Detector, DetectorResult
 from qdg.detection.dme import detect_line_or_beacon
 from qdg.detection.doppler.codes import detect_codes
+from qdg.detection.edges.detector import detect_edges
+from qdg.detection.edges.leftovers import unplaced_bands
 from qdg.detection.pass_data import PassData
 from qdg.detection.unplaced import as_unplaced, joined, loud_leftovers, unplaced
 from qdg.detection.wideband.detector import detect_wideband
@@ -44,7 +47,10 @@ def find_signals(data: PassData, settings: SearchSettings) -> Findings:
     result = Findings(_OPERATIONS_A_PEAK * len(data.free))
     signals, taken = Signals(data.looks.bin_hz.max()), []
     why_left = "the search ran out of rounds: check the recording for clipping"
-    bands = detect_codes(data, settings, settings.false_alarm_rate)
+    bands = chain(
+        detect_codes(data, settings, settings.false_alarm_rate),
+        detect_edges(data, signals.by_number.values(), settings),
+    )
     for _ in range(settings.max_emitters + _SPARE_ROUNDS):
         known = list(signals.by_number.values())
         found = _next_round(data, bands, known, settings, result)
@@ -61,8 +67,9 @@ def find_signals(data: PassData, settings: SearchSettings) -> Findings:
             result.warnings += found.warnings
             taken.append(found.peaks)
         elif found.is_artefact:
-            middle_mhz = np.median(data.peaks.hz[found.peaks]) / 1e6
-            result.decisions.append(f"the receiver made {middle_mhz:.4f} MHz: {found.reason}")
+            made_hz = data.peaks.hz[found.peaks]
+            made = f"{np.median(made_hz) / 1e6:.4f} MHz" if len(made_hz) else "a band"
+            result.decisions.append(f"the receiver made {made}: {found.reason}")
         else:
             result.unplaced += unplaced(data, found.peaks, found.reason)
         data = data.without(found.peaks)
@@ -79,7 +86,8 @@ def find_signals(data: PassData, settings: SearchSettings) -> Findings:
     result.warnings += wide.warnings
     result.operation_count += wide.operation_count
     result.unplaced += unplaced(data, loud_leftovers(data, known), why_left)
-    result.unplaced = joined(result.unplaced, wide.unplaced)
+    bands_left = list(unplaced_bands(data, list(signals.by_number.values()), why_left))
+    result.unplaced = joined(joined(result.unplaced, bands_left), wide.unplaced)
     numbers = list(signals.by_number)
     owners = zip(signals.owners, taken, strict=True)
     result.rounds = [(numbers.index(owner), data.bins_of(peaks)) for owner, peaks in owners]

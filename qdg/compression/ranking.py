@@ -11,11 +11,14 @@ import numpy as np
 from qdg.arrays import Floats, Floats32, Integers
 from qdg.bins import KeptBins, StftGrid
 from qdg.compression.fixed_lines import MIN_ACQUISITIONS, find_fixed_lines, is_still, on_fixed_line
+from qdg.compression.narrow_bands import explained_bins
 from qdg.compression.peaks import Peaks, find_peaks
 from qdg.compression.tracklets import Tracklets, find_tracklets
 
 _FIRST_LOOSE_TURN = 10.0
 _TURNS_A_SHOULDER = 20.0
+# The bins of a slow sweep or of narrow noise wait for all others: its profile says more.
+_EXPLAINED_TURNS = 1e5
 _NO_DOPPLER_DELAY = 4.0
 _SAME_DIRECTION_RAD = 0.15
 _MAX_TRACKS_A_LOOK = 256
@@ -80,6 +83,7 @@ def priorities(acquisitions: Sequence[KeptBins]) -> Iterator[Floats32]:
     for position, bins in enumerate(acquisitions):
         peaks = find_peaks(bins)
         priority = _peak_priorities(peaks, find_tracklets(peaks, bins.grid), bins.grid)
+        priority[explained_bins(bins)[peaks.bin]] += _EXPLAINED_TURNS
         priority[on_fixed_line(peaks.index, bins.grid, lines_hz)] = np.inf
         distance = np.abs(bins.index - bins.index[peaks.bin][peaks.owner])
         yield (priority[peaks.owner] + _TURNS_A_SHOULDER * distance + stagger(position)).astype(

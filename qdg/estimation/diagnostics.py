@@ -33,6 +33,8 @@ def doubts(frequency: Frequency, side: PositionSolution, which_pass: int) -> Ite
     # A straight drift is no cause for doubt: the fit allows for it.
     line = np.polynomial.Polynomial.fit(readings.time_s, miss_hz, 1)
     rms_hz = np.std(miss_hz - line(readings.time_s))
+    # The edges of a faint band scatter by that much through their own noise.
+    is_beyond_noise = np.std((miss_hz - line(readings.time_s)) / readings.sigma_hz) > 2
     steepness = _steepness(readings, miss_hz_s - np.gradient(miss_hz, readings.time_s))
     if abs(steepness) > _DOUBTFUL_STEEPNESS:
         yield (
@@ -40,7 +42,7 @@ def doubts(frequency: Frequency, side: PositionSolution, which_pass: int) -> Ite
             f"{'faster' if steepness > 0 else 'slower'} within acquisitions than between them; "
             "check their times, their period and the sample rate"
         )
-    elif rms_hz > _DOUBTFUL_RESIDUAL * frequency.hearing.carrier_hz:
+    elif rms_hz > _DOUBTFUL_RESIDUAL * frequency.hearing.carrier_hz and is_beyond_noise:
         yield (
             f"misses its Doppler by {rms_hz:.0f} Hz rms: "
             "the emitter is unsteady or moving, or the orbit is wrong"

@@ -101,8 +101,8 @@ def test_passes_far_apart_get_a_map_each(browser, locate_scenarios, tmp_path):
     fiji = {"emitters.0.lat_deg": -17, "emitters.0.lon_deg": 180, "receiver.channels": 1}
     noise = {
         "emitters.0.waveform": "noise",
-        "emitters.0.bandwidth_hz": 6e4,
-        "emitters.0.cn0_dbhz": 52,
+        "emitters.0.bandwidth_hz": 3e5,
+        "emitters.0.cn0_dbhz": 62,
     }
     located, _ = locate_scenarios(noise, fiji | {"plan.pass_near": "2025-09-12T13:00:00Z"})
     write_results(tmp_path, located)

@@ -79,7 +79,7 @@ def test_neighbours_on_one_carrier_stay_two():
         ("chirp", "doppler", 500),
         ("hopping", "doppler", 1000),
         ("drifting-chirp", "phase", 80e3),
-        ("noise", "phase", 80e3),
+        ("noise", "doppler", 4000),
     ],
 )
 def test_each_waveform_is_one_emitter_of_its_kind_and_width(waveform, method, within_m):
@@ -97,7 +97,7 @@ def test_a_hopper_is_one_emitter_to_one_antenna_too():
 
 
 def test_swapped_antennas_are_named_when_they_hide_a_signal():
-    observed = observe(bleik(1, waveform="noise", bandwidth_hz=70e3), 10_000)
+    observed = observe(bleik(1, waveform="noise", bandwidth_hz=300e3), 10_000)
     crossed = skies.observation([swap_antennas(bins) for bins in observed.acquisitions])
     with pytest.warns(SeppWarning) as warned:
         solution = locate([crossed], LOWLAND)
