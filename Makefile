@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench bench-long studies
 
 demo: $(INSTALLED)
 	$(BIN)/sepp demo --out out/demo --force
@@ -18,6 +18,12 @@ lint: $(INSTALLED)
 
 bench: $(INSTALLED)
 	$(BIN)/python -m benchmarks
+
+bench-long: $(INSTALLED)
+	$(BIN)/python -m benchmarks long
+
+studies: $(INSTALLED)
+	$(BIN)/python -m benchmarks.accuracy
 
 $(INSTALLED): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv

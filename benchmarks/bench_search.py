@@ -74,7 +74,8 @@ def rows() -> Iterator[Row]:
     tenth = replace(full, acquisitions=through_packets(full.acquisitions, _BUDGET_BYTES // 10))
     usual = f"{_bin_count(tenth):,} bins", _search_s([tenth], 1)
     yield _row("Blind search, ten times the bytes", full_s, *usual, 12)
-    denser = {"plan.count": 270, "plan.period_s": 1.0}
-    few, many = _product(World(bleik(1))), _product(World(bleik(1).changed(denser)))
-    usual = "27 narrow-band acquisitions", _search_s([few], 1)
-    yield _row("Blind search, 270 acquisitions of one pass", _search_s([many], 1), *usual, 12)
+    short = {"plan.duration_s": 0.2, "plan.period_s": 0.24, "plan.count": 1000}
+    many = _product(World(bleik(1).changed(short)))
+    few = replace(many, acquisitions=many.acquisitions[::10])
+    usual = "Every tenth of them", _search_s([few], 1)
+    yield _row("Blind search, 1,000 acquisitions of one pass", _search_s([many], 1), *usual, 12)

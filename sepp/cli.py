@@ -3,21 +3,48 @@
 import gc
 import importlib
 import logging
-import pkgutil
 import re
 import sys
 import warnings
 from collections.abc import Sequence
 from functools import partial
 from importlib.metadata import version
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from qdg.errors import InputError, RunError, SeppWarning
-from sepp import commands
 
 _INTERRUPTED = 130
+JOBS = {
+    "Start here": ("demo", "examples"),
+    "Locate emitters from files": ("locate", "compress", "inspect"),
+    "Rehearse operations": ("plan", "check", "run", "console", "passes"),
+    "Simulate": ("simulate", "campaign"),
+    "Connect a radio or a ground system": ("payload", "pluto-check", "virtual-pluto", "xtce"),
+    "The paper's algorithms": ("map", "bound", "cancel", "reproduce"),
+}
+"""Every command, in the order of the help. Each is `command` in its module of `sepp.commands`."""
+
+
+class _PlainTypes:
+    """Shows a parameter's metavar in the help, and never its Python type."""
+
+    def get_params(self, context: Any) -> list[Any]:
+        parameters: list[Any] = super().get_params(context)  # type: ignore[misc]
+        for each in parameters:
+            shown = each.metavar if each.param_type_name == "option" else None
+            each.display_type_rich = lambda ctx, shown=shown: shown
+        return parameters
+
+
+class _Command(_PlainTypes, TyperCommand):
+    pass
+
+
+class _Group(_PlainTypes, TyperGroup):
+    pass
 
 
 def _print_version(wanted: bool) -> None:
@@ -31,16 +58,20 @@ def _root(
         bool, typer.Option("--version", callback=_print_version, help="Print the version.")
     ] = False,
 ) -> None:
-    """Emulate the SEPP payload of OPS-SAT PRETTY, and locate GNSS jammers from its packets."""
+    """Emulate the SEPP payload of OPS-SAT PRETTY, and locate GNSS jammers from its packets.
+
+    Try `sepp demo --out demo`, and open demo/report.html. Each command's --help has an example.
+    """
 
 
 def _build_app(wanted: str | None) -> typer.Typer:
     """The application, with only the wanted command loaded if there is such a one."""
-    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    app = typer.Typer(cls=_Group, no_args_is_help=True, pretty_exceptions_enable=False)
     app.callback()(_root)
-    modules = {m.name.replace("_", "-"): m.name for m in pkgutil.iter_modules(commands.__path__)}
-    for name in [wanted] if wanted in modules else modules:
-        app.command(name)(importlib.import_module(f"sepp.commands.{modules[name]}").command)
+    jobs = {name: job for job, names in JOBS.items() for name in names}
+    for name in [wanted] if wanted in jobs else jobs:
+        module = importlib.import_module(f"sepp.commands.{name.replace('-', '_')}")
+        app.command(name, cls=_Command, rich_help_panel=jobs[name])(module.command)
     return app
 
 

@@ -33,7 +33,10 @@ def command(
     force: shared.Force = False,
     as_json: shared.AsJson = False,
 ) -> None:
-    """Give the paper's Cramér-Rao bound at a place, and with --out a precision map around it."""
+    """Give the paper's Cramér-Rao bound at a place, and with --out a precision map around it.
+
+    Example: sepp bound pass.tlm --at 69.285,16.001 --carrier 1176.45MHz
+    """
     from sepp.paper import bound
 
     free = (height_sigma or "").lower() == "free"

@@ -58,7 +58,10 @@ def command(
     ] = False,
     as_json: shared.AsJson = False,
 ) -> None:
-    """Sweep settings over seeds, or reprocess a folder of passes. Run it again to resume."""
+    """Sweep settings over seeds, or reprocess a folder of passes. Run it again to resume.
+
+    Example: sepp campaign --scenario bleik-narrow --sweep budget=1kB,10kB --seeds 5 --out study
+    """
     from sepp.studies.campaign.plan import recorded_runs, simulated_runs
     from sepp.studies.campaign.running import run_campaign
     from sepp.studies.campaign.sweeps import Sweeps

@@ -31,7 +31,10 @@ def command(
     force: shared.Force = False,
     as_json: shared.AsJson = False,
 ) -> None:
-    """Cancel or isolate one emitter, and write what is left as packets and SigMF."""
+    """Cancel or isolate one emitter, and write what is left as packets and SigMF.
+
+    Example: sepp cancel pass.tlm --how mask --out cleaned
+    """
     from sepp.paper import cancel
 
     cancelled = cancel(

@@ -17,7 +17,10 @@ def command(
         bool, typer.Option("--force", help="Overwrite files of the same names.")
     ] = False,
 ) -> None:
-    """Copy out the example scripts and scenarios, and the configuration for Yamcs."""
+    """Copy out the example scripts and scenarios, and the configuration for Yamcs.
+
+    Example: sepp examples my-examples
+    """
     from qdg.io.output import check_writable, write_atomically
 
     source = next((each for each in _FOLDERS if (each / "yamcs").is_dir()), None)

@@ -26,7 +26,10 @@ def command(
     orbit_frame: shared.OrbitFrame = None,
     as_json: shared.AsJson = False,
 ) -> None:
-    """Explain a recording, an orbit or an attitude log, or each byte of a packet file."""
+    """Explain a recording, an orbit or an attitude log, or each byte of a packet file.
+
+    Example: sepp inspect pass.tlm
+    """
     from sepp.inspecting import describe, inspect
     from sepp.loading import PlatformOptions
 

@@ -40,7 +40,10 @@ def command(
     force: shared.Force = False,
     as_json: shared.AsJson = False,
 ) -> None:
-    """Map the SNR over a fixed grid, as the paper does."""
+    """Map the SNR over a fixed grid, as the paper does.
+
+    Example: sepp map pass.tlm --radius 50km --step 1km --out map
+    """
     from sepp.paper import make_map
 
     mapped = make_map(

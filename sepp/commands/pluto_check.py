@@ -18,7 +18,10 @@ def command(
     gain: Annotated[str, typer.Option(metavar="DB", help="The receive gain.")] = "50dB",
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
-    """Test a PlutoSDR, real or virtual, and say how to fix what fails. TX is shut down."""
+    """Test a PlutoSDR, real or virtual, and say how to fix what fails. TX is shut down.
+
+    Example: sepp pluto-check --uri ip:192.168.2.1
+    """
     from qdg.io.text.decoding import printable
     from qdg.io.text.quantities import parse_quantity
     from sepp_payload.pluto.checkup import Verdict, check_radio

@@ -18,7 +18,10 @@ def command(
     force: Force = False,
     as_json: AsJson = False,
 ) -> None:
-    """Remake the paper's table and figures on a simulated Bleik pass, beside the paper's values."""
+    """Remake the paper's table and figures on a simulated Bleik pass, beside the paper's values.
+
+    Example: sepp reproduce --narrow --out paper
+    """
     from sepp.studies.reproduce.running import reproduce
 
     result = reproduce(out, narrow=narrow, seed=seed, force=force)

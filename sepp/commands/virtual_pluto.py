@@ -40,7 +40,10 @@ def command(
         bool, typer.Option("--fast", help="Answer at once, without waiting for sampling and USB.")
     ] = False,
 ) -> None:
-    """Serve a simulated PlutoSDR to any libiio client, until interrupted. Prints its URI."""
+    """Serve a simulated PlutoSDR to any libiio client, until interrupted. Prints its URI.
+
+    Example: sepp virtual-pluto --scenario bleik-narrow
+    """
     from qdg.io.text.quantities import parse_quantity
     from sepp_sim.pluto.build import Build
     from sepp_sim.pluto.device import VirtualPluto

@@ -10,7 +10,10 @@ def command(
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Overwrite the file.")] = False,
 ) -> None:
-    """Export every command and telemetry packet as XTCE, for Yamcs and other ground systems."""
+    """Export every command and telemetry packet as XTCE, for Yamcs and other ground systems.
+
+    Example: sepp xtce --out sepp.xml
+    """
     from qdg.io.output import write_atomically
     from sepp_protocol.xtce import xtce_document
 
