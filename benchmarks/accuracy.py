@@ -17,7 +17,7 @@ from sepp.studies.direct_run import simulated_bins, through_packets
 from sepp_protocol.product.packets import decode_science, encode_product, merge_parts
 from sepp_sim.world import World
 
-FIRST_SEED = 5001
+FIRST_SEED = 7001
 """Nothing was tuned on seeds from here on."""
 BUDGETS_BYTES = (300, 3_000, None)
 LEVELS_DBHZ = (16, 17, 18, 19, 20, 22)

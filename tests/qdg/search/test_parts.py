@@ -8,7 +8,7 @@ import pytest
 from qdg.detection.doppler import hough
 from qdg.detection.footprint import footprint
 from qdg.detection.pass_data import PassData
-from qdg.ellipse import CHI_SQUARE_95, Ellipse
+from qdg.ellipse import Ellipse
 from qdg.estimation.credible import covering_covariance
 from qdg.estimation.kalman import Process, StateSpace, weigh_columns
 from qdg.estimation.posterior import PlaceMixture, thinned
@@ -98,8 +98,10 @@ def covering(shares, sigmas_m, centre_m=(0, 0, 0)):
 @pytest.mark.parametrize(("shares", "sigmas_m"), [([1.0], [100]), ([0.99, 0.01], [100, 5000])])
 def test_an_unlikely_hypothesis_does_not_swell_the_ellipse(shares, sigmas_m):
     ellipse = covering(shares, sigmas_m)
-    assert ellipse.semi_major_m == pytest.approx(100 * np.sqrt(CHI_SQUARE_95), rel=0.06)
-    assert ellipse.semi_minor_m == pytest.approx(50 * np.sqrt(CHI_SQUARE_95), rel=0.06)
+    # The narrow one must hold all of the 95%.
+    sigmas = np.sqrt(-2 * np.log(1 - 0.95 / shares[0]))
+    assert ellipse.semi_major_m == pytest.approx(100 * sigmas, rel=0.06)
+    assert ellipse.semi_minor_m == pytest.approx(50 * sigmas, rel=0.06)
 
 
 def test_a_likely_one_does():
