@@ -10,9 +10,13 @@ from sepp_sim.world import TrueEmitter, World
 def simulate(
     scenario: Scenario | Path | str, out: Path | str, *, force: bool = False
 ) -> list[TrueEmitter]:
-    """Write the scenario's acquisitions as SigMF, with their navigation log. Returns the truth.
+    """Write the scenario's acquisitions as SigMF, with their navigation log.
 
-    With several satellites, each has a folder of its name inside `out`.
+    Returns the true emitters. With several satellites, each has a folder of its name inside `out`.
+
+    >>> (truth,) = sepp.simulate(short, "recording")
+    >>> truth.lat_deg, truth.height_m
+    (69.2852899, 40.0)
     """
     world = World(scenario if isinstance(scenario, Scenario) else load_scenario(scenario))
     write_recording(world, Path(out), overwrite=force, advance=lambda: None)

@@ -25,9 +25,10 @@ Span = str | float
 
 
 class Rehearsal:
-    """Values are text as in a script ("760kB"), or numbers in seconds, bytes, metres and hertz.
+    """A payload and its ground station. Each method is a statement of the script language.
 
-    An error raises `InputError` before anything is sent. A failure raises `RunError`.
+    Values are text as in a script ("760kB"), or numbers in seconds, bytes, metres and hertz.
+    Bad input raises `InputError` before anything is sent. A failure raises `RunError`.
 
     In a formation, each method acts on every satellite, and `on` narrows that. A result that
     differs between several satellites comes as a dictionary by their names.
@@ -49,10 +50,12 @@ class Rehearsal:
 
     @property
     def now(self) -> datetime:
+        """The mission's clock, in UTC."""
         return datetime(1970, 1, 1, tzinfo=UTC) + timedelta(microseconds=self._session.now_us)
 
     @property
     def timeline(self) -> list[Entry]:
+        """Every command, contact, event, fault and check so far, in order."""
         return self._session.journal.timeline
 
     @property
@@ -81,6 +84,7 @@ class Rehearsal:
         self._do(build_send(command_layout(name), arguments, moment, until, expected))
 
     def wait(self, span: Span) -> None:
+        """Let this much of the mission's time pass."""
         self._do(WaitUntil(Moment("now", parse_span_us(span))))
 
     def wait_until(self, time: Time, timeout: Span | None = None) -> None:
@@ -101,15 +105,19 @@ class Rehearsal:
         return values
 
     def next_pass(self, lat: float | str, lon: float | str, above: float | str = 0) -> None:
+        """Choose the next pass over a place that peaks above so many degrees, for `pass.peak`."""
         self._do(build_next_pass({"lat": lat, "lon": lon, "above": above}))
 
     def inject(self, kind: str, /, *, at: Time | None = None, **arguments: object) -> None:
+        """Inject a fault, now or at a time."""
         self._do(self._parser.fault(kind, arguments, None if at is None else _moment(at)))
 
     def resend_missing(self, **arguments: object) -> None:
+        """Ask for lost science packets until each product is whole."""
         self._do(build_resend(arguments))
 
     def locate(self, **arguments: object) -> Located:
+        """Search what has come down, with a script's `locate` options. Returns a `Located`."""
         self._do(build_locate(arguments, Path()))
         return self._session.located
 

@@ -168,7 +168,13 @@ def built_in_names() -> list[str]:
 
 
 def load_scenario(name_or_path: str | Path) -> Scenario:
-    """A built-in scenario by its name, or a TOML file."""
+    """Read a built-in scenario by its name, or a TOML file. Its `changed` gives a variant.
+
+    >>> import sepp
+    >>> short = sepp.load_scenario("bleik-narrow").changed({"plan.count": 9, "plan.period_s": 27})
+    >>> short.emitters[0].name
+    'Bleik'
+    """
     name, path = str(name_or_path).lower(), Path(name_or_path)
     if name in built_in_names() and not path.is_file():
         return _built_in(name)

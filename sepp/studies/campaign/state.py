@@ -8,12 +8,13 @@ from pathlib import Path
 
 from pydantic import BaseModel, ValidationError
 
-from qdg.errors import InputError
+from qdg.errors import InputError, warn
 from qdg.io.output import prepare_folder, write_atomically
 from qdg.io.text.decoding import decode_text, read_bytes
 from sepp.studies.campaign.result import Result
 
 VERSION = 2
+_NEW_SEARCH_VERSION = 2
 FILE_NAME = "state.jsonl"
 
 _MAX_BYTES = 2**30
@@ -41,6 +42,11 @@ def read_state(path: Path) -> tuple[str, dict[str, Result]]:
         raise InputError(
             f"{path}: has version {header.version}, and this release reads up to {VERSION}: "
             "upgrade sepp-qdg"
+        )
+    if header.version < _NEW_SEARCH_VERSION and lines[:-1]:
+        warn(
+            f"{path}: its runs were made by an earlier search, whose ellipses were often too small. "
+            "They are kept: add --force to make them again"
         )
     saved = {}
     for number, text in enumerate(lines[:-1], 2):
