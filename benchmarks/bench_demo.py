@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 
 from benchmarks.harness import Row
 
-_TARGET_S = 30
+_MOST = 2
 
 
 def _demo_s(cache: str) -> float:
@@ -27,10 +27,10 @@ def rows() -> Iterator[Row]:
     with TemporaryDirectory() as cache:
         first_s, later_s = _demo_s(cache), _demo_s(cache)
     yield Row(
-        "`sepp demo`, start-up included",
-        f"{later_s:.0f} s",
-        f"Its first run, which compiles: {first_s:.0f} s",
-        f"{later_s / first_s:.2f} times",
-        f"about {_TARGET_S} s",
-        later_s <= _TARGET_S,
+        "The first `sepp demo`, which compiles",
+        f"{first_s:.0f} s",
+        f"A later one: {later_s:.0f} s",
+        f"{first_s / later_s:.1f} times",
+        f"at most {_MOST}",
+        first_s <= _MOST * later_s,
     )

@@ -6,6 +6,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from qdg.jit import kernel
+
 Floats = NDArray[np.float64]
 Floats32 = NDArray[np.float32]
 Complexes = NDArray[np.complex128]
@@ -34,3 +36,15 @@ def wrapped(phase_rad: Floats) -> Floats:
 def robust_sigma(residuals: Floats) -> float:
     """The standard deviation of Gaussian residuals, from their median size."""
     return float(1.48 * np.median(np.abs(residuals)))
+
+
+@kernel
+def first_at_least(rising: Floats, start: int, stop: int, value: float) -> int:
+    """`np.searchsorted` for kernels. That one takes seconds to compile."""
+    while start < stop:
+        middle = (start + stop) >> 1
+        if rising[middle] < value:
+            start = middle + 1
+        else:
+            stop = middle
+    return start

@@ -19,6 +19,7 @@ _Result = TypeVar("_Result")
 
 # Fast arithmetic, but infinities and NaN keep their meaning.
 _FAST_MATH = {"reassoc", "contract", "arcp", "nsz", "afn"}
+_OPTIONS = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 _log = logging.getLogger(__name__)
@@ -55,17 +56,21 @@ class _Kernel:
 
     @cached_property
     def dispatcher(self) -> Any:
-        options = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
         try:
-            return _numba().njit(cache=True, **options)(self.py_func)
+            return _numba().njit(cache=True, **_OPTIONS)(self.py_func)
         except RuntimeError:
             # No folder can be written, so each run compiles for itself.
-            return _numba().njit(**options)(self.py_func)
+            return _numba().njit(**_OPTIONS)(self.py_func)
+
+    @cached_property
+    def _inner(self) -> Any:
+        """For calls from other kernels, which need no way in from Python and no cache."""
+        return _numba().njit(no_cpython_wrapper=True, **_OPTIONS)(self.py_func)
 
     @property
     def _numba_type_(self) -> Any:
         """Numba reads this when one kernel calls another."""
-        return self.dispatcher._numba_type_
+        return self._inner._numba_type_
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
         return self.dispatcher(*arguments, **keywords)
@@ -77,15 +82,19 @@ def kernel(function: _Function) -> _Function:
     return cast(_Function, _Kernel(function))
 
 
+def is_cold() -> bool:
+    """Whether no kernel has been compiled yet, by any process."""
+    beside_code = any(Path(__file__).parent.glob("*/__pycache__/*.nbi"))
+    if beside_code and not os.environ.get("NUMBA_CACHE_DIR"):
+        return False
+    # Another cache has one folder for each of ours, side by side.
+    folder = _Kernel(thread_count).dispatcher.stats.cache_path
+    return not folder or not any(Path(folder).parent.glob("*/*.nbi"))
+
+
 def announce_if_cold(whose: str) -> None:
     """For kernels that another process will compile, where nobody sees its log."""
-    if any(Path(__file__).parent.glob("*/__pycache__/*.nbi")) or not _log.isEnabledFor(
-        logging.INFO
-    ):
-        return
-    # The user's cache has one folder for each of ours, side by side.
-    folder = _Kernel(thread_count).dispatcher.stats.cache_path
-    if not folder or not any(Path(folder).parent.glob("*/*.nbi")):
+    if _log.isEnabledFor(logging.INFO) and is_cold():
         _log.info("Compiling %s kernels, on first use only", whose)
 
 

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from qdg.arrays import Floats
+from qdg.arrays import Floats, first_at_least
 from qdg.jit import kernel
-from qdg.paper.frames import Frames, first_at_least, in_view
+from qdg.paper.frames import Frames, in_view
 from qdg.receiver import LIGHT_M_S, Vector, doppler_factor, dot, row, sight
 
 STATES = 7

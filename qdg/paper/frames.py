@@ -68,14 +68,3 @@ def in_view(toward: Vector, place_m: Vector) -> bool:
 @kernel
 def phasor(angle_rad: float) -> complex:
     return complex(math.cos(angle_rad), math.sin(angle_rad))
-
-
-@kernel
-def first_at_least(rising: Floats, start: int, stop: int, value: float) -> int:
-    while start < stop:
-        middle = (start + stop) >> 1
-        if rising[middle] < value:
-            start = middle + 1
-        else:
-            stop = middle
-    return start

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qdg.arrays import Complexes, Floats
+from qdg.arrays import Complexes, Floats, first_at_least
 from qdg.jit import kernel
-from qdg.paper.frames import Frames, first_at_least, in_view, phasor
+from qdg.paper.frames import Frames, in_view, phasor
 from qdg.receiver import LIGHT_M_S, doppler_factor, dot, row, sight
 
 _REAL, _IMAGINARY, _NOISE, _EXCESS, _VARIANCE = range(5)

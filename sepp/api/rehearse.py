@@ -43,8 +43,7 @@ def rehearse(
 
     >>> with sepp.rehearse("bleik-narrow") as ground:
     ...     ground.command("SET", downlink_budget="3kB")
-    ...     ground.command("GET", name="downlink_budget")
-    ...     ground.read("PARAMETER.downlink_budget")
+    ...     ground.read("downlink_budget")
     3000
     """
     setup = Setup(

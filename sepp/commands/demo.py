@@ -21,14 +21,17 @@ def command(
     """
     setup, name = Setup(scenario, seed, assignments=assignments), Path("<demo>")
     with setup.payload_process() as process:
+        from qdg.receiver import Receiver
         from sepp.operations.demo import demo_script
         from sepp.operations.opening import Output
         from sepp.operations.results import downlink_bytes, result_text
         from sepp.operations.scripts import check_script, fly_scripts
         from sepp.operations.vocabulary import unheard_lines
+        from sepp.operations.warm_up import warm_up_search
         from sepp_ground.report.results import REPORT_NAME
         from sepp_sim.recording import recording_bytes
 
+        warm_up_search(Receiver(setup.world.orbit), setup.world.scenario.plan.start_us)
         steps = check_script(name, setup, demo_script(setup.world.scenario))
         (flown,) = fly_scripts({name: steps}, setup, Output(out, force, bars=True), None, process)
     raw_bytes = recording_bytes(setup.world)

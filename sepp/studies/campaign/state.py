@@ -45,7 +45,7 @@ def read_state(path: Path) -> tuple[str, dict[str, Result]]:
         )
     if header.version < _NEW_SEARCH_VERSION and lines[:-1]:
         warn(
-            f"{path}: its runs were made by an earlier search, whose ellipses were often too small. "
+            f"{path}: its runs were made by an earlier search, whose ellipses were too small. "
             "They are kept: add --force to make them again"
         )
     saved = {}

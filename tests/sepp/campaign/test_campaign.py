@@ -222,7 +222,8 @@ def test_errors_are_refused_before_any_work(run_sepp, tmp_path, arguments, remed
 
 
 def test_the_state_of_each_version_is_read_and_a_newer_one_refused(tmp_path):
-    release, results = read_state(SAMPLE)
+    with pytest.warns(UserWarning, match="made by an earlier search"):
+        release, results = read_state(SAMPLE)
     first = next(iter(results.values()))
     assert (release, len(results), first.downlink_bytes) == ("0.1.0", 2, 299)
     assert first.scores[0].miss_m == pytest.approx(700.344, abs=1e-3)
