@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from qdg.arrays import Complexes, Flags, Floats, Integers
+from qdg.arrays import Complexes, Flags, Floats, Integers, first_at_least
 from qdg.bins import StftGrid
 from qdg.compression.peaks import MAX_RATE_RATIO, Peaks
 from qdg.jit import kernel
@@ -70,7 +70,7 @@ def _link(
             continue
         taken[seed] = True
         count = 0
-        for j in range(np.searchsorted(index, index[seed] - reach), len(index)):
+        for j in range(first_at_least(index, 0, len(index), index[seed] - reach), len(index)):
             if index[j] > index[seed] + reach:
                 break
             run, rise = frame[j] - frame[seed], index[j] - index[seed]

@@ -122,7 +122,9 @@ def _trend_order(tracks: _Wholes, slot: int, tick: int) -> int:
 def _follow(tracks: _Wholes, slot: int, last_slot: int, tick: int, place: int, run: int) -> int:
     """Extend the track in a slot, or for slot −1 start one in the stalest slot. Gives the slot."""
     if slot < 0:
-        slot = int(np.argmin(tracks[_USED]))
+        slot = 0
+        for other in range(_SLOTS):
+            slot = other if tracks[_USED, other] < tracks[_USED, slot] else slot
         tracks[_SLOPE, slot], tracks[_NEXT, slot] = 0, 0
     else:
         miss = (place - _trend(tracks, slot, tick)) << _SLOPE_SHIFT
@@ -161,10 +163,10 @@ def _fresh_state(layout: _Wholes) -> tuple[_Wholes, int]:
 @kernel
 def _pack(layout: _Wholes, frame: _Wholes, place: _Wholes, bits: _Bits) -> int:
     tracks, gap_quarters = _fresh_state(layout)
-    at = first = known = last_slot = 0
+    at = first = known = last_slot = np.int64(0)
     for section in layout:
         stop = first + section[_COUNT]
-        last_frame = free = 0
+        last_frame = free = np.int64(0)
         while first < stop:
             length = 1
             while (
@@ -202,10 +204,10 @@ def _pack(layout: _Wholes, frame: _Wholes, place: _Wholes, bits: _Bits) -> int:
 def _unpack(layout: _Wholes, bits: _Bits, frame: _Wholes, place: _Wholes) -> int:
     """The bits used, or −1 if a bin falls out of order or out of its grid."""
     tracks, gap_quarters = _fresh_state(layout)
-    at = first = known = last_slot = 0
+    at = first = known = last_slot = np.int64(0)
     for section in layout:
         stop = first + section[_COUNT]
-        last_frame = free = 0
+        last_frame = free = np.int64(0)
         while first < stop:
             later, at = _get(bits, at, 1)
             if later:

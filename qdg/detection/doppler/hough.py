@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qdg.arrays import Flags, Floats, Integers
+from qdg.arrays import Flags, Floats, Integers, first_at_least
 from qdg.compression.ranking import rank_within
 from qdg.detection.footprint import Cells
 from qdg.detection.pass_data import PassData
@@ -65,11 +65,15 @@ def tally(
     A score adds the heaviest voter of each look within three tolerances of carrier.
     """
     look_count = len(motion.position_m)
-    most_bars = int((windows_hz[:, 1] - windows_hz[:, 0]).max() / WANDER_ALLOWANCE_HZ) + 4
+    widest_hz = 0.0
+    for cell in range(len(cells_m)):
+        widest_hz = max(widest_hz, windows_hz[cell, 1] - windows_hz[cell, 0])
+    most_bars = int(widest_hz / WANDER_ALLOWANCE_HZ) + 4
     score, last_weight = np.empty(most_bars), np.empty(most_bars)
-    last_voted = np.full(most_bars, -1)
+    last_voted = np.empty(most_bars, np.int64)
+    last_voted[:] = -1
     stretch, rate, rate_slack = np.empty(look_count), np.empty(look_count), np.empty(look_count)
-    best = np.zeros((len(cells_m), 3))
+    best = np.empty((len(cells_m), 3))
     for cell in range(len(cells_m)):
         low_hz, high_hz = windows_hz[cell, 0], windows_hz[cell, 1]
         turning = 0.0
@@ -94,7 +98,7 @@ def tally(
                 continue
             first, end = voters.bounds[look], voters.bounds[look + 1]
             if end > first and voters.hz[first] < low_hz * stretch[look]:
-                first += np.searchsorted(voters.hz[first:end], low_hz * stretch[look])
+                first = first_at_least(voters.hz, first, end, low_hz * stretch[look])
             turn = cell * look_count + look
             for i in range(first, end):
                 hz = voters.hz[i]
@@ -114,7 +118,8 @@ def tally(
                         last_weight[bar] = voters.weight[i]
                         if score[bar] > top_score:
                             top_score, top_bar = score[bar], bar
-        best[cell] = top_score, low_hz + (top_bar - 0.5) * tolerance_hz, tolerance_hz
+        best[cell, 0], best[cell, 1] = top_score, low_hz + (top_bar - 0.5) * tolerance_hz
+        best[cell, 2] = tolerance_hz
     return best
 
 
