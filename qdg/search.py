@@ -15,7 +15,7 @@ from qdg.bins import KeptBins
 from qdg.detection.aoa.detector import detect_aoa
 from qdg.detection.cross_ambiguity.looks import flown_together
 from qdg.detection.detection import Detector, carrier_window_hz
-from qdg.detection.diagnostics import doppler_rises
+from qdg.detection.diagnostics import SWAPPED_IQ, doppler_rises
 from qdg.detection.doppler.detector import detect_line
 from qdg.detection.pass_data import PassData
 from qdg.detection.unplaced import too_vague
@@ -159,10 +159,7 @@ def search_pass(observation: Observation, terrain: Terrain, settings: SearchSett
     with serial_blas():
         data = PassData(observation)
         if doppler_rises(data) and _finds_when(swap_iq, observation, detect_line):
-            raise InputError(
-                "the strongest signal's Doppler runs the wrong way, so I and Q are swapped "
-                "or the spectrum is inverted: run again with `swap_iq`"
-            )
+            raise InputError(SWAPPED_IQ)
         result = PassResult((data.states, data.band_hz), find_signals(data, settings), [])
         detections = result.findings.detections
         if not detections and _finds_when(swap_antennas, observation, detect_aoa):

@@ -33,7 +33,7 @@ _LEAST_PRODUCT_LOSS = 30.0
 _NOISE_CREST_DB = 15.0
 # A measurement is said to have placed an emitter unless the others narrow its ellipse this much.
 _OUTDONE = 3.0
-_SWEEPS = (Waveform.CHIRP, Waveform.DRIFTING_CHIRP, Waveform.SWEEP)
+_COMBS = (Waveform.CHIRP, Waveform.DRIFTING_CHIRP, Waveform.SWEEP, Waveform.HOPPING)
 
 
 @dataclass(eq=False)
@@ -129,7 +129,7 @@ def _doubt_of_carrier(
 def _is_same(party: _Party, found: PairDetection, fix: Fix) -> bool:
     """Of two carriers from one place, either may be a tooth of the other's comb."""
     if found.is_carrier:
-        related = party.is_carrier or party.lead.detection.waveform in _SWEEPS
+        related = party.is_carrier or party.lead.detection.waveform in _COMBS
     else:
         related = share_a_band(party.lead.detection, found.detection)
     return related and _at_once(party.lead.detection, fix.detection) and agree(party.lead, fix)
@@ -143,7 +143,13 @@ def _at_once(one: Detection, other: Detection) -> bool:
 def _could_be(party: _Party, fix: Fix) -> bool:
     """Whether one satellite's detection may be the signal that a pair found, by its band alone."""
     lead, found = party.lead.detection, fix.detection
-    if not (party.pairs and share_a_band(lead, found) and _at_once(lead, found)):
+    if not (party.pairs and _at_once(lead, found)):
+        return False
+    # A pair may have followed one channel of what a satellite knows for a hopper or a comb.
+    combs = [e.detection for e in party.own.values() if e.detection.waveform in _COMBS]
+    if any(share_a_band(each, found) for each in combs) and agree(party.lead, fix):
+        return True
+    if not share_a_band(lead, found):
         return False
     if any(each.is_carrier and _on_its_line(each, fix) for each in party.pairs):
         return True

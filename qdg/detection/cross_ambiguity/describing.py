@@ -1,23 +1,23 @@
 """From a track through a pair's looks to a detection: its measurements, band, power and kind."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from qdg.arrays import Floats
 from qdg.detection.cross_ambiguity.looks import Pair
-from qdg.detection.cross_ambiguity.surface import SUB_BANDS, CloseReading, Peaks, comes_in_pulses
-from qdg.detection.cross_ambiguity.tracking import PairCurve, PairLooks
+from qdg.detection.cross_ambiguity.surface import Peaks, comes_in_pulses
+from qdg.detection.cross_ambiguity.tracking import PairLooks, Trace
 from qdg.detection.detection import Detection, snr_db
 from qdg.emitter import Unplaced, Waveform
 from qdg.estimation.differences import PairHearing, PairReadings, measured_together
 from qdg.estimation.measurements import Hearing, MeasurementSet, Readings
 from qdg.problem import SearchSettings
+from qdg.receiver import LIGHT_M_S
 from qdg.utc import format_utc_s
 
-# The band holds every part that is within 5 dB of the strongest.
-_BAND_EDGE = 0.3
+# A beacon's pulses come in pairs, within a channel of its own.
+_DME_SPACING_S, _DME_CHANNEL_HZ = 12e-6, 1e6
 # A Hann window's bin takes in this many times its own width of noise.
 _NOISE_BINS = 1.5
 
@@ -30,14 +30,8 @@ class PairDetection:
     """Whether it was heard in narrow bands, which follow one line."""
 
 
-def described(
-    pair: Pair,
-    shared: PairLooks,
-    curve: PairCurve,
-    readings: Mapping[int, CloseReading],
-    settings: SearchSettings,
-    is_periodic: bool,
-) -> PairDetection:
+def described(pair: Pair, found: Trace, settings: SearchSettings) -> PairDetection:
+    shared, curve, readings = found.shared, found.curve, found.readings
     looks = [shared.looks[number] for number in readings]
     own = PairReadings(
         *np.transpose(
@@ -51,12 +45,8 @@ def described(
         bin_hz = _NOISE_BINS * pair.passes[0].acquisitions[0].grid.bin_hz
         power = 1 + 10 ** (np.array([look.carrier_dbhz for look in looks]) / 10) / bin_hz
     else:
-        low_hz, high_hz = _band_hz(shared, readings)
+        (low_hz, high_hz), waveform = found.band_hz, _waveform(found)
         sent_hz = np.full(len(looks), (low_hz + high_hz) / 2)
-        best = max(readings, key=lambda number: readings[number].power)
-        waveform = Waveform.CHIRP if is_periodic else Waveform.NOISE
-        if not is_periodic and comes_in_pulses(shared.looks[best], readings[best]):
-            waveform = Waveform.DRIFTING_CHIRP
         spread = np.maximum(np.array([look.rate_hz for look in looks]) / (high_hz - low_hz), 1)
         power = 1 + spread * _snr(np.array([each.coherence for each in readings.values()]))
     carrier_hz = float(low_hz + high_hz) / 2
@@ -100,22 +90,15 @@ def _snr(coherence: Floats) -> Floats:
     return np.asarray(share / (1 - share))
 
 
-def _band_hz(shared: PairLooks, readings: Mapping[int, CloseReading]) -> tuple[float, float]:
-    looks = [shared.looks[number] for number in readings]
-    edges = np.linspace(-0.5, 0.5, SUB_BANDS + 1)
-    edges_hz = np.array([look.center_hz + look.rate_hz * edges for look in looks])
-    grid_hz = np.linspace(edges_hz.min(), edges_hz.max(), 8 * SUB_BANDS + 1)
-    middles_hz = (grid_hz[:-1] + grid_hz[1:]) / 2
-    total, weight = np.zeros((2, len(middles_hz)))
-    for own_hz, reading in zip(edges_hz, readings.values(), strict=True):
-        inside = (own_hz[0] < middles_hz) & (middles_hz < own_hz[-1])
-        part = np.searchsorted(own_hz, middles_hz[inside]) - 1
-        total[inside] += reading.spectrum[part] * reading.power**0.5 / np.ptp(own_hz)
-        weight[inside] += reading.power
-    # Where few looks reach, their noise must not pass for signal.
-    level = total / (weight + 0.1 * weight.max())
-    held = np.flatnonzero(level > _BAND_EDGE * level.max())
-    return float(grid_hz[held[0]]), float(grid_hz[held[-1] + 1])
+def _waveform(found: Trace) -> Waveform:
+    period_s = found.period_m / LIGHT_M_S
+    if abs(period_s - _DME_SPACING_S) < 1e-6 and np.ptp(found.band_hz) < _DME_CHANNEL_HZ:
+        return Waveform.DME
+    if period_s < np.inf:
+        return Waveform.CHIRP
+    best = int(found.power.argmax())
+    is_pulsed = comes_in_pulses(found.shared.looks[best], found.readings[best])
+    return Waveform.DRIFTING_CHIRP if is_pulsed else Waveform.NOISE
 
 
 def _unmeasured(time_s: Floats, hz: Floats, power: Floats) -> Readings:

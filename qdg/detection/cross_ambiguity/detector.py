@@ -9,8 +9,16 @@ import numpy as np
 from qdg.arrays import Flags, Floats
 from qdg.detection.cross_ambiguity.describing import PairDetection, described, left_over
 from qdg.detection.cross_ambiguity.looks import Look, Pair
-from qdg.detection.cross_ambiguity.surface import LEAST_POWER, find_peaks
-from qdg.detection.cross_ambiguity.tracking import PairCurve, PairLooks, follow, read_along
+from qdg.detection.cross_ambiguity.surface import find_peaks
+from qdg.detection.cross_ambiguity.tracking import (
+    MAIN_LOBES,
+    STEADY_JITTER_M,
+    PairCurve,
+    PairLooks,
+    Trace,
+    follow,
+    trace,
+)
 from qdg.detection.cross_ambiguity.voting import GATE_SIGMAS, Ballot, Trust
 from qdg.emitter import Unplaced
 from qdg.estimation.priors import CLOCK_SIGMA_S, OSCILLATOR_OFFSET
@@ -21,16 +29,17 @@ from qdg.terrain import Terrain
 # Effort limits. A faint seed is most likely noise, so it is tried only with the clocks as stated.
 _FAINT_SEEDS, _FAILED_SEEDS, _SPARE_ROUNDS = 16, 6, 8
 _NARROW_BEAM, _WIDE_BEAM = 80, 400
-# What two navigation receivers' errors change a delay by, through a pass.
-_STEADY_JITTER_M = 12.0
+_ALIAS_STEPS = 3
 # Times that were rounded to the microsecond, or orbits from elements.
 _ROUGH_JITTER_M = 300.0
 # A track that holds this share of the looks which show anything needs no rival tried.
 _MOST_LOOKS = 0.75
 # A false delay is told from the true one only if they are this many sigma of the clock apart.
 _RESOLVED_SIGMAS = 8.0
-_ALIAS_STEPS = 3
-_LOBES = 3.0
+# A peak within 7 dB of a look's strongest is its rival. More rivals than this are one signal's.
+_RIVAL_POWER, _MOST_RIVALS = 0.2, 5
+# What is left 10 dB under a signal that was placed is taken for its sidelobes.
+_LEFT_OVER_POWER = 0.1
 
 
 @dataclass(eq=False)
@@ -89,167 +98,123 @@ class _Rounds:
         self._least_log_odds = math.log(2 * (_FAINT_SEEDS + _FAILED_SEEDS) / false_alarm_rate)
         self._free: Flags = np.ones(len(self._strong), bool)
         self._is_carrier = bool(looks[0].carrier_dbhz)
-        self._timing_sigma_s = max(look.timing_sigma_s for look in looks)
+        self._timing_m = LIGHT_M_S * max(look.timing_sigma_s for look in looks)
         orbits_m = [each.sigma(looks[0].start_s).along_m for each in pair.receivers]
-        clocks_m = LIGHT_M_S * math.hypot(2**0.5 * CLOCK_SIGMA_S, self._timing_sigma_s)
-        self._offset_m = math.hypot(clocks_m, *orbits_m)
+        self._offset_m = math.hypot(2**0.5 * LIGHT_M_S * CLOCK_SIGMA_S, self._timing_m, *orbits_m)
 
     def run(self) -> None:
-        peaks, curves = self._peaks, list[PairCurve]()
+        peaks, traces, echoed = self._peaks, list[Trace](), set[Trace]()
         untried, faint, failed = self._free.copy(), 0, 0
-        explained_power = np.zeros(len(self._shared.looks))
-        while faint < _FAINT_SEEDS and failed < _FAILED_SEEDS and (untried & self._free).any():
-            if len(curves) >= self._settings.max_emitters + _SPARE_ROUNDS:
+        for _ in range(_FAINT_SEEDS + _FAILED_SEEDS + self._settings.max_emitters + _SPARE_ROUNDS):
+            if faint == _FAINT_SEEDS or failed == _FAILED_SEEDS or not np.any(untried & self._free):
                 break
             seed = int(np.argmax(peaks.power * (untried & self._free)))
             untried[seed] = False
             curve = self._track(seed)
-            if curve is not None and self._take(curve, curves, explained_power):
-                curves.append(curve)
-            elif self._strong[seed]:
-                untried &= peaks.look != peaks.look[seed]
-                failed += 1
+            if not (found := curve and trace(self._shared, curve, peaks.rows(self._free))):
+                untried &= ~(self._strong[seed] & (peaks.look == peaks.look[seed]))
+                faint, failed = faint + (not self._strong[seed]), failed + int(self._strong[seed])
+            elif source := next((e for e in traces if found.curve.is_parallel(e.curve)), None):
+                self._free = self._free & ~found.explains(peaks, source)
+                echoed.add(source)
             else:
-                faint += 1
+                self._free, before = self._free & ~found.explains(peaks), self._free
+                traces.append(self._true_delay(found, seed, before))
+                self._free = self._free & ~traces[-1].explains(peaks)
+        for each in traces:
+            self._report(each, each in echoed)
         self._result.operation_count += self._ballot.operation_count
-        # A satellite reports its own carriers. A much fainter peak is a sidelobe of what was found.
-        left = self._free & self._sure & (peaks.power > 0.1 * explained_power[peaks.look])
+        placed: Floats = np.max([np.zeros(len(self._shared.looks))] + [t.power for t in traces], 0)
+        left = self._free & self._sure & (peaks.power > _LEFT_OVER_POWER * placed[peaks.look])
+        # A satellite reports by itself the carriers that it could not place.
         if left.any() and not self._is_carrier:
             self._result.unplaced.append(left_over(self._pair, self._shared, peaks.rows(left)))
 
     def _track(self, seed: int) -> PairCurve | None:
         """With as much trust in the clocks as the peaks bear out."""
-        blind = Trust(np.inf, np.inf, _NARROW_BEAM)
         if self._is_carrier:
-            return self._by_frequency(seed, blind) if self._strong[seed] else None
+            return self._by_frequency(seed) if self._strong[seed] else None
         if not self._strong[seed]:
-            return self._vote(seed, Trust(self._offset_m, _STEADY_JITTER_M, _NARROW_BEAM))[1]
+            trust = Trust(self._offset_m, STEADY_JITTER_M, _NARROW_BEAM)
+            return self._vote(seed, trust, self._free)[1]
         showing = len(np.unique(self._peaks.look[self._free & self._strong]))
         best: tuple[float, PairCurve | None] = -np.inf, None
-        for jitter_m in (_STEADY_JITTER_M, _ROUGH_JITTER_M):
-            best = max(
-                best, self._vote(seed, Trust(np.inf, jitter_m, _WIDE_BEAM)), key=lambda v: v[0]
-            )
+        for jitter_m in (STEADY_JITTER_M, _ROUGH_JITTER_M):
+            vote = self._vote(seed, Trust(np.inf, jitter_m, _WIDE_BEAM), self._free)
+            best = vote if vote[0] > best[0] else best
             if best[1] and np.count_nonzero(best[1].heard) >= _MOST_LOOKS * showing:
-                return self._true_delay(best[1], seed)
-        return self._by_frequency(seed, blind) or (best[1] and self._true_delay(best[1], seed))
+                return best[1]
+        return self._by_frequency(seed) or best[1]
 
-    def _vote(
-        self, seed: int, trust: Trust, voters: Flags | None = None
-    ) -> tuple[float, PairCurve | None]:
-        voters = self._free if voters is None else voters
+    def _vote(self, seed: int, trust: Trust, voters: Flags) -> tuple[float, PairCurve | None]:
         found = self._ballot.best_place(self._peaks, voters, seed, trust)
         if not found or found.log_odds < self._least_log_odds:
             return -np.inf, None
         curve = follow(self._shared, self._peaks, voters, found)
         return found.log_odds if curve else -np.inf, curve
 
-    def _by_frequency(self, seed: int, trust: Trust) -> PairCurve | None:
+    def _by_frequency(self, seed: int) -> PairCurve | None:
         """Frequencies tell little apart, so the track must hold most looks, and hold them alone."""
         peaks, voters = self._peaks, self._free & self._strong
-        if not (curve := self._vote(seed, trust, voters)[1]):
+        if not (curve := self._vote(seed, Trust(np.inf, np.inf, _NARROW_BEAM), voters)[1]):
             return None
-        times_s = self._shared.states[0].times_s // 0.1
-        alone = curve.heard & ~self._has_rivals(curve, voters)
-        showing = len(np.unique(times_s[peaks.look[voters]]))
-        return curve if len(np.unique(times_s[alone])) >= _MOST_LOOKS * showing else None
-
-    def _has_rivals(self, curve: PairCurve, voters: Flags) -> Flags:
-        """Which looks have a few more peaks about as strong. A periodic signal has many more."""
-        peaks, count = self._peaks, len(curve.heard)
-        apart = np.abs(curve.apart_cells(peaks))
-        beside = voters & (
-            apart[1] < 1 + 2 * GATE_SIGMAS * curve.sigma[1, peaks.look] / peaks.cell_hz
-        )
-        strongest = np.zeros(count)
+        delays, cells = np.abs(curve.apart_cells(peaks))
+        reach = 1 + 2 * GATE_SIGMAS * curve.sigma[1, peaks.look] / peaks.cell_hz
+        beside = voters & (cells < reach)
+        strongest = np.zeros(len(curve.heard))
         np.maximum.at(strongest, peaks.look[beside], peaks.power[beside])
-        rivals = beside & (apart[0] > 2 * _LOBES) & (peaks.power > 0.2 * strongest[peaks.look])
-        return np.isin(np.bincount(peaks.look[rivals], minlength=count), range(1, 6))
+        rivals = beside & (delays > 2 * MAIN_LOBES)
+        rivals &= peaks.power > _RIVAL_POWER * strongest[peaks.look]
+        counts = np.bincount(peaks.look[rivals], minlength=len(strongest))
+        alone = curve.heard & ((counts == 0) | (counts > _MOST_RIVALS))
+        instants = self._shared.instants
+        showing = len(np.unique(instants[peaks.look[voters]]))
+        return curve if len(np.unique(instants[alone])) >= _MOST_LOOKS * showing else None
 
-    def _period_m(self, curve: PairCurve) -> float:
-        repeats_m = curve.repeats(self._peaks.rows(self._free), axis=0)
-        return float(np.abs(repeats_m).min(initial=np.inf))
-
-    def _true_delay(self, curve: PairCurve, seed: int) -> PairCurve | None:
+    def _true_delay(self, found: Trace, seed: int, voters: Flags) -> Trace:
         """Of a periodic signal's tracks, the one that asks least of the clocks.
 
         If that cannot be told, its delays are set aside.
         """
-        peaks, period_m = self._peaks, self._period_m(curve)
-        if period_m == np.inf:
-            return curve
-        own = np.flatnonzero(self._free & (peaks.look == peaks.look[seed]))
+        peaks, period_m = self._peaks, found.period_m
+        if period_m == np.inf or not found.curve.has_delays:
+            return found
+        own = np.flatnonzero(voters & (peaks.look == peaks.look[seed]))
         for _ in range(_ALIAS_STEPS):
-            if abs(curve.clock_m) < period_m / 2:
+            if abs(found.curve.clock_m) < period_m / 2:
                 break
-            apart = curve.apart_cells(peaks.rows(own))
-            clocks_m = curve.clock_m + apart[0] * LIGHT_M_S * peaks.cell_s[own]
-            merit = np.where(np.abs(apart[1]) < 1, np.log(peaks.power[own]), -np.inf)
-            seed = int(own[np.argmax(merit - 4 * np.abs(clocks_m) / period_m)])
-            curve = self._vote(seed, Trust(period_m, _STEADY_JITTER_M, _WIDE_BEAM))[1] or curve
-        doubt_m = max(curve.clock_sigma_m, LIGHT_M_S * self._timing_sigma_s)
-        if abs(curve.clock_m) < period_m / 2 > _RESOLVED_SIGMAS / 2 * doubt_m:
-            self._result.decisions.append(
-                f"{self._pair}: a signal repeats every {1e6 * period_m / LIGHT_M_S:.3g} µs, "
-                "and the delay that suits the clocks was taken"
-            )
-            return curve
-        self._result.warnings.append(
-            f"a signal repeats every {1e6 * period_m / LIGHT_M_S:.3g} µs, and its true delay could "
-            "not be told from the false ones: only its frequency differences are used"
-        )
-        return replace(curve, sigma=curve.sigma * [[np.inf], [1]])
+            delays, cells = found.curve.apart_cells(peaks.rows(own))
+            periods = (found.curve.clock_m + delays * LIGHT_M_S * peaks.cell_s[own]) / period_m
+            merit = np.log(peaks.power[own]) - 4 * np.abs(periods)
+            seed = int(own[np.argmax(np.where(np.abs(cells) < 1, merit, -np.inf))])
+            curve = self._vote(seed, Trust(period_m, STEADY_JITTER_M, _WIDE_BEAM), voters)[1]
+            if nearer := curve and trace(self._shared, curve, peaks.rows(voters)):
+                found = replace(nearer, period_m=period_m)
+        doubt_m = max(found.curve.clock_sigma_m, self._timing_m)
+        if abs(found.curve.clock_m) < period_m / 2 and _RESOLVED_SIGMAS * doubt_m < period_m:
+            return found
+        return replace(found, curve=replace(found.curve, sigma=found.curve.sigma * [[np.inf], [1]]))
 
-    def _take(self, curve: PairCurve, earlier: Sequence[PairCurve], power: Floats) -> bool:
-        """Cancel a track's peaks, and report it unless it is an echo. False if it fails."""
-        peaks = self._peaks
-        jitter_m = float(curve.sigma[0].min())
-        if not (read := read_along(self._shared, curve, jitter_m)) or not _moves(read[0]):
-            return False
-        close, readings = read
-        repeats = [close.repeats(peaks.rows(self._free), axis) for axis in (0, 1)]
-        is_periodic = bool(len(repeats[0]))
-        found = described(self._pair, self._shared, close, readings, self._settings, is_periodic)
-        main = np.zeros(len(power))
-        main[list(readings)] = [each.power for each in readings.values()]
-        np.maximum(power, main, out=power)
-        self._free = self._free & ~self._explained(close, main, found, repeats)
-        if any(close.is_parallel(each) for each in earlier):
-            self._result.decisions.append(f"{self._pair}: {found.detection} echoes an earlier one")
-            return True
-        self._result.detections.append(found)
-        if close.has_delays and abs(close.clock_m) > 2 * GATE_SIGMAS * math.hypot(
-            self._offset_m, close.clock_sigma_m
-        ):
-            self._result.warnings.append(
-                f"the clocks of {self._pair} differ by {1e6 * abs(close.clock_m) / LIGHT_M_S:.2g} "
+    def _report(self, found: Trace, has_echoes: bool) -> None:
+        result, curve = self._result, found.curve
+        result.detections.append(described(self._pair, found, self._settings))
+        repeats = f"a signal repeats every {1e6 * found.period_m / LIGHT_M_S:.3g} µs"
+        clock_room_m = 2 * GATE_SIGMAS * math.hypot(self._offset_m, curve.clock_sigma_m)
+        if found.period_m < np.inf and curve.has_delays:
+            result.decisions.append(f"{self._pair}: {repeats}, and the clocks tell its true delay")
+        elif found.period_m < np.inf:
+            result.warnings.append(
+                f"{repeats}, and its true delay could not be told from the false ones: "
+                "only its frequency differences are used"
+            )
+        elif not curve.has_delays and not self._is_carrier:
+            result.warnings.append(
+                f"the clocks of {self._pair} are too unsteady to compare delays, so only frequency "
+                "differences are used, which widens the ellipse: time the acquisitions from GNSS"
+            )
+        # A slow sweep trades delay for frequency along a ridge, whose far parts come as echoes.
+        elif curve.has_delays and abs(curve.clock_m) > clock_room_m and not has_echoes:
+            result.warnings.append(
+                f"the clocks of {self._pair} differ by {1e6 * abs(curve.clock_m) / LIGHT_M_S:.2g} "
                 "µs, far more than is stated: the fix allows for it, but check the times and orbits"
             )
-        return True
-
-    def _explained(
-        self, curve: PairCurve, main: Floats, found: PairDetection, repeats: Sequence[Floats]
-    ) -> Flags:
-        """A track's own peaks, its sidelobes, and its copies."""
-        peaks = self._peaks
-        apart = curve.apart_cells(peaks)
-        lobes = np.abs(apart[0]) * np.minimum(np.ptp(found.detection.band_hz) * peaks.cell_s, 1)
-        cells = np.abs(apart[1])
-        in_column = cells < 1.5
-        if self._is_carrier:
-            return np.asarray(in_column)
-        if len(repeats[0]) or not curve.has_delays:
-            for hz in np.unique(np.round(repeats[1] / peaks.cell_hz.min())) * peaks.cell_hz.min():
-                in_column |= np.abs(apart[1] - hz / peaks.cell_hz) < 2
-            lobes[in_column] = 0
-        # Twice the envelope of a sinc, for spectra that are not flat and looks with gaps.
-        envelope = np.prod(2 / np.maximum(np.pi * np.stack([lobes, cells]), 2), axis=0)
-        is_sidelobe = peaks.power**0.5 - main[peaks.look] ** 0.5 * envelope < LEAST_POWER**0.5
-        is_known = (curve.heard | (curve.sigma[0] < LIGHT_M_S * peaks.cell_s.max()))[peaks.look]
-        return np.asarray(is_known & (lobes < _LOBES) | is_sidelobe)
-
-
-def _moves(curve: PairCurve) -> bool:
-    """Spurs and leakage match at one delay and frequency throughout, which fits the horizon."""
-    change = np.ptp(curve.predicted[:, curve.heard], axis=1)
-    return bool(np.any(change > 10 * np.median(curve.sigma[:, curve.heard], axis=1)))

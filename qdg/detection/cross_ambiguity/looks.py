@@ -28,6 +28,7 @@ _LEAST_BASELINE_M = 100.0
 _UNSTATED_DELAY_S = 50e-6
 _CLOCK_SIGMAS = 4.0
 _SPARE_CELLS = 3
+_PARTS = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,15 +50,7 @@ class _Stream:
 
     def retuned(self, center_hz: float, rate_hz: float) -> "_Stream":
         """A part of the band, at its own rate."""
-        if (center_hz, rate_hz) == (self.center_hz, self.rate_hz):
-            return self
-        up, down = Fraction(rate_hz / self.rate_hz).limit_denominator(STEPS).as_integer_ratio()
-        count = len(self.samples)
-        multiple = scipy.fft.next_fast_len(count // down + 1)
-        cycles = np.arange(count) * ((self.center_hz - center_hz) / self.rate_hz)
-        spectrum = scipy.fft.fft(self.samples * turns(cycles), multiple * down)
-        indices = np.rint(np.fft.fftfreq(multiple * up) * multiple * up).astype(np.int64)
-        samples = scipy.fft.ifft(spectrum[indices])[: count * up // down] * (up / down) ** 0.5
+        samples = _retuned(self.samples, self.rate_hz, center_hz - self.center_hz, rate_hz)
         return replace(self, center_hz=center_hz, rate_hz=rate_hz, samples=samples)
 
 
@@ -83,6 +76,22 @@ class Look:
     """Of the two clocks together, as stated."""
     carrier_dbhz: int
     """0 unless this is the narrow band of a carrier."""
+
+    def narrowed(self, low_hz: float, high_hz: float) -> "Look":
+        """Without the noise beside a signal's band, if that is much of this one."""
+        half_hz = self.rate_hz / 2
+        low_hz, high_hz = np.clip(np.subtract([low_hz, high_hz], self.center_hz), -half_hz, half_hz)
+        # The two oscillators put the signal in slightly different places.
+        parts = math.ceil(_PARTS * (high_hz - low_hz + self.reach_hz) / self.rate_hz) + 1
+        rate_hz, shift_hz = self.rate_hz * parts / _PARTS, float(low_hz + high_hz) / 2
+        if parts > 0.8 * _PARTS or len(self.first) * parts < 2 * LEAST_OVERLAP * _PARTS:
+            return self
+        first, second = (
+            _retuned(e, self.rate_hz, shift_hz, rate_hz) for e in (self.first, self.second)
+        )
+        return replace(
+            self, first=first, second=second, rate_hz=rate_hz, center_hz=self.center_hz + shift_hz
+        )
 
     def searched_between(self, low_hz: float, high_hz: float) -> "Look":
         """For when the oscillators' difference is known to give such frequencies elsewhere."""
@@ -146,6 +155,17 @@ def turns(cycles: np.ndarray) -> Complexes64:
     """exp(2πi·cycles), in single precision."""
     angle = (2 * np.pi * (cycles % 1)).astype(np.float32)
     return np.asarray(np.cos(angle) + 1j * np.sin(angle), np.complex64)
+
+
+def _retuned(samples: Complexes64, rate_hz: float, shift_hz: float, new_hz: float) -> Complexes64:
+    if not shift_hz and new_hz == rate_hz:
+        return samples
+    up, down = Fraction(new_hz / rate_hz).limit_denominator(STEPS).as_integer_ratio()
+    multiple = scipy.fft.next_fast_len(len(samples) // down + 1)
+    centred = samples * turns(np.arange(len(samples)) * (-shift_hz / rate_hz))
+    indices = np.rint(np.fft.fftfreq(multiple * up) * multiple * up).astype(np.int64)
+    kept = scipy.fft.ifft(scipy.fft.fft(centred, multiple * down)[indices])
+    return np.asarray(kept[: len(samples) * up // down] * (up / down) ** 0.5)
 
 
 def flown_together(passes: Sequence[Observation]) -> list[Pair]:
