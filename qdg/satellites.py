@@ -26,7 +26,7 @@ def search_pairs(
         every.decisions += found.decisions
         every.warnings += found.warnings
         every.operation_count += found.operation_count
-        if not found.detections:
+        if not (found.detections or found.unplaced):
             every.warnings += _why_nothing(pair, found.look_count, wanting)
     return every
 

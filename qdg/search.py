@@ -23,7 +23,7 @@ from qdg.ellipse import Ellipse
 from qdg.emitter import Emitter, Method, Unplaced, Waveform
 from qdg.errors import InputError, warn
 from qdg.estimation.calibration import against, surveyed
-from qdg.estimation.diagnostics import doubts
+from qdg.estimation.diagnostics import clock_doubts, doubts
 from qdg.estimation.fit import PositionSolution, fit_side, fit_sides, weigh_sides
 from qdg.estimation.measurements import Frequency
 from qdg.estimation.mirror import settle_sides
@@ -254,6 +254,8 @@ def _wanted(
 
 def _doubts(group: Group, side: PositionSolution) -> Iterator[str]:
     name = "the fix at {:.3f}, {:.3f}".format(*side.place.lat_lon_deg)
+    for which, fix in enumerate(group.fixes):
+        yield from (f"{name} {each}" for p in fix.pairs for each in clock_doubts(p, side, which))
     # An unsteady emitter is no cause for doubt where its oscillator cancels.
     if any(fix.joint_method in (Method.TDOA, Method.FDOA) for fix in group.fixes):
         return

@@ -21,7 +21,7 @@ from qdg.estimation.differences import (
     measured_together,
 )
 from qdg.estimation.fit import PositionSolution, fit_both_sides, fit_side, weigh_sides
-from qdg.estimation.measurements import Frequency, Measurement, MeasurementSet
+from qdg.estimation.measurements import Frequency, Hearing, Measurement, MeasurementSet
 from qdg.terrain import Terrain
 from qdg.utc import parse_utc_us
 
@@ -31,8 +31,14 @@ _STEADY_FIX_M = 30e3
 _LEAST_PRODUCT_LOSS = 30.0
 # A tracklet that noise of this signal's own could make is no more than this much stronger.
 _NOISE_CREST_DB = 15.0
+# The strongest of a pass's hundred million bins of noise.
+_NOISE_PEAK_DB = 12.0
 # A measurement is said to have placed an emitter unless the others narrow its ellipse this much.
 _OUTDONE = 3.0
+# A signal may be heard this long after the snippets have lost it.
+_UNSEEN_S = 60.0
+# A blend of several emitters may be this many times as wide as one of them.
+_MOST_WIDER = 4.0
 _COMBS = (Waveform.CHIRP, Waveform.DRIFTING_CHIRP, Waveform.SWEEP, Waveform.HOPPING)
 
 
@@ -87,8 +93,13 @@ def join_satellites(
     for party in parties:
         fix = _fitted(party, terrain)
         joined.fixes[fix.pass_index].append(fix)
-    for signal in unplaced:
-        if owner := next((each for each in parties if _accounts_for(each, signal)), None):
+    owners = {s: next((p for p in parties if _accounts_for(p, s)), None) for s in unplaced}
+    # A detector that gives up on a wide signal lists with it the peaks of noise that it gathered.
+    rounds = {(s.pass_index, s.reason): owner for s, owner in owners.items() if owner}
+    for signal, owner in owners.items():
+        if owner is None and signal.snr_db < _NOISE_PEAK_DB:
+            owner = rounds.get((signal.pass_index, signal.reason))
+        if owner:
             joined.decisions.append(f"what pass {signal.pass_index + 1} left is {owner.lead}")
         else:
             joined.unplaced.append(signal)
@@ -155,7 +166,8 @@ def _could_be(party: _Party, fix: Fix) -> bool:
         return True
     # A carrier or a beacon within a band of noise is a signal of its own.
     apart = found.waveform in (Waveform.CW, Waveform.DME) and lead.waveform is Waveform.NOISE
-    return not (party.is_carrier or apart)
+    is_wider = np.ptp(found.band_hz) > _MOST_WIDER * np.ptp(lead.band_hz)
+    return not (party.is_carrier or apart or is_wider)
 
 
 def _admit(fix: Fix, parties: list[_Party], together: set[tuple[int, int]]) -> list[str]:
@@ -190,9 +202,12 @@ def _accounts_for(party: _Party, signal: Unplaced) -> bool:
         found = each.detection
         low_hz, high_hz = np.add(carrier_window_hz(found.carrier_hz), found.band_hz)
         times_s = [parse_utc_us(time) / 1e6 for time in (signal.first_heard, signal.last_heard)]
+        heard_s = found.readings.time_s
         shared_hz = min(high_hz, signal.high_hz) - max(low_hz, signal.low_hz)
         width_hz = signal.high_hz - signal.low_hz
-        at_once = signal.pass_index in party.pass_indices and times_s[1] >= times_s[0]
+        at_once = signal.pass_index in party.pass_indices and (
+            times_s[0] <= heard_s[-1] + _UNSEEN_S and heard_s[0] - _UNSEEN_S <= times_s[1]
+        )
         is_line = width_hz < np.ptp(found.band_hz) / 10 and found.waveform is Waveform.NOISE
         stands_out = is_line and signal.snr_db > 10 * np.log10(found.power) + _NOISE_CREST_DB
         if at_once and shared_hz >= width_hz / 2 and not stands_out:
@@ -245,39 +260,56 @@ def _fitted(party: _Party, terrain: Terrain) -> Fix:
     """A party as one fix, of all its measurements."""
     if not party.pairs and len(party.own) == 1:
         return party.lead
-    pairs, own = _spanning(party.pairs), list(party.own.values())
+    pairs = _spanning(party.pairs)
+    if pairs:
+        party = replace(party, own={n: _without_wander(fix) for n, fix in party.own.items()})
+    own = list(party.own.values())
     sharpest = min([party.lead, *own], key=lambda fix: _size_m(fix.sides[0]))
-    hearing = replace(sharpest.measured.hearing, near_m=sharpest.sides[0].place.ecef_m)
-    measured, sides = MeasurementSet(hearing, _measurements(party, pairs)), party.lead.sides
+    measured = MeasurementSet(sharpest.measured.hearing, _measurements(party, pairs))
+    sides = party.lead.sides
     if own or len(pairs) > 1 or pairs[0].readings is not party.pairs[0].hearing.readings:
         starts_m = [side.place.ecef_m for side in sharpest.sides if side.possible]
         sides = weigh_sides([fit_side([measured], each, terrain) for each in starts_m])
-
+    signal = replace(party.lead.detection, waveform=_waveform(party))
     members = dict(party.own)
-    signal = party.lead.detection
-    # To the snippets, whatever neither repeats nor pulses is noise.
-    named = [fix.detection for fix in own if fix.detection.waveform is not Waveform.NOISE]
-    if named and signal.waveform is Waveform.NOISE:
-        signal = replace(signal, waveform=named[0].waveform)
     for pair in pairs:
-        for index, its in zip(pair.pass_indices, pair.hearings, strict=True):
-            heard = replace(signal, measured=MeasurementSet(its, []))
-            if index not in members or not members[index].detection.has_doppler:
-                phases = members[index].detection.measured if index in members else heard.measured
-                band_hz = np.add(signal.band_hz, signal.carrier_hz - phases.hearing.carrier_hz)
-                heard = replace(heard, measured=phases, band_hz=(band_hz[0], band_hz[1]))
-                members[index] = replace(
-                    members.get(index) or Fix(index, heard, phases, []), detection=heard
-                )
-    return Fix(
-        min(members),
-        signal,
-        measured,
-        sides,
-        tuple(members[index] for index in sorted(members)),
-        tuple(pairs),
-        _method(pairs, own, sides[0]),
-    )
+        for index, hearing in zip(pair.pass_indices, pair.hearings, strict=True):
+            members[index] = _member(members.get(index), index, hearing, signal)
+    in_order = tuple(members[index] for index in sorted(members))
+    method = _method(pairs, own, sides[0])
+    return Fix(min(members), signal, measured, sides, in_order, tuple(pairs), method)
+
+
+def _without_wander(fix: Fix) -> Fix:
+    """The Doppler of a carrier that wanders by kilohertz adds nothing to a pair's differences."""
+    if not fix.detection.has_doppler or _size_m(fix.sides[0]) < _STEADY_FIX_M:
+        return fix
+    rest = [each for each in fix.detection.measured.measurements if not isinstance(each, Frequency)]
+    measured = replace(fix.detection.measured, measurements=rest)
+    return replace(fix, measured=measured, detection=replace(fix.detection, measured=measured))
+
+
+def _waveform(party: _Party) -> Waveform:
+    """To a pair, whatever neither repeats nor pulses is noise, and any line is a carrier."""
+    waveform = party.lead.detection.waveform
+    own = [fix.detection for fix in party.own.values()]
+    if party.pairs and waveform is Waveform.NOISE:
+        return next((each.waveform for each in own if each.waveform is not waveform), waveform)
+    if party.pairs and party.is_carrier:
+        return next((each.waveform for each in own if each.has_doppler), waveform)
+    return waveform
+
+
+def _member(own: Fix | None, pass_index: int, hearing: Hearing, signal: Detection) -> Fix:
+    """One satellite's part. A pair knows the band better than anything but a Doppler curve."""
+    if own is None:
+        unmeasured = MeasurementSet(hearing, [])
+        return Fix(pass_index, replace(signal, measured=unmeasured), unmeasured, [])
+    found = replace(own.detection, waveform=signal.waveform)
+    if not found.has_doppler:
+        low_hz, high_hz = np.add(signal.band_hz, signal.carrier_hz - found.carrier_hz)
+        found = replace(found, band_hz=(low_hz, high_hz))
+    return replace(own, detection=found)
 
 
 def _method(pairs: Sequence[PairHearing], own: Sequence[Fix], side: PositionSolution) -> Method:

@@ -5,8 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from qdg.arrays import Floats
+from qdg.estimation.differences import PairHearing
 from qdg.estimation.fit import PositionSolution
 from qdg.estimation.measurements import Frequency, Readings
+from qdg.receiver import LIGHT_M_S
 
 # Over twice what is left of the worst transmitter that we know, Delfi-C3's, after its drift.
 _DOUBTFUL_RESIDUAL = 1e-7
@@ -51,4 +53,19 @@ def doubts(frequency: Frequency, side: PositionSolution, which_pass: int) -> Ite
         yield (
             "drifts more than `emitter_oscillator` and `receiver_oscillator` allow, "
             "so its ellipse follows the residuals instead"
+        )
+
+
+def clock_doubts(pair: PairHearing, side: PositionSolution, which: int) -> Iterator[str]:
+    """Each goes on from "the fix at such a place"."""
+    values = {name: each[None] for name, each in side.estimate.values[which].items()}
+    miss_m = pair.misses(side.place.ecef_m[None], values)[0][0]
+    # A place's own error moves the delays by less than itself.
+    room_m = np.sqrt(np.trace(side.covariance_m2) + np.var(miss_m))
+    room_m += LIGHT_M_S * pair.offset_sigma_s
+    if pair.has_delays and abs(offset_m := np.median(miss_m)) > _SURE_SIGMAS * room_m:
+        yield (
+            "needs the clocks of passes {} and {} ".format(*(n + 1 for n in pair.pass_indices))
+            + f"to differ by {1e6 * abs(offset_m) / LIGHT_M_S:.2g} µs, far more than is stated: "
+            "it allows for that, but check the times and the orbits"
         )

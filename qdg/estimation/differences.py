@@ -1,5 +1,6 @@
 """What several satellites measured of one emitter at once. The emitter's oscillator cancels."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -96,6 +97,13 @@ class PairHearing:
     timing_sigma_s: tuple[float, float]
     """As each satellite's acquisitions state it."""
     has_delays: bool
+    false_delay_s: float = 0.0
+    """How far all the delays together may be from the true ones, if the signal repeats."""
+
+    @property
+    def offset_sigma_s(self) -> float:
+        """Of what is common to all the delays, as stated."""
+        return math.hypot(*self.timing_sigma_s, CLOCK_SIGMA_S, CLOCK_SIGMA_S, self.false_delay_s)
 
     @property
     def parameters(self) -> list[Parameter]:
@@ -141,11 +149,13 @@ class TimeDifference:
             for _ in pair.readings.time_s
         ]
         readings = PairReadings.join([pair.readings for pair in self.pairs]).rows(self._order)
+        clocks_s = np.hypot(CLOCK_SIGMA_S, list(stated_s.values()))
         return ClockNoise(
             readings.time_s,
             (LIGHT_M_S * readings.sigma_s) ** 2,
             np.array(signs, np.float64)[self._order],
-            LIGHT_M_S * np.hypot(CLOCK_SIGMA_S, list(stated_s.values())),
+            LIGHT_M_S * np.hypot(clocks_s, max(pair.false_delay_s for pair in self.pairs)),
+            LIGHT_M_S * clocks_s.max(),
         )
 
     def start(self, place_m: Floats) -> Values:

@@ -21,6 +21,7 @@ from qdg.estimation.measurements import Frequency, Hearing, MeasurementSet, Phas
 from qdg.estimation.posterior import PassLikelihood, PlaceMixture, posterior
 from qdg.estimation.priors import HIDDEN_LOOK_CHANCE, UNSTEADY_MARGIN, Stance
 from qdg.geodesy import displaced, east_north_m, unit
+from qdg.receiver import ReceiverStates
 from qdg.terrain import Terrain
 
 RULED_OUT = 1e-3
@@ -66,9 +67,8 @@ def quick_fit(measurement: Frequency | PhaseDifference, start_m: Floats) -> Esti
     return descend([measured], start, [[hypothesis]], _ANY_HEIGHT)[0]
 
 
-def _across_track(hearing: Hearing, place: Place) -> tuple[float, Floats]:
+def _across_track(states: ReceiverStates, place: Place) -> tuple[float, Floats]:
     """How far a place is to the left of the ground track's plane, and that plane's normal."""
-    states = hearing.states
     nearest = np.argmin(np.linalg.norm(states.position_ecef_m - place.ecef_m, axis=1))
     left = unit(np.cross(states.position_ecef_m[nearest], states.velocity_ecef_m_s[nearest]))
     return float(place.ecef_m @ left), left
@@ -76,7 +76,11 @@ def _across_track(hearing: Hearing, place: Place) -> tuple[float, Floats]:
 
 def mirrored(hearing: Hearing, place: Place) -> Floats:
     """A start on the other side of the ground track, at the same height."""
-    across_m, left = _across_track(hearing, place)
+    return mirrored_about(hearing.states, place)
+
+
+def mirrored_about(states: ReceiverStates, place: Place) -> Floats:
+    across_m, left = _across_track(states, place)
     other_m = -np.copysign(max(abs(across_m), _LEAST_START_ACROSS_M), across_m)
     other = Place(place.ecef_m + (other_m - across_m) * left)
     return other.moved(np.array([0, 0, place.height_m - other.height_m])).ecef_m
@@ -129,7 +133,7 @@ def fit_side(sets: Sequence[MeasurementSet], start_m: Floats, terrain: Terrain) 
             mixtures = [posterior(passes, prior.form(anchor), stance) for stance in Stance]
             fix = descend(sets, fix, hypotheses, prior, hold_uninformed=True)[0]
         moved_m = anchor.axes @ (fix.place.ecef_m - anchor.ecef_m)
-        across_m = max(abs(_across_track(each.hearing, fix.place)[0]) for each in sets)
+        across_m = max(abs(_across_track(each.hearing.states, fix.place)[0]) for each in sets)
         if _is_straight(float(np.linalg.norm(moved_m)), spread_m2, across_m):
             break
 

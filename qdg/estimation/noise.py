@@ -121,8 +121,18 @@ class ClockNoise:
     The axes are the size of the clocks' offsets, the time and size of their wander, and a floor.
     """
 
-    def __init__(self, times_s: Floats, variance: Floats, signs: Floats, sigma_m: Floats) -> None:
-        """`signs`, shaped (rows, satellites), says how each clock enters each row."""
+    def __init__(
+        self,
+        times_s: Floats,
+        variance: Floats,
+        signs: Floats,
+        sigma_m: Floats,
+        most_wander_m: float,
+    ) -> None:
+        """`signs`, shaped (rows, satellites), says how each clock enters each row.
+
+        `sigma_m` is each clock's offset, as stated.
+        """
         observed = np.asarray(np.kron(signs, [1, 0, 0, 1]), np.float64)
         self._models = [
             StateSpace.of(
@@ -138,7 +148,7 @@ class ClockNoise:
         are_stated = [
             priors.CLOCK_OFFSET_MULTIPLES == 1,
             np.full(len(self._models), True),
-            1.5 * sigma_m.max() > priors.DELAY_WANDERS_M,
+            1.5 * most_wander_m > priors.DELAY_WANDERS_M,
             np.full(len(priors.DELAY_FLOORS_M), True),
         ]
         chances = (np.where(each, 1, priors.UNSTATED_CHANCE) for each in are_stated)

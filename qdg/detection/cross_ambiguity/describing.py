@@ -1,23 +1,24 @@
 """From a track through a pair's looks to a detection: its measurements, band, power and kind."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from qdg.arrays import Floats
 from qdg.detection.cross_ambiguity.looks import Pair
-from qdg.detection.cross_ambiguity.surface import Peaks, comes_in_pulses
-from qdg.detection.cross_ambiguity.tracking import PairLooks, Trace
+from qdg.detection.cross_ambiguity.surface import Peaks, comes_in_pulses, likeness_in_loudest
+from qdg.detection.cross_ambiguity.tracking import LEAST_LOOKS, PairLooks, Trace
 from qdg.detection.detection import Detection, snr_db
 from qdg.emitter import Unplaced, Waveform
 from qdg.estimation.differences import PairHearing, PairReadings, measured_together
 from qdg.estimation.measurements import Hearing, MeasurementSet, Readings
 from qdg.problem import SearchSettings
-from qdg.receiver import LIGHT_M_S
 from qdg.utc import format_utc_s
 
-# A beacon's pulses come in pairs, within a channel of its own.
-_DME_SPACING_S, _DME_CHANNEL_HZ = 12e-6, 1e6
+# A beacon sends 2,700 pairs of 3.5 µs pulses a second, on a whole megahertz. Of a noise's
+# likeness, so few samples hold a third at most.
+_DME_CHANNEL_HZ, _DME_DUTY, _IMPULSIVE_SHARE = 1e6, 0.025, 0.5
 # A Hann window's bin takes in this many times its own width of noise.
 _NOISE_BINS = 1.5
 
@@ -30,7 +31,9 @@ class PairDetection:
     """Whether it was heard in narrow bands, which follow one line."""
 
 
-def described(pair: Pair, found: Trace, settings: SearchSettings) -> PairDetection:
+def described(
+    pair: Pair, found: Trace, false_delay_s: float, settings: SearchSettings
+) -> PairDetection:
     shared, curve, readings = found.shared, found.curve, found.readings
     looks = [shared.looks[number] for number in readings]
     own = PairReadings(
@@ -62,7 +65,12 @@ def described(pair: Pair, found: Trace, settings: SearchSettings) -> PairDetecti
     )
     timing_s = [max(bins.timing_sigma_s for bins in each.acquisitions) for each in pair.passes]
     hearing = PairHearing(
-        pair.pass_indices, (one, other), own, (timing_s[0], timing_s[1]), curve.has_delays
+        pair.pass_indices,
+        (one, other),
+        own,
+        (timing_s[0], timing_s[1]),
+        curve.has_delays,
+        false_delay_s,
     )
     measured = MeasurementSet(one, measured_together([hearing]))
     band_hz = float(low_hz - carrier_hz), float(high_hz - carrier_hz)
@@ -80,7 +88,7 @@ def left_over(pair: Pair, shared: PairLooks, peaks: Peaks) -> Unplaced:
         format_utc_s(looks[-1].start_s),
         snr_db(1 + _snr(np.sqrt(peaks.power / counts)).max()),
         "two satellites heard it at once, but its delays fit no one place: it was too brief, "
-        "or else check their orbits, their clocks and `swap_iq`",
+        "or is several signals; check the satellites' orbits, their clocks and `swap_iq`",
     )
 
 
@@ -90,11 +98,22 @@ def _snr(coherence: Floats) -> Floats:
     return np.asarray(share / (1 - share))
 
 
+def _is_beacon(found: Trace) -> bool:
+    """Whether it lies on a beacon's channel, and is heard only for a beacon's share of the time."""
+    off_channel_hz = abs(math.remainder(np.mean(found.band_hz), _DME_CHANNEL_HZ))
+    if off_channel_hz > _DME_CHANNEL_HZ / 8 or np.ptp(found.band_hz) > _DME_CHANNEL_HZ:
+        return False
+    shares = [
+        likeness_in_loudest(found.shared.looks[number], found.readings[number], _DME_DUTY)
+        for number in np.argsort(-found.power)[:LEAST_LOOKS].tolist()
+    ]
+    return bool(np.mean(shares) > _IMPULSIVE_SHARE)
+
+
 def _waveform(found: Trace) -> Waveform:
-    period_s = found.period_m / LIGHT_M_S
-    if abs(period_s - _DME_SPACING_S) < 1e-6 and np.ptp(found.band_hz) < _DME_CHANNEL_HZ:
+    if _is_beacon(found):
         return Waveform.DME
-    if period_s < np.inf:
+    if found.period_m < np.inf:
         return Waveform.CHIRP
     best = int(found.power.argmax())
     is_pulsed = comes_in_pulses(found.shared.looks[best], found.readings[best])

@@ -103,7 +103,7 @@ class _Rounds:
         self._offset_m = math.hypot(2**0.5 * LIGHT_M_S * CLOCK_SIGMA_S, self._timing_m, *orbits_m)
 
     def run(self) -> None:
-        peaks, traces, echoed = self._peaks, list[Trace](), set[Trace]()
+        peaks, traces, echoes_m = self._peaks, list[Trace](), dict[Trace, float]()
         untried, faint, failed = self._free.copy(), 0, 0
         for _ in range(_FAINT_SEEDS + _FAILED_SEEDS + self._settings.max_emitters + _SPARE_ROUNDS):
             if faint == _FAINT_SEEDS or failed == _FAILED_SEEDS or not np.any(untried & self._free):
@@ -116,13 +116,15 @@ class _Rounds:
                 faint, failed = faint + (not self._strong[seed]), failed + int(self._strong[seed])
             elif source := next((e for e in traces if found.curve.is_parallel(e.curve)), None):
                 self._free = self._free & ~found.explains(peaks, source)
-                echoed.add(source)
+                # A slow sweep trades delay for frequency, and any echo may be its true delay.
+                apart_m = abs(found.curve.clock_m - source.curve.clock_m)
+                echoes_m[source] = max(apart_m, echoes_m.get(source, 0))
             else:
                 self._free, before = self._free & ~found.explains(peaks), self._free
                 traces.append(self._true_delay(found, seed, before))
                 self._free = self._free & ~traces[-1].explains(peaks)
         for each in traces:
-            self._report(each, each in echoed)
+            self._report(each, echoes_m.get(each, 0.0))
         self._result.operation_count += self._ballot.operation_count
         placed: Floats = np.max([np.zeros(len(self._shared.looks))] + [t.power for t in traces], 0)
         left = self._free & self._sure & (peaks.power > _LEFT_OVER_POWER * placed[peaks.look])
@@ -195,11 +197,12 @@ class _Rounds:
             return found
         return replace(found, curve=replace(found.curve, sigma=found.curve.sigma * [[np.inf], [1]]))
 
-    def _report(self, found: Trace, has_echoes: bool) -> None:
+    def _report(self, found: Trace, echo_m: float) -> None:
         result, curve = self._result, found.curve
-        result.detections.append(described(self._pair, found, self._settings))
+        # One side of the track may suit one false delay as well as the other side suits the next.
+        false_m = found.period_m if found.period_m < np.inf else echo_m
+        result.detections.append(described(self._pair, found, false_m / LIGHT_M_S, self._settings))
         repeats = f"a signal repeats every {1e6 * found.period_m / LIGHT_M_S:.3g} µs"
-        clock_room_m = 2 * GATE_SIGMAS * math.hypot(self._offset_m, curve.clock_sigma_m)
         if found.period_m < np.inf and curve.has_delays:
             result.decisions.append(f"{self._pair}: {repeats}, and the clocks tell its true delay")
         elif found.period_m < np.inf:
@@ -211,10 +214,4 @@ class _Rounds:
             result.warnings.append(
                 f"the clocks of {self._pair} are too unsteady to compare delays, so only frequency "
                 "differences are used, which widens the ellipse: time the acquisitions from GNSS"
-            )
-        # A slow sweep trades delay for frequency along a ridge, whose far parts come as echoes.
-        elif curve.has_delays and abs(curve.clock_m) > clock_room_m and not has_echoes:
-            result.warnings.append(
-                f"the clocks of {self._pair} differ by {1e6 * abs(curve.clock_m) / LIGHT_M_S:.2g} "
-                "µs, far more than is stated: the fix allows for it, but check the times and orbits"
             )

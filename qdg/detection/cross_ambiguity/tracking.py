@@ -17,6 +17,7 @@ from qdg.detection.cross_ambiguity.surface import (
 )
 from qdg.detection.cross_ambiguity.voting import DRIFT_PER_S, GATE_SIGMAS, WANDER, Candidate
 from qdg.estimation.differences import differences
+from qdg.estimation.fit import mirrored_about
 from qdg.estimation.least_squares import Place
 from qdg.estimation.measurements import LOWEST_ELEVATION_DEG, MIN_LOOKS
 from qdg.geodesy import elevation_deg
@@ -233,7 +234,9 @@ def trace(shared: PairLooks, curve: PairCurve, peaks: Peaks) -> Trace | None:
     band_hz = _band_hz(shared, read[1])
     if not shared.looks[0].carrier_dbhz:
         narrow = replace(shared, looks=[look.narrowed(*band_hz) for look in shared.looks])
-        if narrow.looks != shared.looks and (again := _read_along(narrow, read[0])):
+        moved_m = np.linalg.norm(read[0].place.ecef_m - curve.place.ecef_m)
+        is_new = narrow.looks != shared.looks or moved_m > _LONGEST_STEP_M
+        if is_new and (again := _read_along(narrow, read[0])):
             shared, read = narrow, again
     close, readings = read
     # Spurs and leakage match at one delay and frequency throughout, which fits the horizon.
@@ -267,7 +270,15 @@ def _read_along(
             shrunk_s = (other - one)[number] * (reading.time_s - shared.states[0].times_s[number])
             measured[:, number] = LIGHT_M_S * (reading.delay_s + shrunk_s), reading.hz
             errors[:, number] = LIGHT_M_S * reading.sigma_s, reading.sigma_hz
-    close = _fit_without_outliers(shared, curve.place, measured, errors, curve.jitter_m)
+    # The two sides of the track differ by little, and the wrong one would drop the looks that tell.
+    starts = curve.place, Place(mirrored_about(shared.states[0], curve.place))
+    fits = (_fit_without_outliers(shared, at, measured, errors, curve.jitter_m) for at in starts)
+
+    def misfit(fit: PairCurve) -> float:
+        misses = (measured - fit.predicted) / np.hypot(errors, curve.sigma)
+        return float(np.nansum(np.minimum(misses**2, _OUTLIER_SIGMAS**2)))
+
+    close = min(filter(None, fits), key=misfit, default=None)
     return close and (close, {n: each for n, each in readings.items() if close.heard[n]})
 
 

@@ -1,0 +1,274 @@
+"""Seeded studies of two satellites together: `python -m benchmarks.satellites [NAME...]`.
+
+Every pass is simulated at 5 Msps, and goes through real packets. A snippet needs only the start of
+an acquisition, so all but `whole` simulate 40 ms of each. Exits 1 if a target is missed.
+"""
+
+import sys
+import time
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks import skies
+from benchmarks.accuracy import FIRST_SEED, median_miss_m, over_seeds
+from benchmarks.harness import verdict
+from qdg.compression.pipeline import CompressionSettings, compress
+from qdg.geodesy import displaced
+from qdg.search import locate
+from qdg.terrain import KnownHeight
+from sepp.studies.direct_run import formation_bins
+from sepp_protocol.product.packets import decode_science, encode_product, merge_parts
+from sepp_sim.scenario import load_scenario
+from sepp_sim.world import formation
+
+SHORT = CompressionSettings(snippet_s=0.008, fft_size=2**16)
+WHOLE = CompressionSettings(snippet_s=0.008)
+BLEIK = {"lat_deg": 69.2852899, "lon_deg": 16.0013001, "height_m": 40, "eirp_w": 50}
+NOISE = BLEIK | {"waveform": "noise", "bandwidth_hz": 3e6}
+SIGNALS = {
+    "50 W of noise": NOISE,
+    "5 W of noise": NOISE | {"eirp_w": 5},
+    "50 W cheap chirp": BLEIK | {"waveform": "cheap-chirp", "bandwidth_hz": 35e6, "sweep_s": 9e-6},
+}
+TARGET_BYTES = {"50 W of noise": 30_000, "5 W of noise": 120_000, "50 W cheap chirp": 120_000}
+BUDGETS_BYTES = (7_500, 15_000, 30_000, 120_000)
+CURVE_PATH = Path(__file__).parents[1] / "docs" / "images" / "pair-budget.png"
+LOSS = 0.3
+
+
+def pair(seed, *emitters, duration_s=0.04, **changes):
+    changes |= {"seed": seed, "plan.duration_s": duration_s, "emitters": list(emitters)}
+    return load_scenario("pair").changed(changes)
+
+
+def downlinked(kept, budget_bytes, random=None):
+    """With a generator, each satellite loses its own packets."""
+    observations = []
+    for bins in kept.values():
+        packets = encode_product(bins, product_id=1, budget_bytes=budget_bytes)
+        if random:
+            lost = random.permutation(len(packets))[: round(LOSS * len(packets))]
+            packets = [each for number, each in enumerate(packets) if number not in lost]
+        observations.append(skies.observation(merge_parts(map(decode_science, packets))))
+    return observations
+
+
+def fly(scenario, budget_bytes, settings=SHORT):
+    terrain = KnownHeight(scenario.emitters[0].height_m if scenario.emitters else 0.0)
+    kept = formation_bins(scenario, settings)
+    return skies.solve(scenario, downlinked(kept, budget_bytes), terrain)
+
+
+def _budget_run(name, seed):
+    scenario = pair(seed, SIGNALS[name])
+    kept = formation_bins(scenario, SHORT)
+    cases = {size: downlinked(kept, size) for size in BUDGETS_BYTES}
+    cases["lossy"] = downlinked(kept, TARGET_BYTES[name], np.random.default_rng(seed))
+    return {case: skies.solve(scenario, each) for case, each in cases.items()}
+
+
+def budget():
+    """Each signal at Bleik: one pass for each seed, cut to every budget and to the loss."""
+    met, curves = True, {}
+    for name, target in TARGET_BYTES.items():
+        runs = over_seeds(partial(_budget_run, name), 20)
+        outcomes = {case: [run[case][0][0] for run in runs] for case in runs[0]}
+        misses_m = {case: median_miss_m(each) for case, each in outcomes.items()}
+        for case, own in outcomes.items():
+            timed = [each for each in own if each.fix and each.fix.method == "tdoa"]
+            verdict(
+                f"{name}, {case}: median miss {misses_m[case]:.0f} m; {len(timed)} of 20 by delay, "
+                f"{sum(each.held for each in timed)} of them held; "
+                f"{sum(len(run[case][1]) for run in runs)} extra"
+            )
+        miss_m, ratio = misses_m[target], misses_m["lossy"] / misses_m[target]
+        met &= verdict(f"{name}: {miss_m:.0f} m from {target} bytes (at most 200)", miss_m <= 200)
+        met &= verdict(f"{name}: {ratio:.2f} times as far with losses (at most 2)", ratio <= 2)
+        curves[name] = [misses_m[size] for size in BUDGETS_BYTES]
+    draw(curves)
+    return met
+
+
+def draw(curves):
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(6.4, 3.6), layout="constrained")
+    axes, sizes_kb = figure.subplots(), np.divide(BUDGETS_BYTES, 1000)
+    for (name, misses_m), marker in zip(curves.items(), "os^", strict=True):
+        axes.loglog(
+            sizes_kb, np.where(np.less(misses_m, 5e3), misses_m, np.nan), marker=marker, label=name
+        )
+    axes.minorticks_off()
+    axes.set_xticks(sizes_kb, [f"{size:g}" for size in sizes_kb])
+    axes.set_yticks(ticks_m := [50, 100, 200, 500, 1000], map(str, ticks_m))
+    axes.set(xlabel="Kilobytes from each satellite", ylabel="Median miss (m)")
+    axes.set_title("Two satellites 100 km apart over Bleik, simulated", fontsize="medium")
+    axes.grid(alpha=0.3)
+    axes.legend()
+    figure.savefig(CURVE_PATH, dpi=110)
+
+
+def _carrier_run(seed):
+    return fly(pair(seed, BLEIK | {"waveform": "drifting-cw"}), 30_000)
+
+
+def carrier():
+    """A carrier that wanders by 5 kHz rms, from 30 kB."""
+    runs = over_seeds(_carrier_run, 20)
+    outcomes = [each for (each,), _ in runs]
+    miss_m = np.median([each.miss_m for each in outcomes])
+    return verdict(
+        f"carrier: median miss {miss_m:.0f} m on the true side (at most 2,000), "
+        f"{median_miss_m(outcomes):.0f} m as reported; {sum(e.on_mirror for e in outcomes)} on "
+        f"the mirror, {sum(e.held for e in outcomes)} held, {sum(len(x) for _, x in runs)} extra",
+        miss_m <= 2000,
+    )
+
+
+def _three_run(seed):
+    """At the corners of a triangle, turned by the seed."""
+    angles = np.random.default_rng(seed).uniform(0, 2 * np.pi) + np.arange(3) * 2 * np.pi / 3
+    steps_m = 100e3 / 3**0.5 * np.array([np.cos(angles), np.sin(angles)])
+    places = zip(*displaced(BLEIK["lat_deg"], BLEIK["lon_deg"], *steps_m), strict=True)
+    emitters = [NOISE | {"lat_deg": float(lat), "lon_deg": float(lon)} for lat, lon in places]
+    return fly(pair(seed, *emitters), 120_000)
+
+
+def three():
+    """Three noise jammers in one band, 100 km apart."""
+    runs = over_seeds(_three_run, 20)
+    whole = sum(all(e.as_reported.miss_m < 1e3 for e in own) and not x for own, x in runs)
+    outcomes = [each for own, _ in runs for each in own]
+    return verdict(
+        f"three: all within 1 km and no extra in {whole} of 20 (at least 18); median miss "
+        f"{median_miss_m(outcomes):.0f} m, {sum(each.held for each in outcomes)} of 60 held",
+        whole >= 18,
+    )
+
+
+def _site_run(changes, seed):
+    scenario = skies.at_random_site(pair(seed, NOISE, **changes))
+    # As strong as Bleik's 50 W when nearest, wherever it is, and with most of its band in ours.
+    site = scenario.emitters[0].model_dump(include={"lat_deg", "lon_deg", "height_m"})
+    emitter = site | {"waveform": "noise", "bandwidth_hz": 3e6, "cn0_dbhz": 68}
+    return fly(pair(seed, emitter, **changes), 30_000)
+
+
+def _sites(name, changes, count):
+    runs = over_seeds(partial(_site_run, changes), count)
+    found = [each for (each,), _ in runs if each.fix]
+    held = np.mean([each.held for each in found])
+    settled = sum(
+        not e.on_mirror and not (e.fix.mirror and e.fix.mirror.probability > 0.01) for e in found
+    )
+    verdict(
+        f"{name}: {len(found)} of {count} found, {sum(len(x) for _, x in runs)} extra, median miss "
+        f"{median_miss_m(found):.0f} m, {held:.0%} held, {settled} with the mirror settled"
+    )
+    return held, settled / count
+
+
+def coverage():
+    """Random sites that see the satellites at mid-pass, in line and 50 km across the track."""
+    held = _sites("in line", {}, 20)[0]
+    held_across, settled = _sites("across", {"companions.0.across_m": 50e3}, 40)
+    held = (held + 2 * held_across) / 3
+    met = verdict(f"coverage: {held:.1%} held (90 to 99%)", 0.9 <= held <= 0.99)
+    return met & verdict(f"mirror: settled in {settled:.0%} (at least 95%)", settled >= 0.95)
+
+
+def _empty_run(seed):
+    return len(fly(pair(seed, duration_s=0.014), 30_000)[1])
+
+
+def empty():
+    count = sum(over_seeds(_empty_run, 100))
+    return verdict(f"empty: {count} emitters in 100 skies (at most 1)", count <= 1)
+
+
+def _clock_run(clock, seed):
+    return fly(pair(seed, NOISE, clock=clock), 30_000)
+
+
+def clocks():
+    """Clocks that are worse than the prior, whether or not they say so."""
+    met = True
+    for name, clock in {
+        "wander of 100 ns": {"wander_s": 1e-7},
+        "unstated offset of 10 us": {"random_offset_s": 1e-5, "stated_sigma_s": 0},
+        "unstated jitter of 1 us": {"jitter_s": 1e-6, "stated_sigma_s": 0},
+        "jitter of 1 ms": {"jitter_s": 1e-3},
+    }.items():
+        runs = over_seeds(partial(_clock_run, clock), 6)
+        outcomes = [each for (each,), _ in runs]
+        lost = sum(len(extra) for _, extra in runs)
+        met &= verdict(
+            f"{name}: median miss {np.median([e.miss_m for e in outcomes]):.0f} m, "
+            f"{sum(e.held for e in outcomes)} of {sum(bool(e.fix) for e in outcomes)} held, "
+            f"{lost} wrong",
+            not lost,
+        )
+    return met
+
+
+def _timed(work):
+    start = time.process_time()
+    return work(), time.process_time() - start
+
+
+def whole():
+    """Acquisitions of a whole second, with the search's time against compression's."""
+    met = True
+    fly(pair(1, NOISE), 30_000)
+    for seed, (name, size) in enumerate(TARGET_BYTES.items(), FIRST_SEED):
+        scenario, kept, compress_s = pair(seed, SIGNALS[name], duration_s=1), {}, 0.0
+        for world in formation(scenario):
+            for start_us in world.planned_starts_us():
+                bins, spent_s = _timed(partial(compress, world.capture(start_us, 1), WHOLE))
+                logged = {
+                    "navigation": world.fix(start_us),
+                    "baseline_ecef": world.baseline_ecef(start_us),
+                }
+                kept.setdefault(world.name, []).append(replace(bins, **logged))
+                compress_s += spent_s
+        solve = partial(skies.solve, scenario, downlinked(kept, size))
+        ((outcome,), extra), search_s = _timed(solve)
+        met &= verdict(
+            f"whole, {name}: missed by {outcome.miss_m:.0f} m, {len(extra)} extra; the search took "
+            f"{search_s / compress_s:.2f} of compression's {compress_s:.1f} s (at most 0.5)",
+            search_s <= compress_s / 2 and not extra,
+        )
+    return met
+
+
+def growth():
+    """The search's time for two, three and five satellites."""
+    companions = [
+        {"name": f"s{n}", "behind_s": 7 * n, "across_m": 20e3 * (n % 2)} for n in range(1, 5)
+    ]
+    kept = formation_bins(pair(FIRST_SEED, NOISE, companions=companions), SHORT)
+    observations = downlinked(kept, 30_000)
+    search = partial(locate, terrain=skies.BLEIK_HEIGHT)
+    search(observations[:2])
+    each_s = {}
+    for count in (2, 3, 5):
+        solution, spent_s = _timed(partial(search, observations[:count]))
+        each_s[count] = spent_s / (count * (count - 1) / 2)
+        verdict(
+            f"{count} satellites: {len(solution.emitters)} emitter, {each_s[count]:.2f} s a pair"
+        )
+    return verdict("growth: no faster than the pairs", max(each_s.values()) <= each_s[2])
+
+
+STUDIES = {
+    each.__name__: each for each in (budget, carrier, three, coverage, empty, clocks, whole, growth)
+}
+
+if __name__ == "__main__":
+    names = sys.argv[1:] or STUDIES
+    if not set(names) <= set(STUDIES):
+        sys.exit(f"choose from {', '.join(STUDIES)}")
+    sys.exit(0 if min(STUDIES[name]() for name in names) else 1)
