@@ -19,7 +19,7 @@ from qdg.estimation.least_squares import (
 )
 from qdg.estimation.measurements import Frequency, Hearing, MeasurementSet, PhaseDifference
 from qdg.estimation.posterior import PassLikelihood, PlaceMixture, posterior
-from qdg.estimation.priors import HIDDEN_LOOK_CHANCE, UNSTEADY_MARGIN, Stance
+from qdg.estimation.priors import HIDDEN_LOOK_CHANCE, THERMAL_CYCLE_S, UNSTEADY_MARGIN, Stance
 from qdg.geodesy import displaced, east_north_m, unit
 from qdg.receiver import ReceiverStates
 from qdg.terrain import Terrain
@@ -47,6 +47,8 @@ class PositionSolution:
     log_evidence: Floats
     """For each stance."""
     operation_count: int
+    margin: float = 1.0
+    """By which the ellipse was widened, for what the noise model may lack."""
     probability: float = 1.0
     possible: bool = True
     """False if the side is ruled out, even with no good oscillator assumed."""
@@ -110,6 +112,12 @@ def _likeliest(mixture: PlaceMixture, passes: Sequence[PassLikelihood]) -> Hypot
     return [each.with_row(row) for each, row in zip(passes, rows, strict=True)]
 
 
+def _margin(sets: Sequence[MeasurementSet]) -> float:
+    """For an unsteady oscillator. A longer pass sees more of a swing, and needs less."""
+    span_s = np.median([np.ptp(each.hearing.readings.time_s) for each in sets])
+    return float(1 + (UNSTEADY_MARGIN - 1) / max(span_s / THERMAL_CYCLE_S, 1) ** 2)
+
+
 def fit_side(sets: Sequence[MeasurementSet], start_m: Floats, terrain: Terrain) -> PositionSolution:
     """Descend, ask the residuals about the noise and the map about the height, and repeat."""
     fix, operation_count = Estimate.at(sets, start_m), 0
@@ -145,7 +153,7 @@ def fit_side(sets: Sequence[MeasurementSet], start_m: Floats, terrain: Terrain) 
 
     cautious = mixtures[Stance.CAUTIOUS]
     unsteady_log_odds = cautious.log_evidence - mixtures[Stance.STEADY].log_evidence
-    margin = UNSTEADY_MARGIN ** max(np.tanh(unsteady_log_odds / 2), 0)
+    margin = _margin(sets) ** max(np.tanh(unsteady_log_odds / 2), 0)
     wide_m2 = steady_m2 = margin**2 * covariance_m2(cautious)
     # Where the residuals refute steady oscillators, assuming them narrows nothing.
     if unsteady_log_odds < -np.log(RULED_OUT):
@@ -162,23 +170,26 @@ def fit_side(sets: Sequence[MeasurementSet], start_m: Floats, terrain: Terrain) 
         float(np.sqrt(cautious.weight @ cautious.covariance[:, 2, 2])),
         np.array([each.log_evidence for each in mixtures]) + log_odds,
         operation_count,
+        margin,
     )
 
 
 def weigh_sides(sides: Sequence[PositionSolution]) -> list[PositionSolution]:
-    """With their probabilities, the likeliest first, and none within a likelier one's ellipse."""
+    """With their probabilities, the likeliest first, and none deep in a likelier one's ellipse."""
     kept: list[PositionSolution] = []
     for side in sorted(sides, key=lambda side: -np.logaddexp(*side.log_evidence)):
         if not any(
             Ellipse.from_covariance(other.covariance_m2).holds(
-                east_north_m(*other.place.lat_lon_deg, *side.place.lat_lon_deg)
+                2 * east_north_m(*other.place.lat_lon_deg, *side.place.lat_lon_deg)
             )
             for other in kept
         ):
             kept.append(side)
     either = [np.logaddexp(*side.log_evidence) for side in kept]
     cautious = [side.log_evidence[Stance.CAUTIOUS] for side in kept]
-    chances = np.exp([each - np.logaddexp.reduce(each) for each in (either, cautious)]).T
+    # Errors that are larger by the margin make every difference of χ² that much smaller, squared.
+    tempered = np.array([either, cautious]) / kept[0].margin ** 2
+    chances = np.exp(tempered.T - np.logaddexp.reduce(tempered, axis=1))
     return [
         replace(side, probability=float(own[0]), possible=bool(own.max() >= RULED_OUT))
         for side, own in zip(kept, chances, strict=True)

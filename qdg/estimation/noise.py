@@ -18,7 +18,7 @@ _FLICKER_SHARE = np.log(10) / (2 * np.log(2))
 _FAST_MULTIPLES = 0.5 * 1.6 ** np.arange(19)
 # A descent starts with room for wander, and with the drift free: holding the drift would drag both
 # sides of the track to whichever mimics it.
-_FIRST_FAST_HZ, _FIRST_TIME, _FIRST_SLOW_LEVELS = 10.0, 3, (2, 2, 3, 4)
+_FIRST_FAST_HZ, _FIRST_TIME, _FIRST_SLOW_LEVELS = 10.0, 3, (2, 2, 3, 3)
 # An offset of this size is as good as unknown, and a larger one would cost the filter its digits.
 _FREE_OFFSET_M = 3e5
 

@@ -40,11 +40,10 @@ _TREND_S = 3600.0
 
 
 def _slow_terms(allan: float, allan_s: float, drift_per_s: float) -> SlowTerms:
-    """An Allan deviation at one averaging time bounds both the flicker and the random walk."""
-    curvature_per_s = drift_per_s * (SLOW_SPAN_S / _TREND_S) ** 0.5
-    return SlowTerms(
-        allan, allan * (3 * SLOW_SPAN_S / allan_s) ** 0.5, curvature_per_s, drift_per_s
-    )
+    """An Allan variance at one averaging time is shared by the flicker and the random walk."""
+    flicker = allan / 2**0.5
+    walk = flicker * (3 * SLOW_SPAN_S / allan_s) ** 0.5
+    return SlowTerms(flicker, walk, drift_per_s * (SLOW_SPAN_S / _TREND_S) ** 0.5, drift_per_s)
 
 
 # Reports on the time-nuts list: 1e-9 at 10 s, and 1 ppm/°C, here at one degree an hour.
@@ -67,7 +66,7 @@ _WORST_MULTIPLE = 2000.0
 # A rung's chance falls as its multiple to this power. Flicker and walk are the resonator's own
 # noise, and seldom far above the crystal's. Drift and curvature are the temperature's, and may be
 # anything. No published figure gives these: they are our choice.
-_TAIL_EXPONENTS = SlowTerms(2.0, 2.5, 0.45, 0.45)
+_TAIL_EXPONENTS = SlowTerms(2.0, 2.0, 0.5, 0.5)
 _LEAST_RUNG_CHANCE = 0.01
 _RUNG_CHANCES = np.maximum(_LADDERS ** -np.array(_TAIL_EXPONENTS), _LEAST_RUNG_CHANCE)
 TOP_LEVELS = {
@@ -79,9 +78,9 @@ TOP_LEVELS = {
 # The chance that a stated class is wrong, which lets the residuals overrule it.
 _WRONG_CLASS_CHANCE = 1e-4
 
-UNSTEADY_MARGIN = 1.25
-"""Widens the ellipse of an oscillator that is seen to be unsteady. A smooth swing, such as a
-thermostat's, hides more from the residuals than any of the terms does. This too is our choice."""
+UNSTEADY_MARGIN, THERMAL_CYCLE_S = 1.9, 260.0
+"""Widens the ellipse of an oscillator that is seen to be unsteady. In a pass no longer than a
+thermostat's cycle, that swing looks like a drift and another place. These too are our choice."""
 
 FAST_WANDER_TIMES_S = 0.25 * 1.6 ** np.arange(9)
 """From within a look up to where flicker and the random walk take over. Any size is allowed."""

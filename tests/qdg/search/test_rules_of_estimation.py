@@ -123,7 +123,8 @@ def test_an_oscillator_seen_to_be_unsteady_gets_a_margin_and_no_steady_ellipse(m
         ellipse(a).semi_major_m / ellipse(b).semi_major_m
         for a, b in zip(with_margin, bare, strict=True)
     ]
-    assert ratios == pytest.approx([1.25, 1])
+    assert ratios == pytest.approx([1.9, 1])
+    assert 1 - with_margin[0].probability > 2 * (1 - bare[0].probability)
     assert steady_ellipse(bare[0]) == ellipse(bare[0])
 
 
