@@ -1,7 +1,7 @@
 """Seeded studies of two satellites together: `python -m benchmarks.satellites [NAME...]`.
 
 Every pass is simulated at 5 Msps, and goes through real packets. A snippet needs only the start of
-an acquisition, so all but `whole` simulate 40 ms of each. Exits 1 if a target is missed.
+an acquisition, so all but `whole` simulate 20 or 40 ms of each. Exits 1 if a target is missed.
 """
 
 import sys
@@ -37,9 +37,11 @@ TARGET_BYTES = {"50 W of noise": 30_000, "5 W of noise": 120_000, "50 W cheap ch
 BUDGETS_BYTES = (7_500, 15_000, 30_000, 120_000)
 CURVE_PATH = Path(__file__).parents[1] / "docs" / "images" / "pair-budget.png"
 LOSS = 0.3
+CURVE_SEEDS = 9
+"""The first so many seeds are cut to every budget, and the rest to their target's."""
 
 
-def pair(seed, *emitters, duration_s=0.04, **changes):
+def pair(seed, *emitters, duration_s=0.02, **changes):
     changes |= {"seed": seed, "plan.duration_s": duration_s, "emitters": list(emitters)}
     return load_scenario("pair").changed(changes)
 
@@ -65,7 +67,8 @@ def fly(scenario, budget_bytes, settings=SHORT):
 def _budget_run(name, seed):
     scenario = pair(seed, SIGNALS[name])
     kept = formation_bins(scenario, SHORT)
-    cases = {size: downlinked(kept, size) for size in BUDGETS_BYTES}
+    sizes = BUDGETS_BYTES if seed < FIRST_SEED + CURVE_SEEDS else [TARGET_BYTES[name]]
+    cases = {size: downlinked(kept, size) for size in sizes}
     cases["lossy"] = downlinked(kept, TARGET_BYTES[name], np.random.default_rng(seed))
     return {case: skies.solve(scenario, each) for case, each in cases.items()}
 
@@ -75,14 +78,14 @@ def budget():
     met, curves = True, {}
     for name, target in TARGET_BYTES.items():
         runs = over_seeds(partial(_budget_run, name), 20)
-        outcomes = {case: [run[case][0][0] for run in runs] for case in runs[0]}
+        outcomes = {case: [run[case][0][0] for run in runs if case in run] for case in runs[0]}
         misses_m = {case: median_miss_m(each) for case, each in outcomes.items()}
         for case, own in outcomes.items():
             timed = [each for each in own if each.fix and each.fix.method == "tdoa"]
             verdict(
-                f"{name}, {case}: median miss {misses_m[case]:.0f} m; {len(timed)} of 20 by delay, "
-                f"{sum(each.held for each in timed)} of them held; "
-                f"{sum(len(run[case][1]) for run in runs)} extra"
+                f"{name}, {case}: miss {misses_m[case]:.0f} m; {len(timed)} of {len(own)} by "
+                f"delay, {sum(each.held for each in timed)} of them held; "
+                f"{sum(len(run[case][1]) for run in runs if case in run)} extra"
             )
         miss_m, ratio = misses_m[target], misses_m["lossy"] / misses_m[target]
         met &= verdict(f"{name}: {miss_m:.0f} m from {target} bytes (at most 200)", miss_m <= 200)
@@ -112,7 +115,7 @@ def draw(curves):
 
 
 def _carrier_run(seed):
-    return fly(pair(seed, BLEIK | {"waveform": "drifting-cw"}), 30_000)
+    return fly(pair(seed, BLEIK | {"waveform": "drifting-cw"}, duration_s=0.04), 30_000)
 
 
 def carrier():

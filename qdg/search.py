@@ -15,7 +15,7 @@ from qdg.bins import KeptBins
 from qdg.detection.aoa.detector import detect_aoa
 from qdg.detection.cross_ambiguity.looks import flown_together
 from qdg.detection.detection import Detector, carrier_window_hz
-from qdg.detection.diagnostics import SWAPPED_IQ, doppler_rises
+from qdg.detection.diagnostics import SWAPPED_AND_NOT_PLACED, SWAPPED_IQ, doppler_rises
 from qdg.detection.doppler.detector import detect_line
 from qdg.detection.pass_data import PassData
 from qdg.detection.unplaced import too_vague
@@ -163,10 +163,7 @@ def search_pass(observation: Observation, terrain: Terrain, settings: SearchSett
         result = PassResult((data.states, data.band_hz), find_signals(data, settings), [])
         detections = result.findings.detections
         if not detections and _finds_when(swap_antennas, observation, detect_aoa):
-            result.findings.warnings.append(
-                "a signal's phase difference runs the wrong way, as if the antennas were swapped, "
-                "so it was not placed: try `swap_antennas`"
-            )
+            result.findings.warnings.append(SWAPPED_AND_NOT_PLACED)
         fits = [(each.measured, fit_sides(each.measured, terrain)) for each in detections]
         sides = settle_sides(fits, terrain)
         result.fixes = [Fix(0, d, d.measured, s) for d, s in zip(detections, sides, strict=True)]

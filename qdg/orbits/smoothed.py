@@ -1,7 +1,5 @@
 """One arc through a pass's navigation fixes, for ranges that must hold to a metre or two."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from qdg.orbits.dynamics import propagate
@@ -10,7 +8,7 @@ from qdg.orbits.time_scales import elapsed_s
 from qdg.receiver import NavigationFix, Orbit, OrbitSigma
 
 # A navigation solution's error lasts as long as the satellites in view and the ionosphere do, which
-# in low orbit is minutes. So a whole pass tells its position hardly better than one fix.
+# in low orbit is minutes. So a whole pass tells its position only as well as two or three fixes.
 _ERROR_TIME_S = 100.0
 # What gravity's higher harmonics and drag add in low orbit.
 _UNMODELLED_M_S2 = 1e-4
@@ -41,7 +39,8 @@ def smoothed(orbit: Orbit, first_s: float, last_s: float) -> Orbit:
 
     sigma_m = max(max(fix.sigma_m for fix in fixes), 0.1)
     sigmas = np.repeat([sigma_m, OrbitSigma.isotropic(sigma_m).velocity_m_s], 3)
-    alike = max(1.0, len(fixes) / (1 + np.ptp(times_s) / (2 * _ERROR_TIME_S)))
+    independent = min(len(fixes), 1 + float(np.ptp(times_s)) / (2 * _ERROR_TIME_S))
+    alike = len(fixes) / independent
     weight = np.tile(np.repeat([alike**-0.5, 1], 3) / sigmas, len(fixes))
     rows = np.vstack([slopes * weight[:, None], np.eye(9)[6:]])
     misses = np.append((logged - flown[0]).ravel() * weight, np.zeros(3))
@@ -50,10 +49,10 @@ def smoothed(orbit: Orbit, first_s: float, last_s: float) -> Orbit:
     if np.abs((logged - arc) / sigmas).max() > _WORST_SIGMAS:
         return orbit
     return PropagatedOrbit(
-        [_at(fix, *state.tolist()) for fix, state in zip(fixes, arc, strict=True)]
+        [
+            NavigationFix(
+                fix.time_us, (x, y, z), (vx, vy, vz), sigma_m / independent**0.5, fix.along_sigma_m
+            )
+            for fix, (x, y, z, vx, vy, vz) in zip(fixes, arc.tolist(), strict=True)
+        ]
     )
-
-
-def _at(fix: NavigationFix, *state: float) -> NavigationFix:
-    x, y, z, vx, vy, vz = state
-    return replace(fix, position_ecef_m=(x, y, z), velocity_ecef_m_s=(vx, vy, vz))

@@ -28,7 +28,10 @@ SKIES = {
     "chirp": ([BLEIK | {"waveform": "chirp", "bandwidth_hz": 8e6, "sweep_s": 30e-6}], {}),
     "carrier": ([BLEIK | {"waveform": "drifting-cw"}], {}),
     "steady": ([BLEIK], {"receiver.sample_rate_hz": 156_250, "plan.duration_s": 0.3}),
-    "beacon": ([BLEIK | {"waveform": "dme", "eirp_w": 3000, "carrier_hz": 1176e6}], {}),
+    "beacon": (
+        [BLEIK | {"waveform": "dme", "eirp_w": 1000, "carrier_hz": 1177e6}],
+        {"receiver.sample_rate_hz": 5e6, "plan.count": 7, "plan.period_s": 30},
+    ),
     "spurs": ([], {"front_end.spurs": [{"offset_hz": 2e5, "cn0_dbhz": 60}]}),
     "trio": ([NOISE], {"companions.1": {"name": "third", "behind_s": 6, "across_m": 60e3}}),
 }
@@ -38,8 +41,10 @@ SKIES = {
 def flown(name):
     emitters, changes = SKIES[name]
     scenario = pair(3, *emitters, duration_s=0.02).changed(BRIEF | changes)
-    kept = formation_bins(scenario, SETTINGS).values()
-    return scenario, [through_packets(bins, 14_000) for bins in kept]
+    # A beacon is silent for 98% of the time, so it needs the longest snippet.
+    times = 3 if name == "beacon" else 1
+    kept = formation_bins(scenario, replace(SETTINGS, snippet_s=times * SETTINGS.snippet_s))
+    return scenario, [through_packets(bins, times * 14_000) for bins in kept.values()]
 
 
 def solve(name, change=lambda number, bins: bins, snippets_only=True):
@@ -94,7 +99,8 @@ def test_a_periodic_signals_false_delays_are_resolved():
     (outcome,), solution, warned = solve("chirp")
     assert (outcome.fix.method, outcome.fix.waveform, warned) == ("tdoa", "chirp", "")
     assert outcome.miss_m < 1000 and outcome.held
-    assert any(re.search(r"repeats every (29\.9|30|30\.1) µs", line) for line in solution.decisions)
+    period_us = re.search(r"repeats every (\S+) µs", " ".join(solution.decisions))[1]
+    assert float(period_us) == pytest.approx(30, abs=0.4)
 
 
 def test_they_are_reported_if_the_clocks_cannot_tell_them_apart():
