@@ -68,8 +68,8 @@ def blank(spectra: Complexes64, offsets_hz: Sequence[float], grid: StftGrid) -> 
 
 def blanked_share(bins: KeptBins) -> float:
     """Of the band of an acquisition."""
-    channel_count = len(bins.dme.offsets_hz) if bins.dme else 0
-    return channel_count * _slice_length(bins.grid) / bins.grid.fft_size
+    slice_count = len(_first_columns(bins.dme.offsets_hz, bins.grid)) if bins.dme else 0
+    return slice_count * _slice_length(bins.grid) / bins.grid.fft_size
 
 
 def observe(capture: Capture, block: Block) -> None:
@@ -88,8 +88,10 @@ def operation_count(workload: Workload) -> int:
 
 
 def _channels_in_band(grid: StftGrid) -> list[float]:
-    lowest = math.ceil((grid.center_hz - grid.sample_rate_hz / 2) / CHANNEL_STEP_HZ)
-    end = math.ceil((grid.center_hz + grid.sample_rate_hz / 2) / CHANNEL_STEP_HZ)
+    """With those just beyond its edges, whose skirts and aliases reach into it."""
+    reach_hz = grid.sample_rate_hz / 2 + HALF_WIDTH_HZ
+    lowest = math.ceil((grid.center_hz - reach_hz) / CHANNEL_STEP_HZ)
+    end = math.ceil((grid.center_hz + reach_hz) / CHANNEL_STEP_HZ)
     numbers = range(max(lowest, LOWEST_CHANNEL), min(end, HIGHEST_CHANNEL + 1))
     return [number * CHANNEL_STEP_HZ - grid.center_hz for number in numbers]
 
@@ -100,8 +102,9 @@ def _slice_length(grid: StftGrid) -> int:
 
 
 def _first_columns(offsets_hz: Sequence[float], grid: StftGrid) -> Integers:
+    """Of each slice. Two channels that alias to one place share theirs."""
     first_bins = np.divide(offsets_hz, grid.bin_hz) - _slice_length(grid) / 2
-    return np.asarray(np.rint(first_bins / FOLDS).astype(np.int64) % (grid.fft_size // FOLDS))
+    return np.unique(np.rint(first_bins / FOLDS).astype(np.int64) % (grid.fft_size // FOLDS))
 
 
 def _slices(spectra: Complexes64, first_columns: Integers, length: int) -> Complexes64:
@@ -169,11 +172,25 @@ def _copy_run(folds: Integers, first: int, row: Integers, back: bool) -> None:
 
 
 @kernel
+def _ranked(values: Floats32, rank: int) -> np.float32:
+    """The value with so many below it, to 1%. Positive floats are in the order of their bits."""
+    bits, found = values.view(np.int32), np.zeros(1, np.int32)
+    for place in range(30, 15, -1):
+        trial, below = found[0] | np.int32(1 << place), 0
+        for k in range(len(bits)):
+            below += bits[k] < trial
+        if below <= rank:
+            found[0] = trial
+    return np.float32(found.view(np.float32)[0])
+
+
+@kernel
 def _suppress(parts: Floats32, window_power: Floats32) -> None:
     """Weigh down whatever stands above the quiet level, by the square of its excess."""
     length = len(window_power)
     power, weight = np.empty(length + 2, np.float32), np.empty(length, np.float32)
-    middle = np.arange(length // 4, 3 * length // 4, length // (2 * _LEVEL_SAMPLES) | 1)
+    step = length // (2 * _LEVEL_SAMPLES) | 1
+    levels = np.empty(length // 2 // step, np.float32)
     for series in parts:
         a, b, own = series[0], series[-1], power[1:]
         for k in range(length):
@@ -183,9 +200,10 @@ def _suppress(parts: Floats32, window_power: Floats32) -> None:
         later = power[2:]
         for k in range(length):
             weight[k] = power[k] + own[k] + later[k]
-        levels = weight[middle] / window_power[middle]
+        for k in range(len(levels)):
+            levels[k] = weight[length // 4 + k * step] / window_power[length // 4 + k * step]
         quiet = int(_QUIET_SHARE * len(levels))
-        limit = np.float32(_PULSE_OVER_QUIET * np.partition(levels, quiet)[quiet])
+        limit = np.float32(_PULSE_OVER_QUIET) * _ranked(levels, quiet)
         kept = whole = np.float32(0)
         for k in range(length):
             ratio = min(limit * window_power[k] / (weight[k] + np.float32(1e-30)), np.float32(1))

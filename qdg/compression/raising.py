@@ -174,4 +174,6 @@ def _probe(
             re = i0[k] * i1[k + 1] - q0[k] * q1[k + 1] + i1[k] * i0[k + 1] - q1[k] * q0[k + 1]
             im = i0[k] * q1[k + 1] + q0[k] * i1[k + 1] + i1[k] * q0[k + 1] + q1[k] * i0[k + 1]
             dr, di = dr + (ur * re - ui * im), di + (ur * im + ui * re)
-        sums[batch] = ar, ai, br, bi, cr, ci, dr * np.float32(0.5), di * np.float32(0.5)
+        row = sums[batch]
+        row[0], row[1], row[2], row[3] = ar, ai, br, bi
+        row[4], row[5], row[6], row[7] = cr, ci, dr / 2, di / 2

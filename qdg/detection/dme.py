@@ -14,8 +14,6 @@ from qdg.emitter import Waveform
 from qdg.kept.dme import CARRIER_REACH_HZ, DOPPLER_REACH_HZ, HALF_WIDTH_HZ, near_channels
 from qdg.problem import SearchSettings
 
-__all__ = ["HALF_WIDTH_HZ", "channels_hz", "detect_line_or_beacon"]
-
 # A beacon that keeps its phase has a carrier, of which the flanks of its pulses leave up to about
 # 26 dB-Hz. That follows from the level at which they are blanked, however strong they were.
 _STRONGEST_REMNANT_HZ = 10 ** (32 / 10)
@@ -32,8 +30,8 @@ def detect_line_or_beacon(
 ) -> DetectorResult:
     """The strongest line. A faint one on a channel that had pulse pairs is a beacon's.
 
-    When no line is left, the other faint peaks there are set aside. They come from many
-    directions, and would otherwise be strung into a wideband phantom.
+    When no line is left, the other faint peaks there are set aside, with the lone ones of the
+    whole channel. They would otherwise be strung into a wideband phantom.
     """
     found = detect_line(data, known, settings, false_alarm_rate)
     if not len(channels := channels_hz(data.acquisitions)):
@@ -45,7 +43,11 @@ def detect_line_or_beacon(
         if near_channels(line.carrier_hz, channels, reach_hz):
             return replace(found, detection=replace(line, waveform=Waveform.DME), warnings=())
     is_faint = data.tracklets.power[data.peaks.tracklet] < most_power
-    remnants = data.free & is_faint & near_channels(data.peaks.hz, channels, CARRIER_REACH_HZ)
+    is_lone = ~data.tracklets.solid[data.peaks.tracklet]
+    remnants = is_faint & near_channels(data.peaks.hz, channels, CARRIER_REACH_HZ)
+    remnants = data.free & (
+        remnants | is_lone & near_channels(data.peaks.hz, channels, HALF_WIDTH_HZ)
+    )
     if found.peaks is None and remnants.any():
         reason = "it is what blanking left of DME pulses"
         return replace(found, peaks=remnants, reason=reason, is_artefact=True)

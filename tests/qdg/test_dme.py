@@ -7,8 +7,10 @@ from benchmarks.skies import BLEIK_HEIGHT, L5_HZ, NARROW_HZ, bleik, observation
 from qdg.acquisition import Acquisition
 from qdg.compression import dme
 from qdg.compression.pipeline import compress
-from qdg.detection.dme import channels_hz
+from qdg.detection.dme import channels_hz, detect_line_or_beacon
+from qdg.detection.pass_data import PassData
 from qdg.kept.dme import DmeChannels
+from qdg.problem import SearchSettings
 from qdg.search import locate
 from sepp.studies.direct_run import simulated_bins, through_packets
 from sepp_sim.world import World
@@ -46,9 +48,9 @@ def beacons():
     return sum(map(beacon, range(5)))
 
 
-def heard(noise, signal):
+def heard(noise, signal, center_hz=L5_HZ):
     samples = (noise + signal.astype("c8")[:, None])[..., None].view(np.float32)
-    return compress(Acquisition(0, RATE_HZ, L5_HZ, samples))
+    return compress(Acquisition(0, RATE_HZ, center_hz, samples))
 
 
 def level(bins, hz):
@@ -66,6 +68,26 @@ def test_a_weak_carrier_is_heard_within_a_channel_of_beacons(noise, beacons, mon
     assert len(among) < 100 and among.code_lines is None
     monkeypatch.setattr(dme, "blank", lambda *_: None)
     assert level(heard(noise, carrier(hz, 32) + beacons), hz) < 0.1 * level(alone, hz)
+
+
+def test_a_beacon_just_beyond_the_band_is_blanked_where_it_aliases(noise):
+    offset_hz = RATE_HZ / 2 + 50e3
+    signal = beacon(1) * np.exp(2j * np.pi * (offset_hz - CHANNEL_HZ) * TIME_S)
+    bins = heard(noise, signal, center_hz=1176e6 - offset_hz)
+    assert bins.dme.offsets_hz == (offset_hz,) and bins.power.max(initial=0) < 50
+
+
+def test_the_blanking_kernel_agrees_with_plain_numpy(noise):
+    window = dme._window_power(1000)
+    series = (noise[:1000] * (1 + 9 * (np.arange(1000) % 40 == 0))[:, None]).T * window**0.5
+    series = np.ascontiguousarray(series, "c8")
+    power = np.sum(np.abs(series) ** 2, axis=0)
+    smooth = power + np.roll(power, 1) + np.roll(power, -1)
+    limit = 3 * np.sort(smooth[250:750] / window[250:750])[100]
+    weight = np.minimum(limit * window / smooth, 1) ** 2
+    plain = series * weight / np.sqrt(np.average(weight**2, weights=window))
+    dme._suppress(series[None].view(np.float32), window)
+    np.testing.assert_allclose(series, plain, rtol=0.02, atol=1e-6)
 
 
 def test_a_beacon_and_a_strong_carrier_square_to_no_code(noise):
@@ -116,6 +138,15 @@ def test_remnants_that_fit_no_place_are_set_aside_without_a_warning(on_a_channel
     solution = locate([observation(brief)], BLEIK_HEIGHT)
     assert not solution.emitters and not solution.unplaced
     assert any("DME pulses" in decision for decision in solution.decisions)
+
+
+def test_the_lone_peaks_of_a_whole_channel_are_set_aside(on_a_channel):
+    data = PassData(
+        observation([replace(b, dme=DmeChannels((2e5,))) for b in on_a_channel[28][:2]])
+    )
+    found = detect_line_or_beacon(data, [], SearchSettings(), 1e-3)
+    lone = ~data.tracklets.solid[data.peaks.tracklet] & (data.peaks.hz > 1177e6 - 70e3)
+    assert lone.any() and np.array_equal(found.peaks, lone)
 
 
 def test_the_smallest_budget_names_every_channel(on_a_channel):

@@ -237,6 +237,7 @@ def _teeth(data: PassData, code: Detection) -> Flags:
     # A line far above the comb is a carrier of its own.
     level = np.interp(data.peaks.look, tracklets.look[last], tracklets.power[last])
     is_apart = tracklets.power[data.peaks.tracklet] > _MOST_OVER_TEETH * level
+    is_apart &= tracklets.size[data.peaks.tracklet] > 1
     # A few peaks of different teeth may line up at any rate.
-    is_scrap = tracklets.size <= _LEAST_TEETH
+    is_scrap = 2 * tracklets.size <= data.looks.frame_count[tracklets.look]
     return np.asarray(kin & (follows | is_scrap)[data.peaks.tracklet] & ~is_apart)
