@@ -45,23 +45,32 @@ def ten_times_row(work: str, usual_s: float, tenfold_s: float) -> Row:
     )
 
 
-def _speed_rows() -> Iterator[Row]:
-    world = World(load_scenario("bleik"))
-    acquisition = world.capture(world.planned_starts_us()[13], 1.0)
+def _acquisition(scenario: str) -> Acquisition:
+    world = World(load_scenario(scenario))
+    return world.capture(world.planned_starts_us()[13], 1.0)
+
+
+def _transforms_row(scenario: str) -> Row:
+    acquisition = _acquisition(scenario)
     frames = np.resize(acquisition.as_complex(), (2 * _FRAMES, _FFT_SIZE))
     ours_s, transforms_s = best_seconds(
         lambda: _packets([compress(acquisition)]),
         lambda: scipy.fft.fft(frames, workers=thread_count()),
         repeats=9,
     )
-    yield Row(
-        work="Compress one full-rate acquisition, from int16 to packets",
+    return Row(
+        work=f"Compress one full-rate acquisition of `{scenario}`, from int16 to packets",
         measured=f"{ours_s * 1e3:.0f} ms",
         baseline=f"its 36 bare `scipy.fft` transforms: {transforms_s * 1e3:.0f} ms",
         result=f"{ours_s / transforms_s:.2f} times",
         target=f"at most {_MOST_OVER_TRANSFORMS} times",
         met=ours_s <= _MOST_OVER_TRANSFORMS * transforms_s,
     )
+
+
+def _speed_rows() -> Iterator[Row]:
+    yield from map(_transforms_row, ("europe", "jammertest", "bleik"))
+    acquisition = _acquisition("bleik")
     ours_s, plain_s = best_seconds(
         lambda: _packets([compress(acquisition)]), lambda: _plain(acquisition), repeats=3
     )

@@ -173,7 +173,8 @@ def _zip(folder: Path) -> Trial:
 
 
 def _science() -> list[bytes]:
-    return [bytes.fromhex(line) for line in (_SAMPLES / "product-v1.hex").read_text().split()]
+    texts = [path.read_text() for path in sorted(_SAMPLES.glob("product-v*.hex"))]
+    return [bytes.fromhex(line) for text in texts for line in text.split()]
 
 
 def _framer(_: Path) -> Trial:

@@ -290,3 +290,28 @@ def test_version_1_still_decodes():
         np.testing.assert_allclose(after.power, before.power, rtol=0.06)
     assert merged[0].navigation.position_ecef_m == (6.9e6, 0, 0)
     assert np.angle(merged[1].cross, deg=True) == pytest.approx(-90, abs=1.5)
+
+
+def test_version_2_still_decodes():
+    """Three acquisitions of codes, sweeps and snippets, and one among beacons."""
+    merged = decode(map(bytes.fromhex, SAMPLE.with_name("product-v2.hex").read_text().split()))
+    assert [bins.simulated for bins in merged] == [True] * 4
+    bins, beacons = merged[2:]
+    assert bins.grid == StftGrid(1_757_677_116_000_000, 5e6, 1176.45e6, 2**19, 18)
+    assert bins.baseline_ecef == pytest.approx((0.8964, -0.3229, -0.3036), abs=2e-4)
+    assert len(bins) == 20 and bins.index[:3].tolist() == [-119_878, -119_879, -119_881]
+    line = max(bins.code_lines.lines, key=lambda line: line.power)
+    assert (line.exponent, line.indices[0], line.power) == (2, 1480, pytest.approx(31_190, 0.06))
+    (band,) = bins.narrow_bands.bands
+    assert (band.low, band.high, band.spacing_bins) == (1924, 2247, pytest.approx(13.107, 1e-4))
+    assert np.angle(bins.cross_spectrum.coherence[0, 3]) == pytest.approx(2.62, abs=0.02)
+    assert bins.snippet.sample_count == 832
+    assert bins.snippet.bands[0].codes[:8].tolist() == [0, 1, 3, 1, 1, 3, 2, 3]
+    assert beacons.dme.offsets_hz == (-2.45e6, -1.45e6, -0.45e6, 0.55e6, 1.55e6)
+
+
+@pytest.mark.parametrize("simulated", [False, True])
+def test_every_packet_says_whether_it_is_simulated(sky, simulated):
+    packets = encode([replace(sky[0], simulated=simulated), *sky[1:]])
+    assert len(packets) > 2
+    assert {bins.simulated for packet in packets for bins in decode([packet])} == {simulated}
