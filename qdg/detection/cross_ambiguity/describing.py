@@ -1,24 +1,24 @@
 """From a track through a pair's looks to a detection: its measurements, band, power and kind."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from qdg.arrays import Floats
 from qdg.detection.cross_ambiguity.looks import Pair
-from qdg.detection.cross_ambiguity.surface import Peaks, comes_in_pulses, likeness_in_loudest
-from qdg.detection.cross_ambiguity.tracking import LEAST_LOOKS, PairLooks, Trace
+from qdg.detection.cross_ambiguity.surface import Peaks, comes_in_pulses
+from qdg.detection.cross_ambiguity.tracking import PairLooks, Trace
 from qdg.detection.detection import Detection, snr_db
+from qdg.detection.dme import channels_hz
 from qdg.emitter import Unplaced, Waveform
 from qdg.estimation.differences import PairHearing, PairReadings, measured_together
 from qdg.estimation.measurements import Hearing, MeasurementSet, Readings
+from qdg.kept.dme import CHANNEL_STEP_HZ, HALF_WIDTH_HZ, near_channels
 from qdg.problem import SearchSettings
 from qdg.utc import format_utc_s
 
-# A beacon sends 2,700 pairs of 3.5 µs pulses a second, on a whole megahertz. Of a noise's
-# likeness, so few samples hold a third at most.
-_DME_CHANNEL_HZ, _DME_DUTY, _IMPULSIVE_SHARE = 1e6, 0.025, 0.5
+# A beacon is on for 2% of the time, and a narrow band spreads its pulses over a few times that.
+_BEACON_COHERENCE = 0.15
 # A Hann window's bin takes in this many times its own width of noise.
 _NOISE_BINS = 1.5
 
@@ -48,7 +48,7 @@ def described(
         bin_hz = _NOISE_BINS * pair.passes[0].acquisitions[0].grid.bin_hz
         power = 1 + 10 ** (np.array([look.carrier_dbhz for look in looks]) / 10) / bin_hz
     else:
-        (low_hz, high_hz), waveform = found.band_hz, _waveform(found)
+        (low_hz, high_hz), waveform = found.band_hz, _waveform(pair, found)
         sent_hz = np.full(len(looks), (low_hz + high_hz) / 2)
         spread = np.maximum(np.array([look.rate_hz for look in looks]) / (high_hz - low_hz), 1)
         power = 1 + spread * _snr(np.array([each.coherence for each in readings.values()]))
@@ -98,20 +98,18 @@ def _snr(coherence: Floats) -> Floats:
     return np.asarray(share / (1 - share))
 
 
-def _is_beacon(found: Trace) -> bool:
-    """Whether it lies on a beacon's channel, and is heard only for a beacon's share of the time."""
-    off_channel_hz = abs(math.remainder(np.mean(found.band_hz), _DME_CHANNEL_HZ))
-    if off_channel_hz > _DME_CHANNEL_HZ / 8 or np.ptp(found.band_hz) > _DME_CHANNEL_HZ:
-        return False
-    shares = [
-        likeness_in_loudest(found.shared.looks[number], found.readings[number], _DME_DUTY)
-        for number in np.argsort(-found.power)[:LEAST_LOOKS].tolist()
-    ]
-    return bool(np.mean(shares) > _IMPULSIVE_SHARE)
+def _is_beacon(pair: Pair, found: Trace) -> bool:
+    """Whether it fills a channel on which pulse pairs were heard, for a beacon's share of time."""
+    channels = channels_hz([bins for each in pair.passes for bins in each.acquisitions])
+    return bool(
+        near_channels(float(np.mean(found.band_hz)), channels, HALF_WIDTH_HZ / 2)
+        and np.ptp(found.band_hz) < CHANNEL_STEP_HZ
+        and np.median([each.coherence for each in found.readings.values()]) < _BEACON_COHERENCE
+    )
 
 
-def _waveform(found: Trace) -> Waveform:
-    if _is_beacon(found):
+def _waveform(pair: Pair, found: Trace) -> Waveform:
+    if _is_beacon(pair, found):
         return Waveform.DME
     if found.period_m < np.inf:
         return Waveform.CHIRP

@@ -274,23 +274,11 @@ def _spectrum(correlation: Complexes, lags: Floats) -> Floats:
     return np.asarray((parts * np.exp(-1j * np.angle(parts.sum()))).real)
 
 
-def _products(look: Look, reading: CloseReading) -> Complexes64:
-    """Of the two satellites' samples, at the nearest whole lag and at the reading's frequency."""
-    lag = round((reading.delay_s - look.apart_s) * look.rate_hz)
-    cycles = np.arange(len(look.first)) * ((reading.hz - look.apart_hz) / look.rate_hz)
-    return np.asarray(np.conj(look.first * turns(cycles)) * _shifted(look.second, lag, len(cycles)))
-
-
-def likeness_in_loudest(look: Look, reading: CloseReading, share: float) -> float:
-    """How much of the two satellites' likeness lies in this share of the samples."""
-    products = _products(look, reading)
-    loudest = products[np.argsort(-np.abs(products))[: math.ceil(share * len(products))]]
-    return float((loudest.sum() / products.sum()).real)
-
-
 def comes_in_pulses(look: Look, reading: CloseReading) -> bool:
     """Whether the two satellites' likeness comes and goes regularly, as a wide sweep's does."""
-    products = _products(look, reading)
+    lag = round((reading.delay_s - look.apart_s) * look.rate_hz)
+    cycles = np.arange(len(look.first)) * ((reading.hz - look.apart_hz) / look.rate_hz)
+    products = np.conj(look.first * turns(cycles)) * _shifted(look.second, lag, len(cycles))
     power = np.abs(scipy.fft.fft(products, 2 * scipy.fft.next_fast_len(len(products)))) ** 2
     beside = np.abs(np.fft.fftfreq(len(power), 1 / look.rate_hz)) > _SLOWEST_PULSES_HZ
     least = max(_HARMONIC_SHARE * power[~beside].max(), _LEAST_HARMONIC_POWER * power.mean())

@@ -30,7 +30,7 @@ SKIES = {
     "steady": ([BLEIK], {"receiver.sample_rate_hz": 156_250, "plan.duration_s": 0.3}),
     "beacon": (
         [BLEIK | {"waveform": "dme", "eirp_w": 1000, "carrier_hz": 1177e6}],
-        {"receiver.sample_rate_hz": 5e6, "plan.count": 7, "plan.period_s": 30},
+        {"receiver.center_hz": 1177.1e6, "plan": {"count": 6, "period_s": 30, "duration_s": 0.06}},
     ),
     "spurs": ([], {"front_end.spurs": [{"offset_hz": 2e5, "cn0_dbhz": 60}]}),
     "trio": ([NOISE], {"companions.1": {"name": "third", "behind_s": 6, "across_m": 60e3}}),
@@ -42,7 +42,7 @@ def flown(name):
     emitters, changes = SKIES[name]
     scenario = pair(3, *emitters, duration_s=0.02).changed(BRIEF | changes)
     # A beacon is silent for 98% of the time, so it needs the longest snippet.
-    times = 3 if name == "beacon" else 1
+    times = 19 if name == "beacon" else 1
     kept = formation_bins(scenario, replace(SETTINGS, snippet_s=times * SETTINGS.snippet_s))
     return scenario, [through_packets(bins, times * 14_000) for bins in kept.values()]
 
