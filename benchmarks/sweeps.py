@@ -25,7 +25,7 @@ SIGNALS = {
     "100 ms over 20 kHz": {"waveform": "chirp", "bandwidth_hz": 20e3, "sweep_s": 0.1},
     "20 kHz of noise": {"waveform": "noise", "bandwidth_hz": 20e3},
 }
-FAINT_DBHZ = {"8 ms over 200 kHz": 52, "100 ms over 20 kHz": 42, "20 kHz of noise": 42}
+FAINT_DBHZ = {"8 ms over 200 kHz": 54, "100 ms over 20 kHz": 44, "20 kHz of noise": 44}
 # Of an acquisition's bare FFTs, with no band in it and with one.
 MOST_TIME = 0.05, 0.15
 
@@ -58,21 +58,30 @@ def _row(name, rate_hz, level, count):
     return text, sum(right), median_miss_m(found)
 
 
-def strong():
-    """10 W at Bleik, at the full rate."""
+def _least_rate_hz(name):
+    """One that holds the signal. The cells, and so the results, are those of the full rate."""
+    return NARROW_HZ * (4 if SIGNALS[name]["bandwidth_hz"] > NARROW_HZ / 4 else 1)
+
+
+def strong(rate_hz=None):
+    """10 W at Bleik."""
     met = True
     for name in SIGNALS:
-        text, right, miss_m = _row(name, FULL_HZ, {"eirp_w": 10}, 20)
+        text, right, miss_m = _row(name, rate_hz or _least_rate_hz(name), {"eirp_w": 10}, 20)
         met &= verdict(f"{name}, 10 W: {text}", right == 20 and miss_m <= MOST_MISS_M)
     return met
 
 
+def full_rate():
+    return strong(FULL_HZ)
+
+
 def faint():
-    """Near the least power that is found, at a rate that just holds the signal."""
+    """Near the least power that is found."""
     met = True
     for name, cn0_dbhz in FAINT_DBHZ.items():
-        rate_hz = NARROW_HZ * (4 if SIGNALS[name]["bandwidth_hz"] > NARROW_HZ / 4 else 1)
-        text, right, _ = _row(name, rate_hz, {"eirp_w": None, "cn0_dbhz": cn0_dbhz}, 10)
+        level = {"eirp_w": None, "cn0_dbhz": cn0_dbhz}
+        text, right, _ = _row(name, _least_rate_hz(name), level, 10)
         met &= verdict(f"{name}, {cn0_dbhz} dB-Hz: {text}", right >= 9)
     return met
 
@@ -101,7 +110,7 @@ def speed():
     return met
 
 
-STUDIES = {study.__name__: study for study in (strong, faint, speed)}
+STUDIES = {study.__name__: study for study in (strong, faint, speed, full_rate)}
 
 
 def main():

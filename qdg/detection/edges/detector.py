@@ -19,10 +19,7 @@ from qdg.detection.edges.table import Edges, HeardBand, edges_of, heard_bands
 from qdg.detection.edges.tracking import LEAST_LOOKS, Course, Series
 from qdg.detection.footprint import footprint
 from qdg.detection.pass_data import PassData
-from qdg.estimation.measurements import (
-    MIN_LOOKS,
-    PhaseDifference,
-)
+from qdg.estimation.measurements import MIN_LOOKS, PhaseDifference
 from qdg.problem import SearchSettings
 
 # The weight of a tracklet that is surely a signal. The strongest edge gets a tenth more.
@@ -57,8 +54,9 @@ def detect_edges(
             free[members] = False
             continue
         if not course or not (coarse := _track(data, edges, side, members, course, settings)):
-            # No other curve of these edges has more votes than the one that failed.
-            free[side] = False
+            # No other curve has more votes. But one that most looks voted for may hide an equal.
+            is_crowd = 2 * len(members) < len(set(edges.look[side]))
+            free[side if is_crowd else members] = False
             continue
         members, course = coarse
         others = tracking.opposite(edges, free, course, bool(edges.is_upper[members[0]]))
