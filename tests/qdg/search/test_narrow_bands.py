@@ -16,6 +16,7 @@ from qdg.search import locate
 from qdg.swaps import swap_iq
 from sepp.studies.direct_run import through_packets
 from sepp.studies.scoring import score
+from sepp_payload.storage.records import pack_bins, unpack_bins
 from sepp_protocol.product import narrow_bands as codec
 from sepp_protocol.product.bits import BitReader, BitWriter
 from sepp_protocol.product.sections import Section
@@ -187,6 +188,12 @@ def test_hops_pulses_and_lines_are_left_to_other_detectors(wave):
     assert not any(followed_bands(kept)) and not list(codec.pieces(kept))
 
 
+def test_a_faint_hump_that_stands_still_is_the_passband():
+    kept = heard((None, 41, flat(20e3)), looks=slice(5))
+    assert all(bins.narrow_bands for bins in kept) and not any(followed_bands(kept))
+    assert not any(explained_bins(bins).any() for bins in kept)
+
+
 def test_a_narrow_band_is_found_on_top_of_a_wide_one_and_beside_it():
     signals = (
         (None, 56, flat(45e3, -20e3)),
@@ -234,6 +241,11 @@ def test_a_band_survives_the_codec_in_under_fifty_bytes(comb):
     np.testing.assert_allclose(read.delays_s, band.delays_s, atol=0.005)
     for name in ("phase_rad", "spacing_bins", "line_index"):
         assert getattr(read, name) == pytest.approx(getattr(band, name), abs=0.02)
+
+
+def test_a_band_survives_storage(comb):
+    (band,), (read,) = (e.narrow_bands.bands for e in (comb[0], unpack_bins(pack_bins(comb[0]))))
+    np.testing.assert_equal(vars(read), vars(band))
 
 
 def test_random_bytes_give_a_band_or_a_clear_error(comb):
