@@ -28,6 +28,8 @@ _SIGMAS = 4.0
 _LEAST_BUMP = np.log(2.0)
 # Sub-bands whose coherences differ by less than this share of their size count as equal.
 _SAME_COHERENCE = 0.005
+# So many looks show that a gain is steady.
+_LEAST_STEADY_LOOKS = 12
 _MOST_COHERENCE = 0.999
 _FINEST_STEP, _COARSEST_STEP = 2.0**-11, 2.0**-4
 
@@ -110,12 +112,9 @@ class SpectrumTable:
     @cached_property
     def gain_jumps(self) -> float:
         """The rms of what the gain does from one look to the next, apart from any swell."""
-        bends = (
-            np.diff(self.gain, 2)
-            if len(self.gain) > 2
-            else np.diff(self.gain, prepend=self.gain[0])
-        )
-        return robust_sigma(bends) / 6**0.5
+        if len(self.gain) <= 2:
+            return float(self.gain.std())
+        return robust_sigma(np.diff(self.gain, 2)) / 6**0.5
 
     @property
     def shape_sigma(self) -> float:
@@ -135,11 +134,14 @@ class SpectrumTable:
         return np.asarray(np.where(height > _LEAST_BUMP, height, 0.0))
 
     def floor_rises(self, gain: Floats) -> bool:
-        """Whether the floor of each antenna swells or steps. A gain that jumps about does not."""
+        """Whether the floor of each antenna swells, steps or bursts, unlike a restless gain."""
         apart = np.average(np.diff(self.log_power)[..., 0], 1, self.share * self.widths) / 2
         both = np.array([gain - apart, gain + apart])
         if np.ptp(both, axis=1).min() < LEAST_RISE + 2 * _SIGMAS / self.whole_values.min() ** 0.5:
             return False
+        is_burst = np.max(gain) - np.median(gain) > max(LEAST_RISE, 2 * _SIGMAS * self.gain_jumps)
+        if is_burst and len(gain) >= _LEAST_STEADY_LOOKS:
+            return True
         # Von Neumann's ratio. For independent gains it is 1, with a variance of one over the count.
         roughness = np.mean(np.diff(gain) ** 2) / (2 * np.var(gain, ddof=1) + 1e-12)
         return bool(roughness < np.exp(-(_SIGMAS + 2) / np.sqrt(len(gain))))
@@ -162,6 +164,26 @@ class SpectrumTable:
 
     def swapped_antennas(self) -> Self:
         return replace(self, log_power=self.log_power[..., ::-1], coherence=self.coherence.conj())
+
+    @cached_property
+    def quiet_coherence(self) -> complex:
+        """The mean of the least coherent fifth of the cells: a first guess at the Earth's."""
+        filled = self.coherence[self.share > 0]
+        return complex(filled[np.abs(filled) <= np.quantile(np.abs(filled), 0.2)].mean())
+
+    def risen_snr(self) -> Floats:
+        """For each cell, the power over the noise by its level alone, apart from the gain."""
+        change = self.level - self.gain[:, None]
+        change = change - np.quantile(change, 0.25, axis=0, method="lower")
+        return np.asarray(np.expm1(change + self.bumps) * (self.share > 0))
+
+    def rough_snr(self) -> Floats:
+        """For each cell, the power over the noise and the Earth, with no fit: for pictures."""
+        if self.has_phase:
+            size = np.minimum(np.abs(self.coherence), _MOST_COHERENCE)
+            return np.asarray(abs(self.coherence - self.quiet_coherence) / (1 - size) * (self.share > 0))
+        rise = np.expm1(self.gain - self.gain.min()) * self.floor_rises(self.gain)
+        return np.asarray(self.risen_snr() + rise[:, None])
 
     def highest_snr(self) -> Floats:
         """For each cell, the most coherent power over the noise in it or in a band beside it."""

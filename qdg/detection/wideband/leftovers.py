@@ -96,9 +96,7 @@ def unexplained(fit: Linear, known: Sequence[Detection]) -> Floats:
 
 def risen(table: SpectrumTable, known: Sequence[Detection]) -> Floats:
     """For each cell of one antenna, the power over the noise that no known emitter accounts for."""
-    change = table.level - table.gain[:, None]
-    change = change - np.quantile(change, 0.25, axis=0, method="lower")
-    snr, sigma = np.expm1(change + table.bumps), np.sqrt(1 / table.values + table.shape_sigma**2)
+    snr, sigma = table.risen_snr(), np.sqrt(1 / table.values + table.shape_sigma**2)
     allowed = _skirts(table, known) + table.missed_line + _LEAST_LONE_RISE + (_SIGMAS + 2) * sigma
     for found in (each for each in known if each.waveform is not Waveform.CW):
         if (inside := bands_of(table, found)).any():
@@ -106,7 +104,7 @@ def risen(table: SpectrumTable, known: Sequence[Detection]) -> Floats:
             apart_hz = np.abs(table.middles_hz - found.carrier_hz) - np.diff(table.edges_hz) / 2
             lobes = np.minimum(np.ptp(found.band_hz) / np.maximum(apart_hz, 1), 1) ** 2
             allowed = allowed + np.where(inside, np.inf, lobes * snr[:, inside].max())
-    return np.asarray(snr * (snr > allowed) * (table.share > 0))
+    return np.asarray(snr * (snr > allowed))
 
 
 def raised_floor(table: SpectrumTable, gain: Floats, known: Sequence[Detection]) -> Floats:

@@ -97,10 +97,7 @@ class Sky:
     def empty(cls, scene: Scene) -> Self:
         table, gain = scene.table, scene.table.gain
         bands, slow, ground = len(table.widths), scene.slow.shape[1], scene.ground.shape[1]
-        quiet = np.abs(table.coherence) <= np.quantile(
-            np.abs(table.coherence[table.share > 0]), 0.2
-        )
-        earth = np.mean(table.coherence[quiet & (table.share > 0)])
+        earth = table.quiet_coherence
         earth *= min(1, priors.MOST_EARTH / max(abs(earth), 1e-9))
         floor = np.log(np.quantile(scene.power / np.exp(gain)[:, None], 0.2, axis=0))
         starts = {
