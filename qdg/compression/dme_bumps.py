@@ -30,6 +30,7 @@ _WINDOW_HZ = 500e3
 # A rival: the flat top of a noise jammer, whose edges Doppler blurs.
 _EDGES_HZ = np.linspace(-_WINDOW_HZ, _WINDOW_HZ, 51)
 _EDGE_BLUR_HZ = 15e3
+_EDGE_MISFIT = 0.02
 _LEAST_SUB_BANDS = 6
 _LEAST_CHI_SQUARE = 16.0
 _MOST_LEFT_OVER = 0.15
@@ -95,6 +96,7 @@ def _height_sigmas(edges_hz: Floats, power_sigmas: Floats) -> float:
     if alone and whole - by_bump < _MOST_LEFT_OVER * whole + noise:
         return float(np.sqrt(by_bump))
     left = whole - by_box
-    if by_both - by_box > _LEAST_CHI_SQUARE and whole - by_both < _MOST_LEFT_OVER * left + noise:
+    is_clear = by_both - by_box > _LEAST_CHI_SQUARE + _EDGE_MISFIT * by_box
+    if is_clear and whole - by_both < _MOST_LEFT_OVER * left + noise:
         return float(np.sqrt(by_both - by_box))
     return 0.0

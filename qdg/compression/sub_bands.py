@@ -23,6 +23,10 @@ STEADY_SHAPE = 0.002
 _SHAPE_BY_GAIN = 0.15
 LEAST_RISE = np.log(1.1)
 """The Earth's brightness changes the floor by a few percent along a pass, and no more."""
+MOST_EARTH = 0.25
+"""The coherence of the ground's noise in antennas 0.41 wavelengths apart, from their geometry."""
+EARTH_SWING = 0.12
+"""Along a pass, that changes by no more than this share of itself."""
 _SIGMAS = 4.0
 # A passband has ripple, but no bump of 3 dB.
 _LEAST_BUMP = np.log(2.0)
@@ -129,7 +133,10 @@ class SpectrumTable:
         padded = np.pad(shape, width // 2, "edge")
         height = shape - running_median(padded, width)[width // 2 :][: len(shape)]
         # A receiver's own noise rises toward zero frequency.
-        height[len(shape) // 2 - 1 : len(shape) // 2 + 1] = 0
+        middle = len(shape) // 2
+        height[max(middle - 1, 0) : middle + 1] = np.take(
+            height, [middle - 2, middle + 1], mode="clip"
+        ).max()
         height = np.maximum.reduceat(height, self.edges[:-1])
         return np.asarray(np.where(height > _LEAST_BUMP, height, 0.0))
 
@@ -167,9 +174,12 @@ class SpectrumTable:
 
     @cached_property
     def quiet_coherence(self) -> complex:
-        """The mean of the least coherent fifth of the cells: a first guess at the Earth's."""
+        """A first guess at the Earth's: the faint coherence about which the most cells gather."""
         filled = self.coherence[self.share > 0]
-        return complex(filled[np.abs(filled) <= np.quantile(np.abs(filled), 0.2)].mean())
+        filled = filled[np.abs(filled) <= max(1.2 * MOST_EARTH, np.abs(filled).min())]
+        filled = filled[np.linspace(0, len(filled) - 1, min(len(filled), 256)).astype(int)]
+        radius = np.quantile(np.abs(filled - filled[:, None]), 0.2, axis=1)
+        return complex(filled[np.abs(filled - filled[np.argmin(radius)]) <= radius.min()].mean())
 
     def risen_snr(self) -> Floats:
         """For each cell, the power over the noise by its level alone, apart from the gain."""
@@ -181,7 +191,10 @@ class SpectrumTable:
         """For each cell, the power over the noise and the Earth, with no fit: for pictures."""
         if self.has_phase:
             size = np.minimum(np.abs(self.coherence), _MOST_COHERENCE)
-            return np.asarray(abs(self.coherence - self.quiet_coherence) / (1 - size) * (self.share > 0))
+            apart = np.abs(self.coherence - self.quiet_coherence) * (self.share > 0)
+            return np.asarray(
+                apart * (apart > EARTH_SWING * abs(self.quiet_coherence)) / (1 - size)
+            )
         rise = np.expm1(self.gain - self.gain.min()) * self.floor_rises(self.gain)
         return np.asarray(self.risen_snr() + rise[:, None])
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from qdg.arrays import Flags, Floats, Integers
 from qdg.compression.dme_bumps import REACH_HZ, channels_near
-from qdg.compression.sub_bands import SpectrumTable
+from qdg.compression.sub_bands import EARTH_SWING, SpectrumTable
 from qdg.detection.aoa.detector import LEAST_LOOKS, LEAST_PRODUCT_LOSS
 from qdg.detection.detection import Detection
 from qdg.detection.diagnostics import SWAPPED_AND_NOT_PLACED, WORST_SCATTER_RAD
@@ -162,7 +162,7 @@ class _Search:
             self.table.widths @ in_band(census.fit, number)
             > _FILLING_SHARE * self.table.widths @ self.table.used
         )
-        if fills and np.max(peak_snr(census.fit, number)) < leftovers.EARTH_SWING * earth.max():
+        if fills and np.max(peak_snr(census.fit, number)) < EARTH_SWING * earth.max():
             return "the Earth's coherent noise changes by as much along a pass"
         for found in self.known:
             its_power = leftovers.line_power(self.table, found)

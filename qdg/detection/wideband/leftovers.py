@@ -5,7 +5,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from qdg.arrays import Flags, Floats
-from qdg.compression.sub_bands import LEAST_RISE, STEADY_SHAPE, SpectrumTable
+from qdg.compression.sub_bands import (
+    EARTH_SWING,
+    LEAST_RISE,
+    MOST_EARTH,
+    STEADY_SHAPE,
+    SpectrumTable,
+)
 from qdg.detection.detection import Detection, snr_db
 from qdg.detection.wideband import priors
 from qdg.detection.wideband.solver import Linear
@@ -20,8 +26,8 @@ _MODEL_ERROR = 0.05
 _LOADING = 0.1
 # With one antenna nothing else confirms a rise, and a passband may change by this much.
 _LEAST_LONE_RISE = 5 * STEADY_SHAPE
-EARTH_SWING = 4 * priors.EARTH_CHANGE
-"""The most that the Earth's coherence changes within a pass, as a share of itself."""
+# A step of gain bends the floor, by clipping, by up to this share of itself.
+_MOST_BEND = 0.5
 SKIRT_SHARE = 0.01
 """A transmitter's phase noise and spurious output stay 20 dB under its carrier."""
 
@@ -88,16 +94,16 @@ def unexplained(fit: Linear, known: Sequence[Detection]) -> Floats:
     # The Earth's coherence has a limit, which takes no second look to see.
     earth = np.abs(sky.earth)
     if not sky.sources:
-        snr = np.maximum(
-            snr, earth * (earth > 1.25 * priors.MOST_EARTH + _SIGMAS / table.values**0.5)
-        )
+        snr = np.maximum(snr, earth * (earth > 1.25 * MOST_EARTH + _SIGMAS / table.values**0.5))
     return np.asarray(snr * (table.share > 0))
 
 
 def risen(table: SpectrumTable, known: Sequence[Detection]) -> Floats:
     """For each cell of one antenna, the power over the noise that no known emitter accounts for."""
-    snr, sigma = table.risen_snr(), np.sqrt(1 / table.values + table.shape_sigma**2)
+    snr, sigma = table.risen_snr(), np.sqrt(1 / table.values + STEADY_SHAPE**2)
     allowed = _skirts(table, known) + table.missed_line + _LEAST_LONE_RISE + (_SIGMAS + 2) * sigma
+    step = np.minimum(np.abs(table.gain - np.median(table.gain)), 3 * table.gain_jumps)
+    allowed = allowed + _MOST_BEND * step[:, None]
     for found in (each for each in known if each.waveform is not Waveform.CW):
         if (inside := bands_of(table, found)).any():
             # No waveform's side lobes fall more slowly than those of a code's square chips.

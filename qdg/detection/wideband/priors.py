@@ -2,10 +2,9 @@
 
 import numpy as np
 
+from qdg.compression.sub_bands import MOST_EARTH
 from qdg.estimation.priors import PHASE_FLOORS_RAD
 
-MOST_EARTH = 0.25
-"""The coherence of the ground's noise in antennas 0.41 wavelengths apart, from their geometry."""
 EARTH_SIGMA = MOST_EARTH / 2**0.5
 EARTH_CHANGE = 0.03
 """The share by which that coherence, and the noise's power, change along a pass."""

@@ -7,7 +7,7 @@ import numpy as np
 from qdg.arrays import Complexes, Flags, Floats
 from qdg.detection.footprint import footprint
 from qdg.detection.wideband.scene import Scene
-from qdg.detection.wideband.sky import OFFSET
+from qdg.detection.wideband.sky import OFFSET, Arrival
 from qdg.detection.wideband.solver import Linear
 from qdg.estimation.least_squares import Place
 
@@ -21,14 +21,21 @@ _SATURATED_LEVEL = 0.1
 
 
 @dataclass(frozen=True, eq=False)
+class Start:
+    place: Place
+    offset_rad: float
+    is_steady: bool
+    """Whether its level is taken to follow its range."""
+
+
+@dataclass(frozen=True, eq=False)
 class Lead:
     """A run of bands that may hold one more emitter."""
 
     bands: Flags
     most_power: Floats
     """For each band, the most that it may have there."""
-    starts: list[tuple[Place, float]]
-    """Places, each with the array's offset that goes with it."""
+    starts: list[Start]
 
 
 def with_neighbours(bands: Flags) -> Flags:
@@ -55,21 +62,22 @@ class SpectrumScan:
         self._cells_m = footprint(scene.states.position_ecef_m, _CELL_M).centres_ecef_m()
         self._looks = slice(None, None, -(-len(scene.power) // _MOST_SCANNED_LOOKS))
         toward, self._level, _ = scene.sight(self._cells_m, self._looks)
+        self._in_sight = np.sum(toward * self._cells_m[:, None], axis=2) < 0
         baseline_m = scene.states.baseline_ecef_m[self._looks]
         self._phasors = np.exp(1j * scene.phase_rad(toward, baseline_m))
 
     def strongest(self, fit: Linear, spent: Flags, threshold: float) -> Lead | None:
         """The lead in the band that matches some place best, if noise could not match so well."""
         sky, scene = fit.sky, self._scene
-        left = scene.table.coherence
-        if sky.sources:
-            left = (sky.residuals[..., 0] + 1j * sky.residuals[..., 1]) / sky.turn
+        unexplained = scene.table.coherence - scene.table.quiet_coherence
         variance = np.trace(scene.covariance[..., :2, :2], axis1=2, axis2=3)
         if sky.sources:
+            unexplained = (sky.residuals[..., 0] + 1j * sky.residuals[..., 1]) / sky.turn
             # What a source's own slack explains is no lead.
-            variance = np.maximum(variance, np.abs(left) ** 2 / (fit.weights.chi_square + 1e-9))
+            by_slack = np.abs(unexplained) ** 2 / (fit.weights.chi_square + 1e-9)
+            variance = np.maximum(variance, by_slack)
         weight = 1 / variance[self._looks]
-        left = left[self._looks] - np.average(left[self._looks], 0, weight)
+        left = unexplained[self._looks] - np.average(unexplained[self._looks], 0, weight)
         steering = _about_mean(self._level * self._phasors)
         sums, norms = steering.conj() @ (weight * left), np.abs(steering) ** 2 @ weight + 1e-12
         # A faint, wide signal shows only when neighbouring bands are taken together.
@@ -89,16 +97,24 @@ class SpectrumScan:
         size = np.maximum(size, size[bands].max() / 10) * scene.power.max(axis=0)
         reach = used & with_neighbours(bands)
         offset_rad = sky.values[OFFSET][0] if sky.sources else None
-        loudness = np.abs(left if sky.sources else scene.table.coherence[self._looks]) @ mean
-        levels = self._level, self._level / (self._level + _SATURATED_LEVEL), loudness
-        starts = dict(self._start(left @ mean, level, offset_rad) for level in levels)
-        places = [(Place(self._cells_m[cell]), angle) for cell, angle in starts.items()]
-        return Lead(bands, 3 * size * reach, places)
+        loudness = np.abs(unexplained[self._looks]) @ mean
+        steady = self._level, self._level / (self._level + _SATURATED_LEVEL)
+        starts = [self._start(left @ mean, level, offset_rad) for level in steady]
+        starts.append(self._start(left @ mean, loudness, offset_rad))
+        return Lead(bands, 3 * size * reach, starts)
 
-    def _start(self, left: Complexes, level: Floats, offset_rad: float | None) -> tuple[int, float]:
-        """The best cell for one history of level, and its offset."""
-        steering = _about_mean(level * self._phasors)
-        match = steering.conj() @ left / np.maximum(np.linalg.norm(steering, axis=1), 1e-12)
+    def following(self, arrival: Arrival, offset_rad: float | None) -> Start:
+        """The place whose phases best match those that a source was fitted with."""
+        level = np.maximum(arrival.level[self._looks], 0)
+        cross = level * np.exp(1j * arrival.phase_rad[self._looks])
+        return self._start(_about_mean(cross), level, offset_rad)
+
+    def _start(self, left: Complexes, level: Floats, offset_rad: float | None) -> Start:
+        """The best cell for a history of level: one for each cell, or the measured one for all."""
+        steering = _about_mean(level * self._in_sight * self._phasors)
+        # A measured level counts against the cells from which it could not have been heard.
+        size = np.linalg.norm(_about_mean(level * self._phasors), axis=1)
+        match = steering.conj() @ left / np.maximum(size, 1e-12)
         score = np.abs(match) if offset_rad is None else (match / np.exp(1j * offset_rad)).real
         cell = int(np.argmax(score))
-        return cell, float(np.angle(match[cell]))
+        return Start(Place(self._cells_m[cell]), float(np.angle(match[cell])), level.ndim > 1)

@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qdg.arrays import Complexes, Floats
-from qdg.compression.sub_bands import STEADY_SHAPE
+from qdg.compression.sub_bands import MOST_EARTH, STEADY_SHAPE
 from qdg.detection.wideband import priors
 from qdg.detection.wideband.scene import Scene, as_cells
 from qdg.estimation.least_squares import Place
@@ -98,7 +98,7 @@ class Sky:
         table, gain = scene.table, scene.table.gain
         bands, slow, ground = len(table.widths), scene.slow.shape[1], scene.ground.shape[1]
         earth = table.quiet_coherence
-        earth *= min(1, priors.MOST_EARTH / max(abs(earth), 1e-9))
+        earth *= min(1, MOST_EARTH / max(abs(earth), 1e-9))
         floor = np.log(np.quantile(scene.power / np.exp(gain)[:, None], 0.2, axis=0))
         starts = {
             GAIN: (gain, max(gain.std(), STEADY_SHAPE)),

@@ -6,9 +6,21 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from qdg.arrays import Flags, Floats
-from qdg.detection.wideband.scan import Lead, SpectrumScan, with_neighbours
+from qdg.compression.sub_bands import MOST_EARTH
+from qdg.detection.wideband import priors
+from qdg.detection.wideband.scan import Lead, SpectrumScan, Start, with_neighbours
 from qdg.detection.wideband.scene import Scene
-from qdg.detection.wideband.sky import EARTH, FLOOR, GAIN, OFFSET, SHARED, Sky, Source
+from qdg.detection.wideband.sky import (
+    EARTH,
+    FLOOR,
+    GAIN,
+    LEVEL,
+    OFFSET,
+    SCATTER,
+    SHARED,
+    Sky,
+    Source,
+)
 from qdg.detection.wideband.solver import Linear, fitted
 from qdg.estimation.least_squares import Place
 from qdg.geodesy import unit
@@ -76,7 +88,7 @@ def take_census(scene: Scene, known: Sequence[Known], false_alarm_rate: float) -
     while len(census.fit.sky.sources) < MOST_SOURCES and failures < _MOST_FAILURES:
         if not (lead := scan.strongest(census.fit, spent, threshold)):
             break
-        if not _add_unknown(census, lead):
+        if not _add_unknown(census, scan, lead):
             spent, failures = spent | lead.bands, failures + 1
     if census.fit.sky.sources:
         _try_without_earth(census)
@@ -117,7 +129,7 @@ def apart_rad(sky: Sky, one: int, other: int) -> float:
     return float(np.sqrt(np.average((first.phase_rad - second.phase_rad) ** 2, weights=weight)))
 
 
-def _started(sky: Sky, number: int, source: Source) -> Sky:
+def _started(sky: Sky, number: int, source: Source, is_steady: bool = True) -> Sky:
     """With a new source, whose spectrum is read from the coherence along its phase."""
     table = sky.scene.table
     arrival = sky.with_source(number, source, 0 * source.bands).arrivals[number]
@@ -128,6 +140,13 @@ def _started(sky: Sky, number: int, source: Source) -> Sky:
     design = (design / plain[..., None]).reshape(-1, len(source.bands))
     spectrum = np.linalg.lstsq(design, (power / plain).ravel(), rcond=1e-3)[0]
     trial = sky.with_source(number, source, np.maximum(spectrum, 0))
+    if not is_steady:
+        usual = trial.arrivals[number].power
+        weight = table.values * sky.scale**2 * usual
+        change = np.sum(weight * (power - usual), axis=1) / (np.sum(weight * usual, axis=1) + 1)
+        sigma = max(float(np.sqrt(np.mean(change**2))), priors.FIRST_LEVEL_SIGMA)
+        trial = trial.changed({(LEVEL, number): change})
+        trial = replace(trial, sigmas={**trial.sigmas, (LEVEL, number): sigma})
     # Under a loud source the floor is a small difference, and the coherence gives it better.
     rest = plain - sum(each.power for each in trial.arrivals.values())
     size = np.minimum(np.abs(table.coherence), 0.999)
@@ -161,13 +180,19 @@ def _add_known(census: Census, known: Known) -> None:
         _try_as_two(census, number)
 
 
-def _add_unknown(census: Census, lead: Lead) -> bool:
+def _add_unknown(census: Census, scan: SpectrumScan, lead: Lead) -> bool:
     sky, number = _afresh(census.fit.sky), census.new_number()
-    starts = []
-    for place, offset_rad in lead.starts:
-        turned = sky if sky.sources else sky.changed({OFFSET: np.array([offset_rad])})
-        starts.append(_started(turned, number, Source(place, lead.most_power)))
-    trial = census.best_of(starts)
+
+    def started(start: Start) -> Sky:
+        turned = sky if sky.sources else sky.changed({OFFSET: np.array([start.offset_rad])})
+        return _started(turned, number, Source(start.place, lead.most_power), start.is_steady)
+
+    trial = census.best_of([*map(started, lead.starts)])
+    if trial.sky.sigmas[SCATTER, number] > 3 * priors.LEAST_SCATTER_RAD:
+        # From a poor start, the scatter takes up the phases, and the place stays wrong.
+        offset_rad = float(sky.values[OFFSET][0]) if sky.sources else None
+        again = census.best_of([started(scan.following(trial.sky.arrivals[number], offset_rad))])
+        trial = max(trial, again, key=lambda each: each.log_evidence)
     if census.log_odds(trial) < census.threshold or not _are_real(trial):
         return False
     census.fit = trial
@@ -231,11 +256,16 @@ def _try_as_two(census: Census, number: int) -> None:
     powers = np.array([trial.sky.total_power(each).sum() for each in (number, twin)])
     if powers.min() < _LEAST_TWIN_SHARE * powers.sum() or not _are_real(trial):
         return
+    # With more coherence than the Earth has, a pair could imitate any one source.
+    earths = [np.hypot(*each.values[EARTH]) for each in (sky, trial.sky)]
+    if earths[1] > 1.2 * max(earths[0], MOST_EARTH):
+        return
     if census.log_odds(trial) > -census.threshold:
         trial = census.best_of([trial.sky, _mirrored(trial.sky, twin)])
     log_odds = census.log_odds(trial)
     are_apart = apart_rad(trial.sky, number, twin) > _LEAST_APART_RAD
-    if are_apart and log_odds > census.threshold:
+    vaguest_m = max(trial.sigma(("place", each)).max() for each in (number, twin))
+    if are_apart and log_odds > census.threshold and vaguest_m < 2 * _SPLIT_M:
         census.fit = trial
         if source.known is not None:
             census.fit = census.best_of([_trimmed(trial, twin)])
