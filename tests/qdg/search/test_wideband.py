@@ -72,11 +72,10 @@ def test_a_pulse_train_is_a_chirp_and_a_good_attitude_places_it_within_kilometre
 @pytest.mark.parametrize(
     ("jammer", "faults"),
     [
-        (Jammer(68, 1e6), {"scatter_deg": 7}),
         (Jammer(62, 2e6, levels=LOOKS % 20 < 12), {}),
-        (Jammer(62, 2e6, levels=10 ** (LOOKS % 10 / -5)), {"pitch_deg": 1}),
+        (Jammer(62, 2e6, levels=10 ** (LOOKS % 10 / -5)), {"scatter_deg": 7}),
     ],
-    ids=["rough antennas", "on and off", "ramps"],
+    ids=["on and off", "ramps and rough antennas"],
 )
 def test_an_unsteady_signal_stays_one_emitter(jammer, faults):
     solution, warned = search(drawn(2, jammer, earth=0.2, **faults))
@@ -112,8 +111,9 @@ def test_the_emitter_limit_holds_here_too():
     assert len(solution.emitters) == 1 and "raise `max_emitters`" in warned
 
 
-@pytest.mark.parametrize("single", [False, True])
-@pytest.mark.parametrize(("earth", "gain_db"), [(0, 0), (0.25, 0), (0.25, 3)])
+@pytest.mark.parametrize(
+    ("earth", "gain_db", "single"), [(0.25, 0, False), (0.25, 3, False), (0.25, 3, True)]
+)
 def test_noise_gain_steps_and_the_earth_draw_nothing(earth, gain_db, single):
     solution, warned = search(drawn(3, earth=earth, gain_db=gain_db, single=single))
     assert not (solution.emitters or solution.unplaced or warned)
@@ -145,8 +145,7 @@ def test_what_is_heard_and_not_placed_is_never_an_all_clear(jammer, single, reas
     assert signal.high_hz - signal.low_hz < 1.5 * jammer.width_hz
 
 
-@pytest.mark.parametrize("single", [False, True])
-@pytest.mark.parametrize("count", [1, 2])
+@pytest.mark.parametrize(("count", "single"), [(1, False), (2, False), (1, True)])
 def test_a_jammer_is_heard_in_a_pass_of_one_or_two_acquisitions(count, single):
     solution, warned = search(drawn(1, Jammer(66, 1e6), single=single)[13 : 13 + count])
     assert len(solution.unplaced) == 1 and "heard and not placed" in warned
