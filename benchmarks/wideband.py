@@ -14,7 +14,8 @@ from benchmarks import skies
 from benchmarks.accuracy import over_seeds
 from benchmarks.harness import verdict
 from benchmarks.skies import FULL_HZ, L5_HZ, NARROW_HZ, bleik
-from qdg.geodesy import displaced
+from benchmarks.spectra import BLEIK, Jammer, drawn
+from qdg.geodesy import displaced, east_north_m
 from qdg.problem import SearchSettings
 from qdg.search import locate
 from sepp.studies.direct_run import simulated_bins, through_packets
@@ -69,8 +70,9 @@ def summary(name, runs, waveform):
     return len(right), miss_km
 
 
-def cheap_chirp_scenario(seed):
-    return bleik(seed, FULL_HZ, waveform="cheap-chirp", bandwidth_hz=35e6, sweep_s=9e-6)
+def cheap_chirp_scenario(seed, eirp_w=50):
+    shape = {"waveform": "cheap-chirp", "bandwidth_hz": 35e6, "sweep_s": 9e-6}
+    return bleik(seed, FULL_HZ, eirp_w=eirp_w, **shape)
 
 
 def _cheap_chirp_runs(seed):
@@ -120,18 +122,21 @@ def two_jammers_scenario(seed):
 
 
 def two_jammers():
-    runs = over_seeds(partial(_run_of, two_jammers_scenario), SEEDS)
+    return _judge_pairs(over_seeds(partial(_run_of, two_jammers_scenario), SEEDS))
+
+
+def _judge_pairs(runs):
     pairs = [each for each in runs if len(each.found) == 2 and not each.extra_count]
     fixes = [outcome for each in pairs for outcome in each.found]
     others = [each for each in runs if not any(each is pair for pair in pairs)]
     silent = sum(not each.warning_count for each in others)
     return verdict(
-        f"two jammers: two fixes in {len(pairs)} of {SEEDS} (at least 16), median miss "
+        f"two jammers: two fixes in {len(pairs)} of {len(runs)} (at least 80%), median miss "
         f"{np.median([each.miss_m for each in fixes]) / 1e3:.0f} km, semi-major axis "
         f"{np.median([each.place.ellipse95.semi_major_m for each in fixes]) / 1e3:.0f} km, "
         f"{sum(each.held for each in fixes)} of {len(fixes)} held; {silent} of the other runs "
         f"drew no warning (none may); {np.median([e.spectrum_bytes for e in runs]):.0f} bytes",
-        len(pairs) >= 16 and not silent,
+        len(pairs) >= 0.8 * len(runs) and not silent,
     )
 
 
@@ -142,7 +147,10 @@ def warm_earth_scenario(seed):
 
 
 def warm_earth():
-    runs = over_seeds(partial(_run_of, warm_earth_scenario), SEEDS)
+    return _judge_warm(over_seeds(partial(_run_of, warm_earth_scenario), SEEDS))
+
+
+def _judge_warm(runs):
     summary("band-filling noise over the Earth", runs, "noise")
     wrong = sum(e.extra_count + sum(not outcome.held for outcome in e.found) for e in runs)
     silent = sum(not (each.found or each.warning_count) for each in runs)
@@ -159,9 +167,9 @@ def earth_alone_scenario(rate_hz, seed):
 
 
 def earth_alone():
-    """A narrow band is cheap, and a wide one shows 32 times finer how the Earth changes."""
+    """A narrow band is cheap, and a wide one shows far more finely how the Earth changes."""
     met = True
-    for rate_hz, count in ((NARROW_HZ, 100), (FULL_HZ, 4)):
+    for rate_hz, count in ((NARROW_HZ // 4, 100), (FULL_HZ, 4)):
         runs = over_seeds(partial(_run_of, partial(earth_alone_scenario, rate_hz)), count)
         emitters, warned = sum(e.extra_count for e in runs), sum(e.warning_count > 0 for e in runs)
         met &= verdict(
@@ -172,9 +180,48 @@ def earth_alone():
     return met
 
 
+def _drawn_run(make_scenario, attitude_deg, seed):
+    """The scenario's emitters, Earth and attitude log, with spectra drawn from their statistics."""
+    errors = {"antennas.pointing_error_deg": 0, "navigation.attitude_deg": attitude_deg}
+    scenario = make_scenario(seed).changed(errors)
+    world = World(scenario)
+    jammers = [
+        Jammer(
+            each.cn0_dbhz,
+            each.bandwidth_hz,
+            each.carrier_hz - L5_HZ,
+            tuple(east_north_m(*BLEIK, each.lat_deg, each.lon_deg) / 1e3),
+        )
+        for each in world.truth()
+    ]
+    bins = drawn(seed, *jammers, earth=scenario.earth.coherence)
+    bins = [replace(each, baseline_ecef=world.baseline_ecef(each.grid.start_us)) for each in bins]
+    return run(scenario, bins, attitude_sigma_deg=attitude_deg)
+
+
+def drawn_spectra():
+    """The same skies at 5 Msps, ten times sooner. Without samples, a chirp passes for noise."""
+
+    def runs(make_scenario, attitude_deg=1.0, count=SEEDS):
+        return over_seeds(partial(_drawn_run, make_scenario, attitude_deg), count)
+
+    met = _judge_pairs(runs(two_jammers_scenario))
+    met &= summary("cheap chirp, 1°", runs(cheap_chirp_scenario), "noise")[1] <= 20
+    met &= summary("cheap chirp, 0.05°", runs(cheap_chirp_scenario, 0.05), "noise")[1] <= 3
+    met &= summary("faint noise", runs(faint_noise_scenario), "noise")[0] >= 18
+    met &= _judge_warm(runs(warm_earth_scenario))
+    for level_dbhz in (37, 40):
+        fainter = partial(faint_noise_scenario, level_dbhz=level_dbhz)
+        summary(f"noise at {level_dbhz} dB-Hz", runs(fainter, count=10), "noise")
+    for eirp_w in (1, 3):
+        weaker = partial(cheap_chirp_scenario, eirp_w=eirp_w)
+        summary(f"cheap chirp of {eirp_w} W", runs(weaker, count=10), "noise")
+    return met
+
+
 STUDIES = {
     study.__name__: study
-    for study in (cheap_chirp, faint_noise, two_jammers, warm_earth, earth_alone)
+    for study in (cheap_chirp, faint_noise, two_jammers, warm_earth, earth_alone, drawn_spectra)
 }
 
 

@@ -25,7 +25,7 @@ _RIPPLE = 0.003
 # A Gaussian pulse of 3.5 ± 0.5 µs has a Gaussian spectrum with a sigma of 75 kHz. Doppler and the
 # oscillators move it by up to 60 kHz, and differently for each beacon and look.
 _SIGMAS_HZ = np.array([60e3, 70e3, 80e3, 95e3, 115e3])
-_SHIFTS_HZ = np.linspace(-60e3, 60e3, 9)
+_SHIFTS_HZ = np.linspace(-60e3, 60e3, 17)
 _WINDOW_HZ = 500e3
 # A rival: the flat top of a noise jammer, whose edges Doppler blurs.
 _EDGES_HZ = np.linspace(-_WINDOW_HZ, _WINDOW_HZ, 51)
@@ -92,7 +92,9 @@ def _height_sigmas(edges_hz: Floats, power_sigmas: Floats) -> float:
     beside = np.maximum(on_bump[:, None] - overlap * on_box, 0) ** 2 / (1.001 - overlap**2)
     by_both = np.max(on_box**2 + np.where(np.abs(overlap) < 0.8, beside, 0))
     noise = len(data) + _LEAST_CHI_SQUARE
-    alone = by_bump > max(by_box - _LEAST_CHI_SQUARE / 2, _LEAST_CHI_SQUARE)
+    alone = by_bump > max(
+        (1 - _EDGE_MISFIT / 2) * by_box - _LEAST_CHI_SQUARE / 2, _LEAST_CHI_SQUARE
+    )
     if alone and whole - by_bump < _MOST_LEFT_OVER * whole + noise:
         return float(np.sqrt(by_bump))
     left = whole - by_box

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks.spectra import Jammer, drawn
 from qdg.acquisition import Acquisition
 from qdg.bins import Kind
 from qdg.compression.cross_spectrum import independent_values
@@ -14,7 +15,6 @@ from qdg.errors import InputError
 from qdg.swaps import swap_antennas, swap_iq
 from sepp.studies.direct_run import through_packets
 from sepp_protocol.product.packets import decode_science, encode_product
-from tests.qdg.spectra import Jammer, drawn
 
 RATE_HZ = 312_500
 TIME_S = np.arange(RATE_HZ) / RATE_HZ

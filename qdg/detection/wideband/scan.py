@@ -113,7 +113,7 @@ class SpectrumScan:
         """The best cell for a history of level: one for each cell, or the measured one for all."""
         steering = _about_mean(level * self._in_sight * self._phasors)
         # A measured level counts against the cells from which it could not have been heard.
-        size = np.linalg.norm(_about_mean(level * self._phasors), axis=1)
+        size = np.linalg.norm([steering, _about_mean(level * self._phasors)], axis=2).max(axis=0)
         match = steering.conj() @ left / np.maximum(size, 1e-12)
         score = np.abs(match) if offset_rad is None else (match / np.exp(1j * offset_rad)).real
         cell = int(np.argmax(score))

@@ -23,15 +23,15 @@ from qdg.detection.wideband.sky import (
     Sky,
 )
 
-OUTLIER_CHI_SQUARE = 25.0
+_OUTLIER_CHI_SQUARE = 25.0
 """Of a cell's three numbers. Noise exceeds it once in 65,000 cells."""
 # A band whose median χ² is above this holds something that the model lacks. Noise gives 2.4.
-_USUAL_CHI_SQUARE = 4.0
+USUAL_CHI_SQUARE = 4.0
 _MOST_STEPS = 40
 _SETTLED = 0.2
 _SHORTEST_SHARE = 1e-3
 # The sigmas that are learnt, and their limits.
-_LEARNT = {
+LEARNT_LIMITS = {
     GAIN: (STEADY_SHAPE, 10.0),
     LEVEL: (priors.LEAST_LEVEL_SIGMA, priors.MOST_LEVEL_SIGMA),
     SCATTER: (priors.LEAST_SCATTER_RAD, 1.0),
@@ -64,8 +64,8 @@ class Weights:
         root = np.linalg.cholesky(covariance)
         whitening = np.linalg.inv(root)
         chi_square = np.sum((whitening @ sky.residuals[..., None]) ** 2, axis=(2, 3))
-        excess = np.maximum(np.median(chi_square, axis=0) / _USUAL_CHI_SQUARE, 1)
-        excess = np.maximum(excess, chi_square / OUTLIER_CHI_SQUARE)
+        excess = np.maximum(np.median(chi_square, axis=0) / USUAL_CHI_SQUARE, 1)
+        excess = np.maximum(excess, chi_square / _OUTLIER_CHI_SQUARE)
         log_det = 2 * np.log(np.diagonal(root, 0, 2, 3)).sum() + 3 * np.log(excess).sum()
         return cls(whitening / np.sqrt(excess)[..., None, None], chi_square, float(log_det))
 
@@ -165,11 +165,11 @@ class Linear:
         """With the sigmas that raise the evidence, by MacKay's fixed point."""
         sigmas, sources = dict(sky.sigmas), dict(sky.sources)
         for key in sky.values:
-            if key[0] in _LEARNT:
+            if key[0] in LEARNT_LIMITS:
                 informed = np.sum(1 - (self.sigma(key) / sigmas[key]) ** 2)
                 # One made-up value keeps a sigma where it is, if the pass says nothing of it.
                 variance = (np.sum(sky.values[key] ** 2) + sigmas[key] ** 2) / (informed + 1)
-                least, most = _LEARNT[key[0]]
+                least, most = LEARNT_LIMITS[key[0]]
                 sigmas[key] = float(np.clip(variance**0.5, least * _twin_factor(sky, key[1]), most))
         rows = self.weights.whitening @ sky.residuals[..., None]
         for number, source in sources.items():

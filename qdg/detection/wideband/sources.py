@@ -21,7 +21,7 @@ from qdg.detection.wideband.sky import (
     Sky,
     Source,
 )
-from qdg.detection.wideband.solver import Linear, fitted
+from qdg.detection.wideband.solver import LEARNT_LIMITS, USUAL_CHI_SQUARE, Linear, fitted
 from qdg.estimation.least_squares import Place
 from qdg.geodesy import unit
 
@@ -34,6 +34,8 @@ _SPLIT_M = 200e3
 _SPLIT_TURNS_RAD = np.radians([0, 60, 120])
 # In sigmas of one look: a fainter source cannot show that it is two.
 _LEAST_TO_SPLIT = 30.0
+# A learnt sigma that stays within this factor of its floor has found nothing to explain.
+_STRAIN = 1.3
 _LEAST_TWIN_SHARE = 0.02
 # Nearer than this, two emitters lose less coherence than unequal antennas may.
 _LEAST_APART_RAD = 0.25
@@ -232,11 +234,29 @@ def _trimmed(fit: Linear, number: int) -> Sky:
     )
 
 
+def _is_unstrained(fit: Linear, number: int) -> bool:
+    """Whether one source fits with no help from any freedom that could stand in for a second."""
+    sky = fit.sky
+    keys = [
+        (GAIN, SHARED),
+        ("brightness", SHARED),
+        *((n, number) for n in (SCATTER, LEVEL, "swell")),
+    ]
+    return bool(
+        all(sky.sigmas[key] < _STRAIN * LEARNT_LIMITS[key[0]][0] for key in keys)
+        and sky.sources[number].slack < _STRAIN * priors.LEAST_SLACK
+        and np.abs(sky.values["loss", number]).max() < priors.COHERENCE_LOSS / 4
+        and np.median(fit.weights.chi_square, axis=0).max() < USUAL_CHI_SQUARE
+    )
+
+
 def _try_as_two(census: Census, number: int) -> None:
     """Two emitters in one band pass for one between them, but for a little lost coherence."""
     sky = census.fit.sky
     source, arrival = sky.sources[number], sky.arrivals[number]
     if strength(sky, number).max() < _LEAST_TO_SPLIT or len(sky.sources) >= MOST_SOURCES:
+        return
+    if _is_unstrained(census.fit, number):
         return
     place, twin = Place(arrival.place_m), census.new_number()
     east_m, north_m, _ = place.axes @ sky.scene.states.velocity_ecef_m_s.mean(axis=0)

@@ -8,13 +8,13 @@ import pytest
 
 from benchmarks import skies
 from benchmarks.skies import L5_HZ, bleik
+from benchmarks.spectra import BLEIK, Jammer, drawn
 from qdg.geodesy import displaced, east_north_m
 from qdg.kept.dme import DmeChannels
 from qdg.problem import SearchSettings
 from qdg.search import locate
 from qdg.swaps import swap_antennas
 from sepp.studies.direct_run import through_packets
-from tests.qdg.spectra import BLEIK, Jammer, drawn
 
 LOOKS = np.arange(27)
 BEACONS = [
