@@ -1,7 +1,9 @@
 """Seeded studies of two satellites together: `python -m benchmarks.satellites [NAME...]`.
 
-Every pass is simulated at 5 Msps, and goes through real packets. A snippet needs only the start of
-an acquisition, so all but `whole` simulate 20 or 40 ms of each. Exits 1 if a target is missed.
+Every pass is simulated at 5 Msps, and goes through real packets. `whole` flies whole acquisitions
+through all of compression and the search. The rest need hundreds of passes, so they simulate only
+the start of each acquisition, and send only its snippet, in four fifths of the budget.
+Exits 1 if a target is missed.
 """
 
 import sys
@@ -15,17 +17,19 @@ import numpy as np
 from benchmarks import skies
 from benchmarks.accuracy import FIRST_SEED, median_miss_m, over_seeds
 from benchmarks.harness import verdict
-from qdg.compression.pipeline import CompressionSettings, compress
+from qdg.bins import KeptBins, Kind
+from qdg.compression import snippet
+from qdg.compression.pipeline import CompressionSettings, compress, stft_grid
+from qdg.compression.transform import Capture
 from qdg.geodesy import displaced
 from qdg.search import locate
 from qdg.terrain import KnownHeight
-from sepp.studies.direct_run import formation_bins
 from sepp_protocol.product.packets import decode_science, encode_product, merge_parts
 from sepp_sim.scenario import load_scenario
 from sepp_sim.world import formation
 
-SHORT = CompressionSettings(snippet_s=0.008, fft_size=2**16)
-WHOLE = CompressionSettings(snippet_s=0.008)
+SNIPPET_SHARE = 0.8
+SETTINGS = CompressionSettings(snippet_s=0.008)
 BLEIK = {"lat_deg": 69.2852899, "lon_deg": 16.0013001, "height_m": 40, "eirp_w": 50}
 NOISE = BLEIK | {"waveform": "noise", "bandwidth_hz": 3e6}
 SIGNALS = {
@@ -37,7 +41,7 @@ TARGET_BYTES = {"50 W of noise": 30_000, "5 W of noise": 120_000, "50 W cheap ch
 BUDGETS_BYTES = (7_500, 15_000, 30_000, 120_000)
 CURVE_PATH = Path(__file__).parents[1] / "docs" / "images" / "pair-budget.png"
 LOSS = 0.3
-CURVE_SEEDS = 9
+CURVE_SEEDS = 7
 """The first so many seeds are cut to every budget, and the rest to their target's."""
 
 
@@ -46,30 +50,57 @@ def pair(seed, *emitters, duration_s=0.02, **changes):
     return load_scenario("pair").changed(changes)
 
 
-def downlinked(kept, budget_bytes, random=None):
+def _with_navigation(world, bins):
+    start_us = bins.grid.start_us
+    return replace(
+        bins, navigation=world.fix(start_us), baseline_ecef=world.baseline_ecef(start_us)
+    )
+
+
+def _snippet_alone(world, start_us):
+    acquisition = world.capture(start_us, world.scenario.plan.duration_s)
+    grid, none = stft_grid(acquisition, 2**16), np.zeros(0, np.int32)
+    bins = KeptBins(grid, Kind.CROSS, none, none, np.zeros((0, 1), np.complex64))
+    capture = Capture(acquisition, SETTINGS, grid, acquisition.samples, (2.0**-15,) * 2, None)
+    cut = snippet.conclude(capture, [], bins)
+    return _with_navigation(
+        world, replace(bins, snippet=cut, timing_sigma_s=acquisition.timing_sigma_s)
+    )
+
+
+def snippets(scenario):
+    """For each satellite."""
+    return [[_snippet_alone(w, at) for at in w.planned_starts_us()] for w in formation(scenario)]
+
+
+def sent(kept, budget_bytes, share=SNIPPET_SHARE):
+    return [
+        encode_product(bins, product_id=1, budget_bytes=int(share * budget_bytes)) for bins in kept
+    ]
+
+
+def received(products, random=None):
     """With a generator, each satellite loses its own packets."""
     observations = []
-    for bins in kept.values():
-        packets = encode_product(bins, product_id=1, budget_bytes=budget_bytes)
-        if random:
-            lost = random.permutation(len(packets))[: round(LOSS * len(packets))]
-            packets = [each for number, each in enumerate(packets) if number not in lost]
-        observations.append(skies.observation(merge_parts(map(decode_science, packets))))
+    for packets in products:
+        lost = random.permutation(len(packets))[: round(LOSS * len(packets))] if random else ()
+        left = [each for number, each in enumerate(packets) if number not in lost]
+        observations.append(skies.observation(merge_parts(map(decode_science, left))))
     return observations
 
 
-def fly(scenario, budget_bytes, settings=SHORT):
+def fly(scenario, budget_bytes):
     terrain = KnownHeight(scenario.emitters[0].height_m if scenario.emitters else 0.0)
-    kept = formation_bins(scenario, settings)
-    return skies.solve(scenario, downlinked(kept, budget_bytes), terrain)
+    return skies.solve(scenario, received(sent(snippets(scenario), budget_bytes)), terrain)
 
 
 def _budget_run(name, seed):
     scenario = pair(seed, SIGNALS[name])
-    kept = formation_bins(scenario, SHORT)
+    kept = snippets(scenario)
     sizes = BUDGETS_BYTES if seed < FIRST_SEED + CURVE_SEEDS else [TARGET_BYTES[name]]
-    cases = {size: downlinked(kept, size) for size in sizes}
-    cases["lossy"] = downlinked(kept, TARGET_BYTES[name], np.random.default_rng(seed))
+    products = {size: sent(kept, size) for size in sizes}
+    cases = {size: received(each) for size, each in products.items()}
+    cases["lossy"] = received(products[TARGET_BYTES[name]], np.random.default_rng(seed))
     return {case: skies.solve(scenario, each) for case, each in cases.items()}
 
 
@@ -225,23 +256,30 @@ def _timed(work):
 def whole():
     """Acquisitions of a whole second, with the search's time against compression's."""
     met = True
-    fly(pair(1, NOISE), 30_000)
     for seed, (name, size) in enumerate(TARGET_BYTES.items(), FIRST_SEED):
-        scenario, kept, compress_s = pair(seed, SIGNALS[name], duration_s=1), {}, 0.0
+        scenario, kept, compress_s = pair(seed, SIGNALS[name], duration_s=1), [], 0.0
         for world in formation(scenario):
-            for start_us in world.planned_starts_us():
-                bins, spent_s = _timed(partial(compress, world.capture(start_us, 1), WHOLE))
-                logged = {
-                    "navigation": world.fix(start_us),
-                    "baseline_ecef": world.baseline_ecef(start_us),
-                }
-                kept.setdefault(world.name, []).append(replace(bins, **logged))
-                compress_s += spent_s
-        solve = partial(skies.solve, scenario, downlinked(kept, size))
+            compress(world.capture(scenario.plan.start_us, 0.25), SETTINGS)
+            captures = (world.capture(start_us, 1) for start_us in world.planned_starts_us())
+            done = [_timed(partial(compress, each, SETTINGS)) for each in captures]
+            kept.append([_with_navigation(world, bins) for bins, _ in done])
+            compress_s += sum(spent_s for _, spent_s in done)
+        observations = received(sent(kept, size, share=1))
+        share = (
+            sum(b.snippet.sample_count for b in observations[0].acquisitions if b.snippet)
+            / 4
+            / size
+        )
+        solve = partial(skies.solve, scenario, observations)
+        if seed == FIRST_SEED:
+            solve()
         ((outcome,), extra), search_s = _timed(solve)
+        alone_s = sum(_timed(partial(skies.solve, scenario, [each]))[1] for each in observations)
         met &= verdict(
-            f"whole, {name}: missed by {outcome.miss_m:.0f} m, {len(extra)} extra; the search took "
-            f"{search_s / compress_s:.2f} of compression's {compress_s:.1f} s (at most 0.5)",
+            f"whole, {name}: missed by {outcome.miss_m:.0f} m, {len(extra)} extra, samples are "
+            f"{share:.0%} of the bytes; the search took {search_s / compress_s:.2f} of "
+            f"compression's {compress_s:.1f} s (at most 0.5), {alone_s / compress_s:.2f} of it "
+            "for each satellite alone",
             search_s <= compress_s / 2 and not extra,
         )
     return met
@@ -252,8 +290,7 @@ def growth():
     companions = [
         {"name": f"s{n}", "behind_s": 7 * n, "across_m": 20e3 * (n % 2)} for n in range(1, 5)
     ]
-    kept = formation_bins(pair(FIRST_SEED, NOISE, companions=companions), SHORT)
-    observations = downlinked(kept, 30_000)
+    observations = received(sent(snippets(pair(FIRST_SEED, NOISE, companions=companions)), 30_000))
     search = partial(locate, terrain=skies.BLEIK_HEIGHT)
     search(observations[:2])
     each_s = {}
