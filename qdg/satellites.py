@@ -2,33 +2,52 @@
 
 from collections.abc import Sequence, Set
 
-from qdg.detection.cross_ambiguity.detector import PairFindings, find_shared_signals
-from qdg.detection.cross_ambiguity.looks import Pair
-from qdg.problem import SearchSettings
+from qdg.association.across_passes import Fix
+from qdg.association.across_satellites import Joined, join_satellites
+from qdg.detection.cross_ambiguity.detector import find_shared_signals
+from qdg.detection.cross_ambiguity.looks import Pair, flown_together
+from qdg.emitter import Unplaced
+from qdg.jit import serial_blas
+from qdg.problem import Observation, SearchSettings
 from qdg.terrain import Terrain
 
 # Beyond this, a clock's error may well carry one snippet past the other.
 _DOUBTFUL_TIMING_S = 1e-4
 
 
-def search_pairs(
-    pairs: Sequence[Pair], wanting: Set[int], terrain: Terrain, settings: SearchSettings
-) -> PairFindings:
-    """What every pair of satellites heard at once.
-
-    `wanting` holds the passes that heard a signal which one satellite cannot place well.
-    """
-    every = PairFindings()
-    for pair in pairs:
-        found = find_shared_signals(pair, terrain, settings, settings.false_alarm_rate / len(pairs))
-        every.detections += found.detections
-        every.unplaced += found.unplaced
-        every.decisions += found.decisions
-        every.warnings += found.warnings
-        every.operation_count += found.operation_count
-        if not (found.detections or found.unplaced):
-            every.warnings += _why_nothing(pair, found.look_count, wanting)
-    return every
+def search_together(
+    passes: Sequence[Observation],
+    fixes: Sequence[Sequence[Fix]],
+    unplaced: Sequence[Unplaced],
+    terrain: Terrain,
+    settings: SearchSettings,
+) -> Joined:
+    """What each pass found by itself, joined with what every two satellites heard at once."""
+    if not (pairs := flown_together(passes)):
+        return Joined([list(own) for own in fixes], list(unplaced))
+    # These passes heard a signal that one satellite cannot place well.
+    wanting = {fix.pass_index for own in fixes for fix in own if not fix.detection.has_doppler}
+    wanting |= {signal.pass_index for signal in unplaced}
+    with serial_blas():
+        rate = settings.false_alarm_rate / len(pairs)
+        found = [find_shared_signals(pair, terrain, settings, rate) for pair in pairs]
+        # What a pair leaves beside a signal that it placed is another signal, unless that repeats.
+        unsure = [each for each in found if all(d.hearing.false_delay_s for d in each.detections)]
+        joined = join_satellites(
+            fixes,
+            [detection for each in found for detection in each.detections],
+            [*unplaced, *(signal for each in unsure for signal in each.unplaced)],
+            {pair.pass_indices for pair in pairs},
+            terrain,
+        )
+    for pair, each in zip(pairs, found, strict=True):
+        joined.unplaced += [] if each in unsure else each.unplaced
+        joined.decisions += each.decisions
+        joined.warnings += each.warnings
+        joined.operation_count += each.operation_count
+        if not (each.detections or each.unplaced):
+            joined.warnings += _why_nothing(pair, each.look_count, wanting)
+    return joined
 
 
 def _why_nothing(pair: Pair, look_count: int, wanting: Set[int]) -> list[str]:

@@ -1,6 +1,8 @@
 """The blind search, from observations to emitters. Payload and ground both call `locate`.
 
 kept data → detectors → detections → association → estimator → emitters, and what was not placed
+
+Each pass is searched alone. Passes that satellites flew together are then searched in pairs.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -10,10 +12,8 @@ from functools import partial
 import numpy as np
 
 from qdg.association.across_passes import Fix, Group, associate
-from qdg.association.across_satellites import join_satellites
 from qdg.bins import KeptBins
 from qdg.detection.aoa.detector import detect_aoa
-from qdg.detection.cross_ambiguity.looks import flown_together
 from qdg.detection.detection import Detector, carrier_window_hz
 from qdg.detection.diagnostics import SWAPPED_AND_NOT_PLACED, SWAPPED_IQ, doppler_rises
 from qdg.detection.doppler.detector import detect_line
@@ -33,7 +33,7 @@ from qdg.passes import split_passes, with_clock_doubt
 from qdg.problem import Cancellation, Observation, Reference, SearchSettings, Solution
 from qdg.reporting import Coverage, by_pass, describe, heard_again
 from qdg.rounds import Findings, find_signals
-from qdg.satellites import search_pairs
+from qdg.satellites import search_together
 from qdg.swaps import swap_antennas, swap_iq
 from qdg.terrain import KnownHeight, Terrain
 
@@ -82,22 +82,14 @@ def locate(
     operation_count = sum(each.findings.operation_count for each in results)
     coverage = [each.coverage for each in results]
 
-    fixes, decisions = [each.fixes for each in results], list[str]()
     # A clock's doubt widens an orbit's error, and still counts when samples are compared.
     timed = [replace(s, receiver=p.receiver) for s, p in zip(stated, passes, strict=True)]
-    if pairs := flown_together(timed):
-        with serial_blas():
-            shared = search_pairs(pairs, _wanting(fixes, not_placed), terrain, settings)
-            together = {pair.pass_indices for pair in pairs}
-            not_placed += shared.unplaced
-            joined = join_satellites(fixes, shared.detections, not_placed, together, terrain)
-        fixes, not_placed = joined.fixes, joined.unplaced
-        decisions += shared.decisions + joined.decisions
-        warnings += shared.warnings
-        operation_count += shared.operation_count
+    joined = search_together(timed, [each.fixes for each in results], not_placed, terrain, settings)
+    not_placed, warnings = joined.unplaced, warnings + joined.warnings
+    operation_count += joined.operation_count
 
-    groups, merges = associate(fixes)
-    decisions += merges
+    groups, merges = associate(joined.fixes)
+    decisions = joined.decisions + merges
     found: list[tuple[Emitter, Group]] = []
     with serial_blas():
         for group in groups:
@@ -205,12 +197,6 @@ def _calibrate(result: PassResult, reference: Reference, terrain: Terrain) -> No
         low_hz, high_hz = np.subtract(fix.detection.band_hz, np.nan_to_num(offset_hz))
         detection = replace(fix.detection, band_hz=(low_hz, high_hz))
         result.fixes[number] = replace(fix, detection=detection)
-
-
-def _wanting(fixes: Sequence[Sequence[Fix]], not_placed: Sequence[Unplaced]) -> set[int]:
-    """The passes that heard a signal with no Doppler curve."""
-    by_phase = [fix for own in fixes for fix in own if not fix.detection.has_doppler]
-    return {fix.pass_index for fix in by_phase} | {signal.pass_index for signal in not_placed}
 
 
 def _fit_jointly(group: Group, terrain: Terrain) -> Sequence[PositionSolution]:

@@ -64,7 +64,9 @@ class Joined:
     fixes: list[list[Fix]]
     """For each pass. An emitter that several satellites heard stands under the first of them."""
     unplaced: list[Unplaced]
-    decisions: list[str]
+    decisions: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    operation_count: int = 0
 
 
 def join_satellites(
@@ -76,7 +78,7 @@ def join_satellites(
 ) -> Joined:
     """`fixes` are each pass's own. `together` holds the pairs of passes that overlap in time."""
     own = [fix for each in fixes for fix in each]
-    joined = Joined([[] for _ in fixes], [], [])
+    joined = Joined([[] for _ in fixes], [])
     parties: list[_Party] = []
     for found in sorted(shared, key=lambda each: (each.is_carrier, not each.hearing.has_delays)):
         measured = found.detection.measured
@@ -110,6 +112,10 @@ def _size_m(side: PositionSolution) -> float:
     return Ellipse.from_covariance(side.covariance_m2).semi_major_m
 
 
+def _is_steady(fix: Fix) -> bool:
+    return fix.detection.has_doppler and _size_m(fix.sides[0]) < _STEADY_FIX_M
+
+
 def _on_its_line(found: PairDetection, fix: Fix) -> bool:
     """Whether one satellite's own detection lies on the carrier that a pair followed."""
     if fix.pass_index not in found.hearing.pass_indices:
@@ -127,7 +133,7 @@ def _doubt_of_carrier(
 ) -> str:
     """Two different carriers match each other as well as one matches itself."""
     same = [each for each in own if _on_its_line(found, each)]
-    steady = [e for e in same if e.detection.has_doppler and _size_m(e.sides[0]) < _STEADY_FIX_M]
+    steady = filter(_is_steady, same)
     if any(not agree(fix, each) for each in steady):
         return "its own Doppler puts that carrier elsewhere, so two carriers were matched"
     heard = same or any(_accounts_for(_Party(fix, [found]), each) for each in unplaced)
@@ -174,7 +180,8 @@ def _admit(fix: Fix, parties: list[_Party], together: set[tuple[int, int]]) -> l
     """Give one satellite's detection to its party, drop it, or let it start one. Says which."""
     rivals = [each for each in parties if _could_be(each, fix)]
     agreeing = [each for each in rivals if agree(each.lead, fix)]
-    is_line = any(each.is_carrier for each in rivals) and _size_m(fix.sides[0]) > _STEADY_FIX_M
+    wandering = [p for p in rivals if p.is_carrier and not any(map(_is_steady, p.own.values()))]
+    is_line = wandering and not _is_steady(fix)
     by_phase = not fix.detection.has_doppler and fix.detection.waveform is not Waveform.DME
     if rivals and by_phase and (len(rivals) > 1 or not agreeing):
         return [f"{fix} is dropped: it is a blend or a phantom of what the satellites share"]
@@ -282,7 +289,7 @@ def _fitted(party: _Party, terrain: Terrain) -> Fix:
 
 def _without_wander(fix: Fix) -> Fix:
     """The Doppler of a carrier that wanders by kilohertz adds nothing to a pair's differences."""
-    if not fix.detection.has_doppler or _size_m(fix.sides[0]) < _STEADY_FIX_M:
+    if not fix.detection.has_doppler or _is_steady(fix):
         return fix
     rest = [each for each in fix.detection.measured.measurements if not isinstance(each, Frequency)]
     measured = replace(fix.detection.measured, measurements=rest)
@@ -318,4 +325,6 @@ def _method(pairs: Sequence[PairHearing], own: Sequence[Fix], side: PositionSolu
     alone_m = [_size_m(fix.sides[0]) for fix in own if fix.detection.has_doppler]
     if min(alone_m, default=np.inf) < _OUTDONE * _size_m(side):
         return Method.DOPPLER
-    return Method.FDOA if pairs or len(alone_m) > 1 else Method.DOPPLER if alone_m else Method.PHASE
+    if pairs or len(alone_m) > 1:
+        return Method.FDOA
+    return Method.DOPPLER if alone_m else Method.PHASE

@@ -77,7 +77,7 @@ def described(
     return PairDetection(hearing, Detection(measured, waveform, band_hz), is_carrier)
 
 
-def left_over(pair: Pair, shared: PairLooks, peaks: Peaks) -> Unplaced:
+def left_over(pair: Pair, shared: PairLooks, peaks: Peaks, reason: str) -> Unplaced:
     looks = [shared.looks[number] for number in peaks.look]
     counts = np.array([len(look.first) for look in looks])
     return Unplaced(
@@ -87,8 +87,7 @@ def left_over(pair: Pair, shared: PairLooks, peaks: Peaks) -> Unplaced:
         format_utc_s(looks[0].start_s),
         format_utc_s(looks[-1].start_s),
         snr_db(1 + _snr(np.sqrt(peaks.power / counts)).max()),
-        "two satellites heard it at once, but its delays fit no one place: it was too brief, "
-        "or is several signals; check the satellites' orbits, their clocks and `swap_iq`",
+        reason,
     )
 
 

@@ -40,6 +40,10 @@ _RESOLVED_SIGMAS = 8.0
 _RIVAL_POWER, _MOST_RIVALS = 0.2, 5
 # What is left 10 dB under a signal that was placed is taken for its sidelobes.
 _LEFT_OVER_POWER = 0.1
+_NO_PLACE = (
+    "two satellites heard it at once, but its delays fit no one place: it was too brief, "
+    "or is several signals; check the satellites' orbits, their clocks and `swap_iq`"
+)
 
 
 @dataclass(eq=False)
@@ -105,8 +109,12 @@ class _Rounds:
     def run(self) -> None:
         peaks, traces, echoes_m = self._peaks, list[Trace](), dict[Trace, float]()
         untried, faint, failed = self._free.copy(), 0, 0
+        reason = _NO_PLACE
         for _ in range(_FAINT_SEEDS + _FAILED_SEEDS + self._settings.max_emitters + _SPARE_ROUNDS):
             if faint == _FAINT_SEEDS or failed == _FAILED_SEEDS or not np.any(untried & self._free):
+                break
+            if len(traces) == self._settings.max_emitters:
+                reason = f"more signals remain after {len(traces)} emitters: raise `max_emitters`"
                 break
             seed = int(np.argmax(peaks.power * (untried & self._free)))
             untried[seed] = False
@@ -130,7 +138,9 @@ class _Rounds:
         left = self._free & self._sure & (peaks.power > _LEFT_OVER_POWER * placed[peaks.look])
         # A satellite reports by itself the carriers that it could not place.
         if left.any() and not self._is_carrier:
-            self._result.unplaced.append(left_over(self._pair, self._shared, peaks.rows(left)))
+            self._result.unplaced.append(
+                left_over(self._pair, self._shared, peaks.rows(left), reason)
+            )
 
     def _track(self, seed: int) -> PairCurve | None:
         """With as much trust in the clocks as the peaks bear out."""

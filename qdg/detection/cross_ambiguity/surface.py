@@ -87,7 +87,7 @@ def _overlaps(look: Look, lags: range) -> Floats:
 
 
 def amplitudes(look: Look) -> tuple[Floats32, Floats, Floats]:
-    """The surface, shaped (frequencies, delays), and those two axes.
+    """The surface, shaped (frequencies, delays), and those two axes. Zeros pad it.
 
     Short blocks are correlated over every lag, and an FFT across the blocks gives the frequency.
     """
@@ -103,7 +103,7 @@ def amplitudes(look: Look) -> tuple[Floats32, Floats, Floats]:
     size = scipy.fft.next_fast_len(math.ceil(_FREQUENCY_PADDING * count))
     step_hz = look.rate_hz / block / size
     half = min(math.ceil(reach_hz / step_hz), (size - 1) // 2)
-    surface = np.empty((2 * half + 1, segments, block * hops), np.float32)
+    surface: Floats32 = np.empty((2 * half + 1, segments, block * hops), np.float32)
     for segment in range(segments):
         spectra = ours * theirs[segment * hops :][:count]
         sums = scipy.fft.ifft(spectra, overwrite_x=True)[:, : block * hops]
@@ -112,8 +112,10 @@ def amplitudes(look: Look) -> tuple[Floats32, Floats, Floats]:
         np.abs(cells[: half + 1], out=surface[half:, segment])
     overlaps = _overlaps(look, lags)
     scales = np.where(overlaps > LEAST_OVERLAP / 2, np.maximum(overlaps, 1) ** -0.5, 0)
+    surface = surface.reshape(len(surface), -1)
+    surface *= np.pad(scales, (0, surface.shape[1] - len(lags))).astype(np.float32)
     return (
-        surface.reshape(len(surface), -1)[:, : len(lags)] * scales.astype(np.float32),
+        surface,
         look.apart_hz + step_hz * np.arange(-half, half + 1),
         look.apart_s + np.array(lags) / look.rate_hz,
     )

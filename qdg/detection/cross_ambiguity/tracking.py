@@ -278,8 +278,9 @@ def _read_along(
         misses = (measured - fit.predicted) / np.hypot(errors, curve.sigma)
         return float(np.nansum(np.minimum(misses**2, _OUTLIER_SIGMAS**2)))
 
-    close = min(filter(None, fits), key=misfit, default=None)
-    return close and (close, {n: each for n, each in readings.items() if close.heard[n]})
+    if not (close := min(filter(None, fits), key=misfit, default=None)):
+        return None
+    return close, {number: each for number, each in readings.items() if close.heard[number]}
 
 
 def _band_hz(shared: PairLooks, readings: Mapping[int, CloseReading]) -> tuple[float, float]:

@@ -10,12 +10,15 @@ import pytest
 
 from benchmarks import skies
 from benchmarks.satellites import BLEIK, pair
+from qdg.bins import PART_FIELDS
 from qdg.compression.pipeline import CompressionSettings
 from qdg.geodesy import to_ecef_m
 from qdg.orbits.smoothed import smoothed
+from qdg.problem import SearchSettings
 from qdg.search import locate
 from sepp.studies.direct_run import formation_bins, through_packets
 from sepp.studies.scoring import score
+from sepp_ground.observations import Batch, ReceiverOptions, observe
 from sepp_sim.world import World
 
 SETTINGS = CompressionSettings(snippet_s=0.003, fft_size=2**13)
@@ -47,15 +50,18 @@ def flown(name):
     return scenario, [through_packets(bins, times * 14_000) for bins in kept.values()]
 
 
-def solve(name, change=lambda number, bins: bins, snippets_only=True):
+def solve(name, change=lambda number, bins: bins, snippets_only=True, **settings):
     """`change` alters the second satellite's acquisitions. Its outcomes, solution and warnings."""
     scenario, (first, second, *others) = flown(name)
     kept = [first, [change(*each) for each in enumerate(second)], *others]
     if snippets_only:
-        kept = [[bins.subset(np.zeros(0, int)) for bins in own] for own in kept]
+        rest = dict.fromkeys(set(PART_FIELDS) - {"snippet", "dme"})
+        kept = [[replace(b.subset(np.zeros(0, int)), **rest) for b in own] for own in kept]
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        solution = locate([skies.observation(own) for own in kept], skies.BLEIK_HEIGHT)
+        solution = locate(
+            [skies.observation(own) for own in kept], skies.BLEIK_HEIGHT, SearchSettings(**settings)
+        )
     outcomes, extra = score(World(scenario).truth(), solution.emitters)
     assert not extra
     return outcomes, solution, " ".join(str(each.message) for each in caught)
@@ -87,6 +93,18 @@ def test_two_jammers_in_one_band_are_parted_and_their_blend_is_dropped():
     outcomes, solution, _ = solve("two", snippets_only=False)
     assert all(each.as_reported.miss_m < 1000 for each in outcomes)
     assert not solution.unplaced
+
+
+def test_a_jammer_beyond_the_most_that_was_asked_for_is_not_placed():
+    _, solution, _ = solve("two", max_emitters=1)
+    assert len(solution.emitters) == 1 and "`max_emitters`" in solution.unplaced[0].reason
+
+
+def test_two_satellites_with_the_same_few_bins_are_no_repeats():
+    _, (first, second) = flown("noise")
+    second = [replace(a, navigation=b.navigation) for a, b in zip(first, second, strict=True)]
+    observations = observe([Batch("one", first), Batch("other", second)], ReceiverOptions())
+    assert [len(each.acquisitions) for each in observations] == [11, 11]
 
 
 def test_a_third_satellite_joins_the_one_fit():
