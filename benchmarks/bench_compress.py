@@ -1,6 +1,7 @@
 """Compression against the transforms that it cannot avoid, and against a plain way to do it."""
 
 from collections.abc import Iterator
+from unittest.mock import patch
 
 import numpy as np
 import scipy.fft
@@ -10,7 +11,7 @@ from scipy.signal.windows import hann
 from benchmarks.harness import Row, best_seconds
 from qdg.acquisition import Acquisition
 from qdg.bins import KeptBins
-from qdg.compression.pipeline import CompressionSettings, compress
+from qdg.compression.pipeline import TRANSFORMS, CompressionSettings, compress
 from qdg.jit import thread_count
 from sepp.studies.direct_run import simulated_bins
 from sepp_protocol.product.envelope import science_packets
@@ -24,6 +25,11 @@ _MOST_OVER_TRANSFORMS, _LEAST_OVER_PLAIN, _MOST_FOR_TEN_TIMES = 1.5, 12, 12
 
 def _packets(acquisitions: list[KeptBins]) -> list[bytes]:
     return science_packets(encode_product(acquisitions, product_id=1, budget_bytes=None))
+
+
+def _bins_alone(acquisition: Acquisition) -> list[bytes]:
+    with patch.dict(TRANSFORMS, clear=True):
+        return _packets([compress(acquisition)])
 
 
 def _plain(acquisition: Acquisition) -> object:
@@ -72,10 +78,10 @@ def _speed_rows() -> Iterator[Row]:
     yield from map(_transforms_row, ("europe", "jammertest", "bleik"))
     acquisition = _acquisition("bleik")
     ours_s, plain_s = best_seconds(
-        lambda: _packets([compress(acquisition)]), lambda: _plain(acquisition), repeats=3
+        lambda: _bins_alone(acquisition), lambda: _plain(acquisition), repeats=3
     )
     yield Row(
-        work="The same",
+        work="The same for its STFT bins alone, with no further transform",
         measured=f"{ours_s * 1e3:.0f} ms",
         baseline=f"`ShortTimeFFT`, a median and a threshold: {plain_s * 1e3:.0f} ms",
         result=f"{plain_s / ours_s:.1f} times faster",
