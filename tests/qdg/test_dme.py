@@ -6,7 +6,7 @@ import pytest
 from benchmarks.skies import BLEIK_HEIGHT, L5_HZ, NARROW_HZ, bleik, observation
 from qdg.acquisition import Acquisition
 from qdg.compression import dme
-from qdg.compression.pipeline import compress
+from qdg.compression.pipeline import CompressionSettings, compress
 from qdg.detection.dme import channels_hz, detect_line_or_beacon
 from qdg.detection.pass_data import PassData
 from qdg.kept.dme import DmeChannels
@@ -35,7 +35,7 @@ def pulses(starts_s, spacing_s=12e-6):
 def beacon(seed, cn0_dbhz=64):
     random = np.random.default_rng(seed)
     starts_s = random.uniform(0, TIME_S[-1], round(2700 * TIME_S[-1]))
-    return pulses(starts_s) * carrier(CHANNEL_HZ + random.uniform(-2e4, 2e4), cn0_dbhz, -60)
+    return pulses(starts_s) * carrier(CHANNEL_HZ + random.uniform(-2e4, 2e4), cn0_dbhz, -250)
 
 
 @pytest.fixture(scope="module")
@@ -48,9 +48,9 @@ def beacons():
     return sum(map(beacon, range(5)))
 
 
-def heard(noise, signal, center_hz=L5_HZ):
+def heard(noise, signal, center_hz=L5_HZ, **settings):
     samples = (noise + signal.astype("c8")[:, None])[..., None].view(np.float32)
-    return compress(Acquisition(0, RATE_HZ, center_hz, samples))
+    return compress(Acquisition(0, RATE_HZ, center_hz, samples), CompressionSettings(**settings))
 
 
 def level(bins, hz):
@@ -91,8 +91,8 @@ def test_the_blanking_kernel_agrees_with_plain_numpy(noise):
 
 
 def test_a_beacon_and_a_strong_carrier_square_to_no_code(noise):
-    for signal in beacon(1, 56), beacon(1, 56) + carrier(3e5, 64):
-        bins = heard(noise, signal)
+    for signal in beacon(1, 52), beacon(1, 52) + carrier(3e5, 62):
+        bins = heard(noise, signal, fft_size=2**17)
         assert bins.dme and bins.code_lines is None
 
 
