@@ -1,15 +1,14 @@
 """The rounds of one pass: find the strongest signal, cancel it, and repeat."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
-from itertools import chain
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from qdg.arrays import Flags
 from qdg.association.within_pass import Signals
 from qdg.detection.aoa.detector import detect_aoa
-from qdg.detection.detection import Detection, Detector, DetectorResult
+from qdg.detection.detection import Detection, Detector, DetectorResult, Progress
 from qdg.detection.dme import detect_line_or_beacon
 from qdg.detection.doppler.codes import detect_codes
 from qdg.detection.edges.detector import detect_edges
@@ -21,14 +20,55 @@ from qdg.emitter import Unplaced
 from qdg.estimation.measurements import MIN_LOOKS
 from qdg.problem import SearchSettings
 
-DETECTORS: Sequence[Detector] = (detect_line_or_beacon, detect_aoa)
-"""Each round asks them in this order, and the first that finds anything has the round."""
-# They share the false-alarm rate with the detector of the cross-spectrum.
-_DETECTOR_COUNT = len(DETECTORS) + 1
-
 # Beyond one for each emitter, for the rounds that the receiver's own products take.
 _SPARE_ROUNDS = 32
 _OPERATIONS_A_PEAK = 400
+
+
+def _codes(so_far: Progress, false_alarm_rate: float) -> Iterator[DetectorResult]:
+    return detect_codes(so_far.data, so_far.settings, false_alarm_rate)
+
+
+def _narrow_bands(so_far: Progress, false_alarm_rate: float) -> Iterator[DetectorResult]:
+    return detect_edges(so_far.data, so_far.known, so_far.settings, false_alarm_rate)
+
+
+def _peaks(so_far: Progress, false_alarm_rate: float) -> Iterator[DetectorResult]:
+    """The strongest Doppler line that is left, or else the strongest direction, again and again."""
+    settings = so_far.settings
+    for _ in range(settings.max_emitters + _SPARE_ROUNDS):
+        is_full = len(so_far.known) >= settings.max_emitters
+        for detect in (detect_line_or_beacon, detect_aoa):
+            yield (found := detect(so_far.data, so_far.known, settings, false_alarm_rate / 2))
+            if found.peaks is not None:
+                break
+        if found.peaks is None or (found.detection and is_full):
+            return
+    reason = "the search ran out of rounds: check the recording for clipping"
+    yield DetectorResult(0, loud_leftovers(so_far.data, so_far.known), reason=reason)
+
+
+def _cross_spectrum(so_far: Progress, false_alarm_rate: float) -> Iterator[DetectorResult]:
+    """All of its emitters come from one fit."""
+    fit = detect_wideband(so_far.data, so_far.known, so_far.settings, false_alarm_rate)
+    for detection, peaks in fit.detections:
+        yield DetectorResult(0, peaks, detection)
+    yield DetectorResult(
+        fit.operation_count, warnings=fit.warnings, unplaced=fit.unplaced, decisions=fit.decisions
+    )
+
+
+DETECTORS: Sequence[tuple[Detector, float]] = (
+    (_codes, 0.05),
+    (_narrow_bands, 0.05),
+    (_peaks, 0.7),
+    (_cross_spectrum, 0.2),
+)
+"""In the order in which they run, each with its share of the false-alarm rate.
+
+Codes and bands go first, since their teeth and lone bins would mislead the search for lines. The
+cross-spectrum goes last, since it hears every signal and must know which are placed already.
+"""
 
 
 @dataclass(eq=False)
@@ -43,77 +83,65 @@ class Findings:
 
 
 def find_signals(data: PassData, settings: SearchSettings) -> Findings:
-    """Find, cancel and repeat, until nothing significant is left."""
-    result = Findings(_OPERATIONS_A_PEAK * len(data.free))
-    signals, taken = Signals(data.looks.bin_hz.max()), []
-    why_left = "the search ran out of rounds: check the recording for clipping"
-    bands = chain(
-        detect_codes(data, settings, settings.false_alarm_rate),
-        detect_edges(data, signals.by_number.values(), settings),
-    )
-    for _ in range(settings.max_emitters + _SPARE_ROUNDS):
-        known = list(signals.by_number.values())
-        found = _next_round(data, bands, known, settings, result)
+    """Run each detector until it finds no more, and list what is then left over."""
+    rounds = _Rounds(data, settings)
+    for detect, share in DETECTORS:
+        for found in detect(rounds, share * settings.false_alarm_rate):
+            rounds.take(found)
+    return rounds.findings()
+
+
+class _Rounds:
+    """The `Progress` of one pass. Only `take` changes it."""
+
+    def __init__(self, data: PassData, settings: SearchSettings) -> None:
+        self.data, self.settings = data, settings
+        self._result = Findings(_OPERATIONS_A_PEAK * len(data.free))
+        self._signals = Signals(data.looks.bin_hz.max())
+        self._taken: list[Flags] = []
+        self._heard_without_peaks: list[Unplaced] = []
+        self._ran_over = False
+
+    @property
+    def known(self) -> list[Detection]:
+        return list(self._signals.by_number.values())
+
+    def take(self, found: DetectorResult) -> None:
+        """Record one result, and cancel its peaks."""
+        data, result = self.data, self._result
+        result.operation_count += found.operation_count
+        result.warnings += found.warnings
+        result.decisions += found.decisions
+        self._heard_without_peaks += found.unplaced
         if found.peaks is None:
-            why_left = _why_no_place(data, known, settings)
-            break
-        if found.detection and len(known) >= settings.max_emitters:
-            why_left = _too_many(settings)
-            result.unplaced += unplaced(data, found.peaks, why_left)
-            data = data.without(found.peaks)
-            break
-        if found.detection:
-            result.decisions += signals.add(found.detection)
-            result.warnings += found.warnings
-            taken.append(found.peaks)
+            return
+        peaks = found.peaks & data.free
+        if found.detection and len(self.known) >= self.settings.max_emitters:
+            result.unplaced.append(as_unplaced(found.detection, 0, _too_many(self.settings)))
+            self._ran_over = True
+        elif found.detection:
+            result.decisions += self._signals.add(found.detection)
+            self._taken.append(peaks)
         elif found.is_artefact:
-            made_hz = data.peaks.hz[found.peaks]
-            made = f"{np.median(made_hz) / 1e6:.4f} MHz" if len(made_hz) else "a band"
+            made = f"{np.median(data.peaks.hz[peaks]) / 1e6:.4f} MHz" if peaks.any() else "a band"
             result.decisions.append(f"the receiver made {made}: {found.reason}")
         else:
-            result.unplaced += unplaced(data, found.peaks, found.reason)
-        data = data.without(found.peaks)
-    known = list(signals.by_number.values())
-    wide = detect_wideband(data, known, settings, settings.false_alarm_rate / _DETECTOR_COUNT)
-    for detection, peaks in wide.detections:
-        if len(signals.by_number) < settings.max_emitters:
-            result.decisions += signals.add(detection)
-            taken.append(peaks & data.free)
-            data = data.without(peaks)
-        else:
-            result.unplaced.append(as_unplaced(detection, 0, _too_many(settings)))
-    result.decisions += wide.decisions
-    result.warnings += wide.warnings
-    result.operation_count += wide.operation_count
-    result.unplaced += unplaced(data, loud_leftovers(data, known), why_left)
-    bands_left = list(unplaced_bands(data, list(signals.by_number.values()), why_left))
-    result.unplaced = joined(joined(result.unplaced, bands_left), wide.unplaced)
-    numbers = list(signals.by_number)
-    owners = zip(signals.owners, taken, strict=True)
-    result.rounds = [(numbers.index(owner), data.bins_of(peaks)) for owner, peaks in owners]
-    result.detections = list(signals.by_number.values())
-    return result
+            result.unplaced += unplaced(data, peaks, found.reason)
+        self.data = data.without(peaks)
 
-
-def _next_round(
-    data: PassData,
-    bands: Iterator[DetectorResult],
-    known: Sequence[Detection],
-    settings: SearchSettings,
-    result: Findings,
-) -> DetectorResult:
-    # Bands go first, since their lone bins would mislead the detector of lines.
-    for found in bands:
-        result.operation_count += found.operation_count
-        result.unplaced += found.unplaced
-        if found.peaks is not None:
-            return found
-    for detect in DETECTORS:
-        found = detect(data, known, settings, settings.false_alarm_rate / _DETECTOR_COUNT)
-        result.operation_count += found.operation_count
-        if found.peaks is not None:
-            break
-    return found
+    def findings(self) -> Findings:
+        data, known, settings = self.data, self.known, self.settings
+        why_left = _too_many(settings) if self._ran_over else _why_no_place(data, known, settings)
+        left = [*self._result.unplaced, *unplaced(data, loud_leftovers(data, known), why_left)]
+        left = joined(left, list(unplaced_bands(data, known, why_left)))
+        numbers = list(self._signals.by_number)
+        owners = zip(self._signals.owners, self._taken, strict=True)
+        return replace(
+            self._result,
+            detections=known,
+            rounds=[(numbers.index(owner), data.bins_of(peaks)) for owner, peaks in owners],
+            unplaced=joined(left, self._heard_without_peaks),
+        )
 
 
 def _too_many(settings: SearchSettings) -> str:

@@ -14,7 +14,7 @@ import numpy as np
 from qdg.association.across_passes import Fix, Group, associate
 from qdg.bins import KeptBins
 from qdg.detection.aoa.detector import detect_aoa
-from qdg.detection.detection import Detector, carrier_window_hz
+from qdg.detection.detection import PeakSearch, carrier_window_hz
 from qdg.detection.diagnostics import SWAPPED_AND_NOT_PLACED, SWAPPED_IQ, doppler_rises
 from qdg.detection.doppler.detector import detect_line
 from qdg.detection.pass_data import PassData
@@ -168,7 +168,7 @@ def search_pass(observation: Observation, terrain: Terrain, settings: SearchSett
 
 
 def _finds_when(
-    swap: Callable[[KeptBins], KeptBins], observation: Observation, detect: Detector
+    swap: Callable[[KeptBins], KeptBins], observation: Observation, detect: PeakSearch
 ) -> bool:
     """Whether a detector would find an emitter if some wires had been the other way round."""
     swapped = replace(observation, acquisitions=[swap(bins) for bins in observation.acquisitions])

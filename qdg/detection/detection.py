@@ -1,7 +1,8 @@
 """What a detector is, and what it returns."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -51,7 +52,7 @@ class DetectorResult:
 
     operation_count: int
     peaks: Flags | None = None
-    """The peaks that this round accounts for. None if the detector has nothing left to find."""
+    """The peaks that this round accounts for. None if it found nothing."""
     detection: Detection | None = None
     reason: str = ""
     """Why the peaks gave no detection."""
@@ -60,10 +61,27 @@ class DetectorResult:
     warnings: Sequence[str] = ()
     unplaced: Sequence[Unplaced] = ()
     """What the detector heard elsewhere than in the peaks, and could not place."""
+    decisions: Sequence[str] = ()
 
 
-Detector = Callable[[PassData, Sequence[Detection], SearchSettings, float], DetectorResult]
-"""Finds the strongest signal that is left, given the detections so far and its false-alarm rate."""
+class Progress(Protocol):
+    """The search of one pass as it stands. It moves on with each result that a detector yields."""
+
+    @property
+    def data(self) -> PassData: ...
+
+    @property
+    def known(self) -> Sequence[Detection]: ...
+
+    @property
+    def settings(self) -> SearchSettings: ...
+
+
+Detector = Callable[[Progress, float], Iterator[DetectorResult]]
+"""Yields each signal of its kind, the strongest first, given its own false-alarm rate."""
+
+PeakSearch = Callable[[PassData, Sequence[Detection], SearchSettings, float], DetectorResult]
+"""Finds the strongest signal among the free peaks, given the detections so far."""
 
 
 def carrier_window_hz(carrier_hz: float) -> tuple[float, float]:

@@ -32,12 +32,9 @@ _OPERATIONS_A_LOOK = 3_000_000
 
 
 def detect_edges(
-    data: PassData, known: Collection[Detection], settings: SearchSettings
+    data: PassData, known: Collection[Detection], settings: SearchSettings, false_alarm_rate: float
 ) -> Iterator[DetectorResult]:
-    """Each band whose edges follow a Doppler curve, and last the cost of those that do not.
-
-    `known` is read when the first result is asked for.
-    """
+    """Each band whose edges follow a Doppler curve, and last the cost of those that do not."""
     if not (heard := [b for b in heard_bands(data) if not any(is_lobe(k, b) for k in known)]):
         return
     edges, operations = edges_of(heard), 0
@@ -53,7 +50,9 @@ def detect_edges(
         if len(members) and np.ptp(edges.hz[members]) < _LEAST_RUN_CELLS * edges.cell_hz.max():
             free[members] = False
             continue
-        if not course or not (coarse := _track(data, edges, side, members, course, settings)):
+        if not course or not (
+            coarse := _track(data, edges, side, members, course, settings, false_alarm_rate)
+        ):
             # No other curve has more votes. But one that most looks voted for may hide an equal.
             is_crowd = 2 * len(members) < len(set(edges.look[side]))
             free[side if is_crowd else members] = False
@@ -87,6 +86,7 @@ def _track(
     members: Integers,
     course: Course,
     settings: SearchSettings,
+    false_alarm_rate: float,
 ) -> tuple[Integers, Course] | None:
     """The edges along one steady emitter's curve, by fitting and gathering in turn."""
     for _ in range(2):
@@ -100,7 +100,7 @@ def _track(
     coarse = tracking.coarse_series(edges.rows(members), course)
     if np.ptp(coarse.hz) < _LEAST_RUN_SIGMAS * np.std(course.miss_hz(coarse)):
         return None
-    is_chance = _chance(edges, eligible, members, course) > settings.false_alarm_rate
+    is_chance = _chance(edges, eligible, members, course) > false_alarm_rate
     return None if is_chance else (members, course)
 
 
