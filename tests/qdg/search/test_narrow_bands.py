@@ -122,7 +122,7 @@ def scatter_hz(outcome):
 
 @pytest.fixture(scope="module")
 def comb():
-    return heard((BLEIK, 56, sweep(40e3, 7.7e-3)))
+    return heard((BLEIK, 50, sweep(40e3, 7.7e-3)))
 
 
 @pytest.mark.parametrize(
