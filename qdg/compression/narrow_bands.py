@@ -78,7 +78,8 @@ def explained_bins(bins: KeptBins) -> Flags:
     explained, edges = np.zeros(len(bins), bool), look_edges(bins.grid)
     power = bins.power.astype(np.float64) if bins.narrow_bands else np.zeros(0)
     for band in bins.narrow_bands.bands if bins.narrow_bands else ():
-        if band.texture != Texture.OTHER and band.excess > _PASSBAND_EXCESS:
+        is_noise = band.texture == Texture.NOISE and band.excess > _PASSBAND_EXCESS
+        if is_noise or band.texture == Texture.SWEEP:
             own = slice(*np.searchsorted(bins.frame, edges[band.look : band.look + 2]))
             explained[own] |= band.explains(bins.index[own], power[own])
     return explained
