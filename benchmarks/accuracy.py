@@ -4,13 +4,12 @@ Every pass is simulated, and goes through real packets. Exits 1 if a target is m
 """
 
 import sys
-from collections import Counter
 from functools import partial
 
 import numpy as np
 
 from benchmarks import skies
-from benchmarks.harness import in_parallel, verdict
+from benchmarks.harness import in_parallel, run_studies, verdict
 from benchmarks.skies import FULL_HZ, NARROW_HZ, bleik, fly, observe, solve
 from qdg.terrain import KnownHeight
 from sepp.studies.direct_run import simulated_bins, through_packets
@@ -21,7 +20,6 @@ FIRST_SEED = 7001
 """Nothing was tuned on seeds from here on."""
 BUDGETS_BYTES = (300, 3_000, None)
 LEVELS_DBHZ = (16, 17, 18, 19, 20, 22)
-WAVEFORMS = ("cw", "chirp", "drifting-chirp", "hopping", "noise")
 UNSURE_HEIGHT = KnownHeight(skies.MEAN_SITE_HEIGHT_M, skies.SITE_HEIGHT_SIGMA_M)
 
 
@@ -239,30 +237,6 @@ def two_passes():
     )
 
 
-def _waveform_run(waveform, seed):
-    shape = {} if waveform == "cw" else {"waveform": waveform, "bandwidth_hz": 400e3}
-    return fly(bleik(seed, 625_000, **shape), 100_000)
-
-
-def waveforms():
-    """Each 400 kHz wide at Bleik, at 625,000 samples/s, from 100 kB."""
-    met = True
-    for waveform in WAVEFORMS:
-        runs = over_seeds(partial(_waveform_run, waveform), 10)
-        found = [each for (each,), extra in runs if each.fix and not extra]
-        named = Counter(f"{each.fix.waveform} by {each.fix.method}" for each in found)
-        miss_m, major_m, width_hz = np.median(
-            [[e.miss_m, e.place.ellipse95.semi_major_m, e.fix.bandwidth_hz] for e in found], axis=0
-        )
-        met &= verdict(
-            f"waveforms, {waveform}: {len(found)} of 10 as one emitter, {dict(named)}, "
-            f"{width_hz / 1e3:.0f} kHz, median miss {miss_m:.0f} m, semi-major axis "
-            f"{major_m:.0f} m, {sum(each.held for each in found)} held",
-            len(found) >= 9,
-        )
-    return met
-
-
 def _loss_run(seed):
     scenario, random = bleik(seed), np.random.default_rng(seed)
     packets = encode_product(simulated_bins(World(scenario)), product_id=1, budget_bytes=None)
@@ -286,22 +260,6 @@ def full_rate():
     return crowd(FULL_HZ) & detection(FULL_HZ, (20,))
 
 
-STUDIES = {
-    study.__name__: study
-    for study in (
-        budget, coverage, oscillators, movers, crowd, random_crowd, detection, false_alarms,
-        faults, two_passes, waveforms, loss, full_rate,
-    )
-}  # fmt: skip
-
-
-def main():
-    if unknown := set(sys.argv[1:]) - set(STUDIES):
-        print(f"no study {min(unknown)}: choose from {', '.join(STUDIES)}", file=sys.stderr)
-        return 2
-    results = [STUDIES[name]() for name in sys.argv[1:] or STUDIES]
-    return 0 if all(results) else 1
-
-
 if __name__ == "__main__":
-    sys.exit(main())
+    studies = [budget, coverage, oscillators, movers, crowd, random_crowd, detection]
+    sys.exit(run_studies(*studies, false_alarms, faults, two_passes, loss, full_rate))

@@ -1,6 +1,7 @@
 """What every benchmark shares: a timer, a pool of processes, and the ways to report."""
 
 import os
+import sys
 import time
 import warnings
 from collections.abc import Callable
@@ -47,3 +48,13 @@ def in_parallel(work, items):
 def verdict(text, met=True):
     print(f"{text}{'' if met else '  MISSED'}", flush=True)
     return met
+
+
+def run_studies(*studies):
+    """Run those that the command line names, or all. Returns the exit code."""
+    by_name = {study.__name__: study for study in studies}
+    if unknown := set(sys.argv[1:]) - set(by_name):
+        print(f"no study {min(unknown)}: choose from {', '.join(by_name)}", file=sys.stderr)
+        return 2
+    results = [by_name[name]() for name in sys.argv[1:] or by_name]
+    return 0 if all(results) else 1
