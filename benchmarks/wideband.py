@@ -194,7 +194,7 @@ def _drawn_run(make_scenario, attitude_deg, seed):
         )
         for each in world.truth()
     ]
-    bins = drawn(seed, *jammers, earth=scenario.earth.coherence)
+    bins = drawn(seed, *jammers, earth=scenario.earth.coherence if scenario.earth else 0)
     bins = [replace(each, baseline_ecef=world.baseline_ecef(each.grid.start_us)) for each in bins]
     return run(scenario, bins, attitude_sigma_deg=attitude_deg)
 

@@ -16,7 +16,7 @@ PATTERN_POWER, PATTERN_POWER_SIGMA = 2.5, 1.5
 SWELL = 0.23
 """An emitter's own pattern changes its power by about 1 dB through a pass."""
 COHERENCE_LOSS = 0.02
-"""Antennas whose gains differ by 2 dB lose this much of a strong signal's coherence."""
+"""Antennas whose gains differ by 2 dB lose this much of a faint signal's coherence."""
 DOPPLER_RATIO = 1.5e-5
 """The rms Doppler shift through a pass, over the carrier."""
 

@@ -14,6 +14,8 @@ from qdg.estimation.least_squares import Place
 # Such a cell changes the phase by a quarter of a radian at most.
 _CELL_M = 120e3
 _MOST_SCANNED_LOOKS = 128
+# Those within about 1,300 km.
+_PAIRED_CELLS = 360
 # In noise, a band's match with a given place is exponential with a mean of one.
 _IN_BAND_MATCH = 5.0
 # The level, as a share of its rms, at which a strong emitter's coherence stops growing.
@@ -108,6 +110,27 @@ class SpectrumScan:
         level = np.maximum(arrival.level[self._looks], 0)
         cross = level * np.exp(1j * arrival.phase_rad[self._looks])
         return self._start(_about_mean(cross), level, offset_rad)
+
+    def best_pair(self, cross: Complexes, near_m: Floats) -> tuple[list[Place], Floats, float]:
+        """The two places whose steady signals best add up to a cross-power in each look.
+
+        With them come their powers, and the offset that they share.
+        """
+        nearest = np.argsort(np.linalg.norm(self._cells_m - near_m, axis=1))[:_PAIRED_CELLS]
+        steering = _about_mean((self._level * self._phasors)[nearest])
+        gram, match = (steering.conj() @ steering.T).real, steering.conj() @ cross[self._looks]
+        own = np.diag(gram) * (1 + 1e-3)
+        # Least squares for every pair at once. The row is one cell, the column the other.
+        first = (own * match[:, None] - gram * match) / (np.outer(own, own) - gram**2)
+        square = first * match[:, None] + first.T * match
+        turn = np.exp(-0.5j * np.angle(square))
+        turn *= np.sign((first * turn).real)
+        score = np.abs(square) + (first * match[:, None].conj() + first.T * match.conj()).real
+        score[((first.T * turn).real <= 0) | np.eye(len(own), dtype=bool)] = 0
+        one, other = np.unravel_index(np.argmax(score), score.shape)
+        powers = np.abs((first[[one, other], [other, one]] * turn[one, other]).real)
+        places = [Place(self._cells_m[nearest[each]]) for each in (one, other)]
+        return places, powers, -float(np.angle(turn[one, other]))
 
     def _start(self, left: Complexes, level: Floats, offset_rad: float | None) -> Start:
         """The best cell for a history of level: one for each cell, or the measured one for all."""

@@ -126,7 +126,7 @@ class Sky:
             "place": (np.zeros(2), source.place_sigma_m),
             "spectrum": (np.minimum(spectrum, source.bands)[inside], source.bands[inside]),
             "swell": (np.zeros(slow), priors.SWELL),
-            "loss": (np.zeros(1 + slow), priors.COHERENCE_LOSS / np.append(1, np.full(slow, 2))),
+            "loss": (np.zeros(1 + slow), priors.COHERENCE_LOSS / 2),
             LEVEL: (np.zeros(looks), priors.FIRST_LEVEL_SIGMA),
             SCATTER: (np.zeros(looks), priors.FIRST_SCATTER_RAD),
         }

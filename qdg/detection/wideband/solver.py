@@ -38,6 +38,7 @@ LEARNT_LIMITS = {
     EARTH_SIZE: (priors.EARTH_CHANGE / 15, 2 * priors.EARTH_CHANGE),
     EARTH_PHASE: (priors.EARTH_CHANGE / 15, 2 * priors.EARTH_CHANGE),
     "brightness": (priors.EARTH_CHANGE / 10, 2 * priors.EARTH_CHANGE),
+    "loss": (priors.COHERENCE_LOSS / 10, priors.COHERENCE_LOSS),
     "swell": (priors.SWELL / 5, 2 * priors.SWELL),
     EARTH_SHAPE[0]: (priors.EARTH_CHANGE, priors.MOST_EARTH_SHAPE),
 }
@@ -56,11 +57,11 @@ class Weights:
     @classmethod
     def of(cls, sky: Sky) -> "Weights":
         covariance = sky.scene.covariance.copy()
-        for number, arrival in sky.arrivals.items():
+        for number in sky.sources:
             slack = sky.slack_cells(number)
             covariance += slack[..., None] * slack[..., None, :]
-            lost = priors.COHERENCE_LOSS / 4 * arrival.power * sky.scale
-            covariance[..., 2, 2] += (lost * _twin_factor(sky, number)) ** 2
+        signal = sum(np.abs(each.power) for each in sky.arrivals.values()) * sky.scale
+        covariance[..., 2, 2] += (priors.COHERENCE_LOSS / 8 * signal) ** 2
         root = np.linalg.cholesky(covariance)
         whitening = np.linalg.inv(root)
         chi_square = np.sum((whitening @ sky.residuals[..., None]) ** 2, axis=(2, 3))
@@ -170,6 +171,10 @@ class Linear:
                 # One made-up value keeps a sigma where it is, if the pass says nothing of it.
                 variance = (np.sum(sky.values[key] ** 2) + sigmas[key] ** 2) / (informed + 1)
                 least, most = LEARNT_LIMITS[key[0]]
+                if key[0] == "loss":
+                    # The louder a signal, the less of its coherence unequal antennas lose.
+                    snr = np.max(np.abs(sky.arrivals[key[1]].power / sky.noise).mean(axis=0))
+                    most = max(most / (1 + snr), 2 * least)
                 sigmas[key] = float(np.clip(variance**0.5, least * _twin_factor(sky, key[1]), most))
         rows = self.weights.whitening @ sky.residuals[..., None]
         for number, source in sources.items():
@@ -183,7 +188,11 @@ class Linear:
 
 def _twin_factor(sky: Sky, number: int) -> float:
     """Two halves average their noises, which alone would make them likelier than the whole."""
-    return 2**0.5 if number in sky.sources and sky.sources[number].is_twin else 1.0
+    twins = [each for each, source in sky.sources.items() if source.is_twin]
+    if number not in twins:
+        return 1.0
+    powers = np.abs([sky.total_power(each).sum() for each in twins]) + 1e-30
+    return float(powers.sum() / np.linalg.norm(powers))
 
 
 def fitted(sky: Sky, most_steps: int = _MOST_STEPS) -> Linear:

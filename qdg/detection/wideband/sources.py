@@ -26,19 +26,21 @@ from qdg.estimation.least_squares import Place
 from qdg.geodesy import unit
 
 MOST_SOURCES = 8
-_MOST_FAILURES = 3
+_MOST_FAILURES = 2
 _TRIAL_STEPS = 5
 _IN_BAND_SIGMAS = 3.0
-# Two emitters are tried this far to either side of one, in three directions.
+# Two emitters are tried this far to either side of one, along the track and across it.
 _SPLIT_M = 200e3
-_SPLIT_TURNS_RAD = np.radians([0, 60, 120])
+_SPLIT_TURNS_RAD = np.radians([0, 90])
 # In sigmas of one look: a fainter source cannot show that it is two.
 _LEAST_TO_SPLIT = 30.0
 # A learnt sigma that stays within this factor of its floor has found nothing to explain.
 _STRAIN = 1.3
 _LEAST_TWIN_SHARE = 0.02
+# Where an error of the model could pass for a source, it must add this many times the usual.
+_CLEAR = 4.0
 # Nearer than this, two emitters lose less coherence than unequal antennas may.
-_LEAST_APART_RAD = 0.25
+_LEAST_APART_RAD = 0.2
 # Odds of 1 to 20 for two emitters are more than a 95% ellipse may ignore.
 _DOUBTFUL_LOG_ODDS = -3.0
 # If one array in ten shares no noise, such odds make it 99% sure that this one is among them.
@@ -58,6 +60,7 @@ class Known:
 class Census:
     """The sources that were found, in one fit."""
 
+    scan: SpectrumScan
     fit: Linear
     threshold: float
     """The log evidence that a new source must add."""
@@ -83,14 +86,14 @@ class Census:
 def take_census(scene: Scene, known: Sequence[Known], false_alarm_rate: float) -> Census:
     """The Earth, those of the known emitters that show, and every other that is significant."""
     threshold = float(np.log(len(scene.table.widths) / false_alarm_rate))
-    census, scan = Census(fitted(Sky.empty(scene)), threshold), SpectrumScan(scene)
+    census = Census(SpectrumScan(scene), fitted(Sky.empty(scene)), threshold)
     for each in known[: MOST_SOURCES // 2]:
         _add_known(census, each)
     spent, failures = ~scene.table.used, 0
     while len(census.fit.sky.sources) < MOST_SOURCES and failures < _MOST_FAILURES:
-        if not (lead := scan.strongest(census.fit, spent, threshold)):
+        if not (lead := census.scan.strongest(census.fit, spent, threshold)):
             break
-        if not _add_unknown(census, scan, lead):
+        if not _add_unknown(census, lead):
             spent, failures = spent | lead.bands, failures + 1
     if census.fit.sky.sources:
         _try_without_earth(census)
@@ -182,7 +185,7 @@ def _add_known(census: Census, known: Known) -> None:
         _try_as_two(census, number)
 
 
-def _add_unknown(census: Census, scan: SpectrumScan, lead: Lead) -> bool:
+def _add_unknown(census: Census, lead: Lead) -> bool:
     sky, number = _afresh(census.fit.sky), census.new_number()
 
     def started(start: Start) -> Sky:
@@ -190,16 +193,34 @@ def _add_unknown(census: Census, scan: SpectrumScan, lead: Lead) -> bool:
         return _started(turned, number, Source(start.place, lead.most_power), start.is_steady)
 
     trial = census.best_of([*map(started, lead.starts)])
-    if trial.sky.sigmas[SCATTER, number] > 3 * priors.LEAST_SCATTER_RAD:
+    is_loud = strength(trial.sky, number).max() > _LEAST_TO_SPLIT
+    is_hopeful = is_loud or census.log_odds(trial) > 0
+    if is_hopeful and trial.sky.sigmas[SCATTER, number] > 3 * priors.LEAST_SCATTER_RAD:
         # From a poor start, the scatter takes up the phases, and the place stays wrong.
         offset_rad = float(sky.values[OFFSET][0]) if sky.sources else None
-        again = census.best_of([started(scan.following(trial.sky.arrivals[number], offset_rad))])
+        again = census.best_of(
+            [started(census.scan.following(trial.sky.arrivals[number], offset_rad))]
+        )
         trial = max(trial, again, key=lambda each: each.log_evidence)
-    if census.log_odds(trial) < census.threshold or not _are_real(trial):
-        return False
-    census.fit = trial
-    _try_as_two(census, number)
-    return True
+    # Two loud emitters far apart may fit worse as one than as none, so they are tried as two.
+    before, census.fit = census.fit, trial
+    if is_alone := _is_alone(trial.sky, number):
+        _try_as_two(census, number)
+    if -census.log_odds(before) > census.threshold * (1 if is_alone else _CLEAR) and _are_real(
+        census.fit
+    ):
+        return True
+    census.fit = before
+    census.twins_rad.pop(number, None)
+    return False
+
+
+def _is_alone(sky: Sky, number: int) -> bool:
+    """Whether a source has most of the power in its bands, and is no mere leftover of another."""
+    own = sky.arrivals[number].power
+    return bool(
+        np.sum(own * sum(each.power for each in sky.arrivals.values())) < 2 * np.sum(own**2)
+    )
 
 
 def _are_real(fit: Linear) -> bool:
@@ -234,6 +255,32 @@ def _trimmed(fit: Linear, number: int) -> Sky:
     )
 
 
+def _paired(census: Census, sky: Sky, source: Source, numbers: tuple[int, int], near: Place) -> Sky:
+    """With two more sources in one's bands, where a scan of all pairs of places puts them."""
+    table, plain = sky.scene.table, 1 / sky.scale
+    cross = table.coherence * plain / sky.turn - sum(
+        a.power * a.phasor for a in sky.arrivals.values()
+    )
+    shape = np.std(cross, axis=0) * (source.bands > 0)
+    pooled = cross @ (shape * table.widths) / (shape**2 @ table.widths)
+    places, powers, offset_rad = census.scan.best_pair(pooled, near.ecef_m)
+    if not sky.sources:
+        sky = sky.changed({OFFSET: np.array([offset_rad])})
+    for number, place, power in zip(numbers, places, powers, strict=True):
+        sky = sky.with_source(number, Source(place, source.bands, is_twin=True), power * shape)
+    incoherent = plain * (1 - np.minimum(np.abs(table.coherence), 0.999))
+    rest = np.maximum(plain - sum(each.power for each in sky.arrivals.values()), incoherent / 3)
+    floor = np.log(np.median(rest, axis=0))
+    return sky.changed({FLOOR: np.where(source.bands > 0, floor, sky.values[FLOOR])})
+
+
+def _shape_cost(fit: Linear, number: int) -> float:
+    """What the evidence pays for a source's own spectrum. A twin may well share the other's."""
+    own = fit.columns["spectrum", number]
+    variances = np.linalg.eigvalsh(fit.covariance[own, own])[:-1]
+    return float(np.sum(np.maximum(-np.log(np.maximum(variances, 1e-12)) - 1, 0)) / 2)
+
+
 def _is_unstrained(fit: Linear, number: int) -> bool:
     """Whether one source fits with no help from any freedom that could stand in for a second."""
     sky = fit.sky
@@ -262,7 +309,9 @@ def _try_as_two(census: Census, number: int) -> None:
     east_m, north_m, _ = place.axes @ sky.scene.states.velocity_ecef_m_s.mean(axis=0)
     half = np.abs(arrival.spectrum * arrival.level.sum() / arrival.usual_level.sum()) / 2
     rest = _afresh(sky.without(number)).changed({key: sky.values[key] for key in (OFFSET, FLOOR)})
-    starts = []
+    starts = (
+        [] if source.known is not None else [_paired(census, rest, source, (number, twin), place)]
+    )
     for turn_rad in np.arctan2(north_m, east_m) + _SPLIT_TURNS_RAD:
         step_m = _SPLIT_M * np.array([np.cos(turn_rad), np.sin(turn_rad), 0])
         one = replace(source, is_twin=True)
@@ -280,17 +329,19 @@ def _try_as_two(census: Census, number: int) -> None:
     earths = [np.hypot(*each.values[EARTH]) for each in (sky, trial.sky)]
     if earths[1] > 1.2 * max(earths[0], MOST_EARTH):
         return
-    if census.log_odds(trial) > -census.threshold:
+    if census.log_odds(trial) + _shape_cost(trial, twin) > -4 * census.threshold:
         trial = census.best_of([trial.sky, _mirrored(trial.sky, twin)])
-    log_odds = census.log_odds(trial)
+    log_odds = census.log_odds(trial) + _shape_cost(trial, twin)
     are_apart = apart_rad(trial.sky, number, twin) > _LEAST_APART_RAD
     vaguest_m = max(trial.sigma(("place", each)).max() for each in (number, twin))
-    if are_apart and log_odds > census.threshold and vaguest_m < 2 * _SPLIT_M:
+    # A second place that is sharply fixed is no accident, even if one source also fits.
+    is_sharp = vaguest_m < _SPLIT_M / 2
+    if are_apart and log_odds > census.threshold * (1 if vaguest_m < 2 * _SPLIT_M else _CLEAR):
         census.fit = trial
         if source.known is not None:
             census.fit = census.best_of([_trimmed(trial, twin)])
-        _try_as_two(census, number)
-    elif log_odds > (_DOUBTFUL_LOG_ODDS if are_apart else census.threshold):
+            _try_as_two(census, number)
+    elif log_odds > census.threshold or (are_apart and (is_sharp or log_odds > _DOUBTFUL_LOG_ODDS)):
         places_m = [trial.sky.arrivals[each].place_m for each in (number, twin)]
         phases_rad = sky.scene.phase_rad(sky.scene.sight(np.array([*places_m, place.ecef_m]))[0])
         census.twins_rad[number] = (phases_rad[:2] - phases_rad[2]).T
