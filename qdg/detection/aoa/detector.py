@@ -105,6 +105,9 @@ def detect_from_direction(
         return DetectorResult(0, beam.explained & data.in_spectrum)
     power = beam.readings.power.max(initial=0)
     is_faint = any(each.power > LEAST_PRODUCT_LOSS * power for each in known)
+    # Real noise shows in the cross-spectrum, which places it. Loud peaks alone are products.
+    if is_noise and is_faint and data.in_spectrum.any():
+        found = "its peaks are scattered beneath a stronger emitter"
     if isinstance(found, Detection) and is_faint and _is_patchy(data, found):
         found = "its lines agree on a direction in only some looks"
     if isinstance(found, Detection):

@@ -28,6 +28,8 @@ _OUTLIER_CHI_SQUARE = 25.0
 # A band whose median χ² is above this holds something that the model lacks. Noise gives 2.4.
 USUAL_CHI_SQUARE = 4.0
 _MOST_STEPS = 40
+# Slack that grew faster would take up a misfit which the next steps are about to mend.
+_SLACK_GROWTH = 1.1
 _SETTLED = 0.2
 _SHORTEST_SHARE = 1e-3
 # The sigmas that are learnt, and their limits.
@@ -181,7 +183,7 @@ class Linear:
             slack = self.weights.whitening @ sky.slack_cells(number)[..., None]
             ratio = (np.sum(np.sum(slack * rows, axis=2) ** 2) + 1) / (np.sum(slack**2) + 1)
             least = priors.LEAST_SLACK * _twin_factor(sky, number)
-            size = np.clip(source.slack * ratio**0.5, least, priors.MOST_SLACK)
+            size = np.clip(source.slack * min(ratio**0.5, _SLACK_GROWTH), least, priors.MOST_SLACK)
             sources[number] = replace(source, slack=float(size))
         return replace(sky, sigmas=sigmas, sources=sources)
 
