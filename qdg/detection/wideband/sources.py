@@ -336,12 +336,13 @@ def _try_as_two(census: Census, number: int) -> None:
     vaguest_m = max(trial.sigma(("place", each)).max() for each in (number, twin))
     # A second place that is sharply fixed is no accident, even if one source also fits.
     is_sharp = vaguest_m < _SPLIT_M / 2
+    is_as_likely = census.log_odds(trial) > _DOUBTFUL_LOG_ODDS
     if are_apart and log_odds > census.threshold * (1 if vaguest_m < 2 * _SPLIT_M else _CLEAR):
         census.fit = trial
         if source.known is not None:
             census.fit = census.best_of([_trimmed(trial, twin)])
             _try_as_two(census, number)
-    elif log_odds > census.threshold or (are_apart and (is_sharp or log_odds > _DOUBTFUL_LOG_ODDS)):
+    elif log_odds > census.threshold or (are_apart and (is_sharp or is_as_likely)):
         places_m = [trial.sky.arrivals[each].place_m for each in (number, twin)]
         phases_rad = sky.scene.phase_rad(sky.scene.sight(np.array([*places_m, place.ecef_m]))[0])
         census.twins_rad[number] = (phases_rad[:2] - phases_rad[2]).T
