@@ -84,7 +84,7 @@ def is_significant(data: PassData, line: Line, area_m2: float, band_hz: float, r
         return True
     # A few strong looks do, where there are too few tracklets for chance to choose from.
     # A place and a carrier can be fitted to any three frequencies.
-    strong = np.count_nonzero(log_odds > 2 * ceiling)
+    strong = int(np.count_nonzero(log_odds > 2 * ceiling))
     choices = max(int(clutter.sum()), strong)
     ways = gammaln(choices + 1) - gammaln(strong + 1) - gammaln(choices - strong + 1)
     chance = strong * np.log(rate_match) + (strong - MIN_LOOKS) * np.log(in_gate)
