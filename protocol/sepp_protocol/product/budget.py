@@ -22,6 +22,7 @@ from sepp_protocol.product.sections import Section
 
 _LEAST_BIN_BYTES = 2
 _COSTLY_INDEX_BYTES = 3
+_FULL_WITHIN_BYTES = 4
 _STRICT_PACKETS = 4
 """So many packets follow the order of use entry by entry."""
 _LAST_OF_ALL = np.finfo(np.float32).max
@@ -38,6 +39,8 @@ def fill_bodies(
     empty_sky = np.all(entries["frame"] == -1)
     most = room_bytes // _LEAST_BIN_BYTES
     sent = arranged = packet_count = 0
+    # True sizes over rough ones, in the last packet. A good first guess saves packing again.
+    scale = 1.0
     while sent < len(order):
         # Later packets share out a tier of like use by time and frequency, which spares sections
         # and shortens indices. A tier is small enough to be sent whole.
@@ -51,7 +54,7 @@ def fill_bodies(
             order[first:arranged] = tier[np.argsort(entries["ordinal"][tier], kind="stable")]
         room = min(room_bytes, budget_bytes - overhead_bytes)
         head = order[sent : sent + most]
-        count, body = _fit(manifest, entries, head, np.cumsum(sizes[head]), room)
+        count, body = _fit(manifest, entries, head, scale * np.cumsum(sizes[head]), room)
         if not count:
             # A large piece that does not fit must not hold back the smaller ones behind it.
             order = order[sent:][sizes[order[sent:]] < sizes[head[0]] / 2]
@@ -60,6 +63,7 @@ def fill_bodies(
         yield body
         if empty_sky:
             return
+        scale = len(body) / float(sizes[head[:count]].sum())
         sent, packet_count = sent + count, packet_count + 1
         budget_bytes -= len(body) + overhead_bytes
 
@@ -132,7 +136,7 @@ def _fit(
     """
     fits, too_many, best = 0, len(order) + 1, b""
     rough_room = float(room_bytes)
-    while too_many - fits > 1 and room_bytes - len(best) >= _LEAST_BIN_BYTES:
+    while too_many - fits > 1 and room_bytes - len(best) >= _FULL_WITHIN_BYTES:
         guess = int(
             np.clip(np.searchsorted(rough_bytes, rough_room, "right"), fits + 1, too_many - 1)
         )

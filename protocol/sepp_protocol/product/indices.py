@@ -5,6 +5,7 @@ A run starts either at a difference from a track's trend, or at a gap from the r
 """
 
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +17,8 @@ from sepp_protocol.product.bits import malformed
 _Wholes = NDArray[np.int64]
 _Bits = NDArray[np.uint8]
 
+_ZERO = cast(int, np.int64(0))
+"""A literal zero would compile each kernel that it is passed to a second time."""
 _SLOTS = 128
 _PLACE, _TICK, _SLOPE, _USED, _NEXT = range(5)
 """A track's last place and time, its slope, when it last served, and the slot that followed it."""
@@ -163,10 +166,10 @@ def _fresh_state(layout: _Wholes) -> tuple[_Wholes, int]:
 @kernel
 def _pack(layout: _Wholes, frame: _Wholes, place: _Wholes, bits: _Bits) -> int:
     tracks, gap_quarters = _fresh_state(layout)
-    at = first = known = last_slot = np.int64(0)
+    at = first = known = last_slot = _ZERO
     for section in layout:
         stop = first + section[_COUNT]
-        last_frame = free = np.int64(0)
+        last_frame = free = _ZERO
         while first < stop:
             length = 1
             while (
@@ -204,10 +207,10 @@ def _pack(layout: _Wholes, frame: _Wholes, place: _Wholes, bits: _Bits) -> int:
 def _unpack(layout: _Wholes, bits: _Bits, frame: _Wholes, place: _Wholes) -> int:
     """The bits used, or −1 if a bin falls out of order or out of its grid."""
     tracks, gap_quarters = _fresh_state(layout)
-    at = first = known = last_slot = np.int64(0)
+    at = first = known = last_slot = _ZERO
     for section in layout:
         stop = first + section[_COUNT]
-        last_frame = free = np.int64(0)
+        last_frame = free = _ZERO
         while first < stop:
             later, at = _get(bits, at, 1)
             if later:
