@@ -30,6 +30,8 @@ _IN_WIDTH = 0.1
 # Of a train of short pulses, the first harmonics of the envelope are as large as its mean.
 _LEAST_PULSE_SHARE = 0.2
 _LOUDEST_LOOKS = 5
+# The level is fitted on one side of the track, and serves for the other only this well.
+_MIRROR_SLOP_M, _LEVER_M = 10e3, 1500e3
 
 
 def band_hz(fit: Linear, number: int) -> tuple[float, float]:
@@ -132,7 +134,10 @@ def _measurements(
     slopes = np.column_stack(
         [arrival.phase_slopes["place", number][heard], np.ones(len(sigma_rad))]
     )
-    rows = np.linalg.cholesky(form).T / units
+    # A yaw that the log gets wrong moves a place and its mirror differently.
+    slop_m = np.hypot(_MIRROR_SLOP_M, _LEVER_M * sky.scene.attitude_sigma_rad)
+    spread = free.covariance[np.ix_(tied, tied)] + np.diag([slop_m, slop_m, 0] / units) ** 2
+    rows = np.linalg.cholesky(np.linalg.inv(spread)).T / units
     if twins_rad is not None:
         # The emitter may be either of the two, and its level then tells nothing.
         background_rad = np.column_stack([background_rad, twins_rad[heard] / 2**0.5])
