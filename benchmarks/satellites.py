@@ -16,7 +16,7 @@ import numpy as np
 
 from benchmarks import skies
 from benchmarks.accuracy import FIRST_SEED, median_miss_m, over_seeds
-from benchmarks.harness import verdict
+from benchmarks.harness import in_parallel, verdict
 from qdg.bins import KeptBins, Kind
 from qdg.compression import snippet
 from qdg.compression.pipeline import CompressionSettings, compress, stft_grid
@@ -41,6 +41,7 @@ TARGET_BYTES = {"50 W of noise": 30_000, "5 W of noise": 120_000, "50 W cheap ch
 BUDGETS_BYTES = (7_500, 15_000, 30_000, 120_000)
 CURVE_PATH = Path(__file__).parents[1] / "docs" / "images" / "pair-budget.png"
 LOSS = 0.3
+SITE_SEED = 6001
 CURVE_SEEDS = 7
 """The first so many seeds are cut to every budget, and the rest to their target's."""
 
@@ -192,7 +193,7 @@ def _site_run(changes, seed):
 
 
 def _sites(name, changes, count):
-    runs = over_seeds(partial(_site_run, changes), count)
+    runs = in_parallel(partial(_site_run, changes), range(SITE_SEED, SITE_SEED + count))
     found = [each for (each,), _ in runs if each.fix]
     held = np.mean([each.held for each in found])
     settled = sum(
