@@ -41,7 +41,7 @@ TARGET_BYTES = {"50 W of noise": 30_000, "5 W of noise": 120_000, "50 W cheap ch
 BUDGETS_BYTES = (7_500, 15_000, 30_000, 120_000)
 CURVE_PATH = Path(__file__).parents[1] / "docs" / "images" / "pair-budget.png"
 LOSS = 0.3
-SITE_SEED = 6001
+SITE_SEED = 7001
 CURVE_SEEDS = 7
 """The first so many seeds are cut to every budget, and the rest to their target's."""
 

@@ -153,7 +153,7 @@ class ClockNoise:
         ]
         chances = (np.where(each, 1, priors.UNSTATED_CHANCE) for each in are_stated)
         self.log_priors = [np.tile(np.log(c / c.sum()), (len(Stance), 1)) for c in chances]
-        self.start: Integers = np.array([offsets_m.shape[1] - 1, 1, 5, 4])
+        self.start: Integers = np.array([offsets_m.shape[1] - 1, 1, 4, 4])
 
     def weigh(self, columns: Floats, hypotheses: Integers) -> tuple[Floats, Floats]:
         drive = np.zeros((len(self._offsets_m), 4, len(hypotheses)))

@@ -96,7 +96,7 @@ CLOCK_SIGMA_S = 100e-9
 in low orbit. An acquisition's own `timing_sigma_s` adds to it."""
 CLOCK_OFFSET_MULTIPLES = 10.0 ** np.arange(5)
 """A cable or a filter may delay one radio's samples by far more than its clock is said to err."""
-DELAY_WANDERS_M = 0.5 * 2.0 ** np.arange(12)
+DELAY_WANDERS_M = 2.0 ** np.arange(11)
 """How much a satellite's clock and navigation, together, move its range through a pass. The least
 is what one smoothed arc leaves of gravity. All sizes up to the clock's error are as likely."""
 DELAY_WANDER_TIMES_S = (15.0, 60.0, 240.0)
