@@ -10,6 +10,7 @@ import sys
 import time
 from dataclasses import replace
 from functools import partial
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
@@ -287,21 +288,20 @@ def whole():
 
 
 def growth():
-    """The search's time for two, three and five satellites."""
+    """Five satellites at once against each pair by itself, whose cost follows its baseline."""
     companions = [
         {"name": f"s{n}", "behind_s": 7 * n, "across_m": 20e3 * (n % 2)} for n in range(1, 5)
     ]
     observations = received(sent(snippets(pair(FIRST_SEED, NOISE, companions=companions)), 30_000))
     search = partial(locate, terrain=skies.BLEIK_HEIGHT)
     search(observations[:2])
-    each_s = {}
-    for count in (2, 3, 5):
-        solution, spent_s = _timed(partial(search, observations[:count]))
-        each_s[count] = spent_s / (count * (count - 1) / 2)
-        verdict(
-            f"{count} satellites: {len(solution.emitters)} emitter, {each_s[count]:.2f} s a pair"
-        )
-    return verdict("growth: no faster than the pairs", max(each_s.values()) <= each_s[2])
+    solution, together_s = _timed(partial(search, observations))
+    apart_s = sum(_timed(partial(search, two))[1] for two in combinations(observations, 2))
+    return verdict(
+        f"growth: {len(solution.emitters)} emitter; five take {together_s / apart_s:.2f} "
+        "of the time of their ten pairs (at most 1)",
+        together_s <= apart_s,
+    )
 
 
 STUDIES = {
