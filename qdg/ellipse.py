@@ -11,6 +11,8 @@ CHI_SQUARE_95 = -2 * np.log(0.05)
 
 @dataclass(frozen=True)
 class Ellipse:
+    """A region about a place that holds the emitter with a chance of 95%."""
+
     semi_major_m: float
     semi_minor_m: float
     azimuth_deg: float

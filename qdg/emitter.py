@@ -113,6 +113,8 @@ class PairTrack:
 
 @dataclass(frozen=True)
 class Emitter:
+    """One emitter's fix on WGS 84, from every pass that heard it."""
+
     lat_deg: float
     lon_deg: float
     height_m: float

@@ -1,38 +1,49 @@
 """Splits acquisitions into passes: runs over which one carrier and one orbit error hold."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-from qdg.bins import KeptBins
+from qdg.bins import KeptBins, StftGrid
 from qdg.errors import warn
 from qdg.problem import Observation
 
-_LONGEST_GAP_S = 600.0
+LONGEST_GAP_S = 600.0
 # Longer than any pass of a low orbit over one place.
 _LONGEST_PASS_S = 1200.0
 # No radio's start jitters this much: such a timing sigma is the clock's, and a pass shares it.
 _CLOCK_DOUBT_S = 0.25
 
 
-def _continues(run: list[KeptBins], bins: KeptBins) -> bool:
-    first, last, grid = run[0].grid, run[-1].grid, bins.grid
+def split_at_gaps(acquisitions: Iterable[KeptBins]) -> list[list[KeptBins]]:
+    """In time order, with a new run after each gap of over `LONGEST_GAP_S`."""
+    runs: list[list[KeptBins]] = []
+    last_s = -math.inf
+    for bins in sorted(acquisitions, key=lambda bins: bins.grid.start_us):
+        if bins.grid.start_us / 1e6 - last_s > LONGEST_GAP_S:
+            runs.append([])
+        runs[-1].append(bins)
+        last_s = float(bins.grid.frame_time_s(bins.grid.frame_count))
+    return runs
+
+
+def _continues(first: StftGrid, grid: StftGrid) -> bool:
     return (
-        grid.start_us - last.start_us <= 1e6 * _LONGEST_GAP_S
-        and grid.start_us - first.start_us <= 1e6 * _LONGEST_PASS_S
+        grid.start_us - first.start_us <= 1e6 * _LONGEST_PASS_S
         and abs(grid.center_hz - first.center_hz) < (grid.sample_rate_hz + first.sample_rate_hz) / 2
     )
 
 
 def split_passes(observation: Observation) -> Iterator[Observation]:
     """Acquisitions of bands that do not overlap form separate passes, even when interleaved."""
-    runs: list[list[KeptBins]] = []
-    for bins in sorted(observation.acquisitions, key=lambda bins: bins.grid.start_us):
-        if run := next((run for run in runs if _continues(run, bins)), None):
-            run.append(bins)
-        else:
-            runs.append([bins])
-    return (Observation(run, observation.receiver) for run in runs)
+    for run in split_at_gaps(observation.acquisitions):
+        passes: list[list[KeptBins]] = []
+        for bins in run:
+            if own := next((each for each in passes if _continues(each[0].grid, bins.grid)), None):
+                own.append(bins)
+            else:
+                passes.append([bins])
+        yield from (Observation(each, observation.receiver) for each in passes)
 
 
 def with_clock_doubt(one_pass: Observation) -> Observation:

@@ -36,6 +36,8 @@ class Observation:
 
 @dataclass(frozen=True)
 class Region:
+    """A disc on the ground."""
+
     lat_deg: float
     lon_deg: float
     radius_m: float
@@ -71,6 +73,8 @@ class OscillatorClass(StrEnum):
 
 @dataclass(frozen=True)
 class SearchSettings:
+    """What the search looks for and what it assumes: the `search` of `locate`."""
+
     false_alarm_rate: float = 1e-3
     """Chance that the whole search of one pass reports an emitter in noise."""
     carrier_hz: float | None = None
@@ -80,8 +84,11 @@ class SearchSettings:
     max_emitters: int = 32
     """An effort limit: the search stops by itself when nothing significant is left."""
     reference: Reference | None = None
+    """An emitter at a known place, against which the others are measured."""
     emitter_oscillator: OscillatorClass = OscillatorClass.UNKNOWN
+    """`unknown`, `crystal`, `tcxo` or `ocxo`: a bound on each emitter's slow drift."""
     receiver_oscillator: OscillatorClass = OscillatorClass.UNKNOWN
+    """The same for the receiver."""
     emitter_speed_m_s: float = 0.0
     """The most that an emitter may move."""
     attitude_sigma_deg: float | None = None

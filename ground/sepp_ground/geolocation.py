@@ -30,6 +30,8 @@ _HEIGHT_RANGE_M = (-1000.0, 100_000.0)
 
 @dataclass(frozen=True, eq=False)
 class Located:
+    """The result of a search. `summary()` is its text, and `as_json()` the object of `--json`."""
+
     solution: Solution
     downlink_bytes: int
     """Of the science packets that were used. Recordings add nothing."""

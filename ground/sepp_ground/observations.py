@@ -16,6 +16,7 @@ from qdg.io.text.quantities import format_quantity
 from qdg.orbits.logged import receiver_from_bins
 from qdg.orbits.propagated import REACH_S, PropagatedOrbit
 from qdg.orbits.tle import Sgp4Orbit
+from qdg.passes import LONGEST_GAP_S, split_at_gaps
 from qdg.problem import Observation
 from qdg.receiver import PRETTY_BASELINE_M, Orbit, OrbitSigma, Receiver
 
@@ -24,7 +25,6 @@ if TYPE_CHECKING:
     from qdg.io.orbit.quaternions import AttitudeLog, Convention
     from qdg.io.orbit.reader import OrbitFile
 
-_LONGEST_GAP_S = 600.0
 _SAME_SATELLITE_M = 2000.0
 _WORRYING_ORBIT_ERROR_M = 3000.0
 
@@ -114,12 +114,7 @@ def _end_s(bins: KeptBins) -> float:
 
 
 def _runs(batch: Batch) -> Iterator[_Run]:
-    groups: list[list[KeptBins]] = []
-    for bins in sorted(batch.acquisitions, key=_start_s):
-        if not groups or _start_s(bins) - _end_s(groups[-1][-1]) > _LONGEST_GAP_S:
-            groups.append([])
-        groups[-1].append(bins)
-    for group in groups:
+    for group in split_at_gaps(batch.acquisitions):
         file = batch.orbit_file
         orbit = file.near(_start_s(group[0])) if file else cast(Orbit | None, batch.orbit)
         yield _Run(batch, group, orbit)
@@ -132,7 +127,7 @@ def _logged_orbit(run: _Run) -> PropagatedOrbit | None:
 
 
 def _same_flight(run: _Run, piece: _Run) -> bool:
-    if max(piece.first_s - run.last_s, run.first_s - piece.last_s) > _LONGEST_GAP_S:
+    if max(piece.first_s - run.last_s, run.first_s - piece.last_s) > LONGEST_GAP_S:
         return False
     ours, theirs = _logged_orbit(run), _logged_orbit(piece)
     if ours is None or theirs is None:

@@ -39,7 +39,10 @@ _LEAST_FALSE_ALARM_RATE = 1e-30
 
 @dataclass(frozen=True)
 class CompressionSettings:
+    """What is kept of each acquisition."""
+
     kind: Kind = Kind.CROSS
+    """What a bin holds: the antennas' product (`cross`), both (`pair`) or the first (`single`)."""
     false_alarm_rate: float = 1e-3
     """P_FA of eq. (13). `selection.noise_keep_chance` tells how much noise it truly keeps."""
     fft_size: int | None = None
@@ -49,6 +52,7 @@ class CompressionSettings:
     max_bins: int | None = 100_000
     """The threshold rises until an acquisition keeps no more than this."""
     noise_method: NoiseMethod = NoiseMethod.QUANTILE
+    """`quantile`, or the paper's `histogram`."""
     snippet_s: float = 0.0
     """Also keep this much coarse I/Q from the start of each acquisition."""
     snippet_starts_us: tuple[int, ...] | None = None

@@ -105,14 +105,13 @@ class AttitudeNoise:
         processes = [Process(time_s) for time_s in times for _ in range(2)]
         observed = np.tile(tilt_effects_rad / np.sqrt(len(times)), len(times))
         self._model = StateSpace.of(processes, times_s, observed, variance)
-        self._drive = np.repeat(np.isfinite(times), 2)[:, None]
         self.log_priors = [np.zeros((len(Stance), len(priors.PHASE_FLOORS_RAD)))]
         self.start: Integers = np.array([len(priors.PHASE_FLOORS_RAD) // 2 + 1])
 
     def weigh(self, columns: Floats, hypotheses: Integers) -> tuple[Floats, Floats]:
-        first = np.ones((len(self._drive), len(hypotheses)))
+        first = np.ones((self._model.observed.shape[1], len(hypotheses)))
         floor = priors.PHASE_FLOORS_RAD[hypotheses[:, 0]] ** 2
-        return weigh_columns(self._model, columns, first, first * self._drive, floor)
+        return weigh_columns(self._model, columns, first, first, floor)
 
 
 class ClockNoise:

@@ -111,8 +111,8 @@ CARRIER_STEP = 3e-6
 
 PHASE_FLOORS_RAD = np.radians(0.3 * 2.0 ** np.arange(7))
 """What the antennas add to each look's phase. The paper's flight data scatter by 7° rms."""
-ATTITUDE_TIMES_S = (10.0, 100.0, np.inf)
-"""An attitude error has no stated spectrum, so each time scale of a pass gets an equal share."""
+ATTITUDE_TIMES_S = (50.0, 150.0)
+"""An attitude error has no stated spectrum. It gets the times of a pass, which do most harm."""
 
 SURVEY_SIGMA_M = 2.0
 """A reference emitter's place, as a handheld GNSS receiver gives it."""

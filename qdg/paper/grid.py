@@ -11,7 +11,7 @@ from qdg.arrays import Flags, Floats
 from qdg.errors import InputError
 from qdg.geodesy import displaced, to_ecef_m
 from qdg.jit import map_threads
-from qdg.problem import check_place as check_place
+from qdg.problem import check_place
 from qdg.terrain import Terrain
 
 MAX_CELLS = 5_000_000

@@ -56,7 +56,12 @@ def compress(
     force: bool = False,
     show_progress: bool = False,
 ) -> Compressed:
-    """Write a recording's science product as a packet file of at most `budget_bytes`."""
+    """Write a recording's science product as a packet file of at most `budget_bytes`.
+
+    >>> packed = sepp.compress("recording", "pass.tlm", budget_bytes=3000)
+    >>> packed.acquisition_count, packed.byte_count <= 3000
+    (9, True)
+    """
     out = Path(out)
     # An empty product costs nothing, and refuses a bad budget or id before the work.
     encode_product([], product_id=product_id, budget_bytes=budget_bytes)

@@ -44,7 +44,15 @@ def locate(
     the navigation data in the packets or in a recording's `navigation.csv` serves.
     `time_scale` and `orbit_frame` describe an orbit log that does not state them, and `quaternion`
     an attitude log's convention, as the options of `sepp locate` do. `scheduler` is the address
-    of a Dask scheduler, whose workers then search the passes.
+    of a Dask scheduler, whose workers then search the passes. Returns a `Located`.
+
+    >>> (fix,) = sepp.locate("pass.tlm", height_m=40).emitters
+    >>> f"{fix.waveform} at {fix.lat_deg:.1f} N {fix.lon_deg:.1f} E"
+    'cw at 69.3 N 16.0 E'
+    >>> steady = sepp.SearchSettings(emitter_oscillator="tcxo", receiver_oscillator="tcxo")
+    >>> (better,) = sepp.locate("pass.tlm", height_m=40, search=steady).emitters
+    >>> better.ellipse95.area_m2 < fix.ellipse95.area_m2
+    True
     """
     ground = choose_terrain(height_m, terrain)
     if out is not None:
