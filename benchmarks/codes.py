@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from benchmarks.accuracy import median_miss_m, over_seeds
-from benchmarks.harness import verdict
+from benchmarks.harness import run_studies, verdict
 from benchmarks.skies import FULL_HZ, L5_HZ, bleik, fly
 
 SEEDS = 20
@@ -71,13 +71,5 @@ STUDIES = {
 }
 
 
-def main():
-    if unknown := set(sys.argv[1:]) - set(STUDIES):
-        print(f"no study {min(unknown)}: choose from {', '.join(STUDIES)}", file=sys.stderr)
-        return 2
-    results = [STUDIES[name]() for name in sys.argv[1:] or STUDIES]
-    return 0 if all(results) else 1
-
-
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(run_studies(**STUDIES))

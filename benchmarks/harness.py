@@ -50,9 +50,9 @@ def verdict(text, met=True):
     return met
 
 
-def run_studies(*studies):
+def run_studies(*studies, **named):
     """Run those that the command line names, or all. Returns the exit code."""
-    by_name = {study.__name__: study for study in studies}
+    by_name = {study.__name__: study for study in studies} | named
     if unknown := set(sys.argv[1:]) - set(by_name):
         print(f"no study {min(unknown)}: choose from {', '.join(by_name)}", file=sys.stderr)
         return 2

@@ -17,7 +17,7 @@ import numpy as np
 
 from benchmarks import skies
 from benchmarks.accuracy import FIRST_SEED, median_miss_m, over_seeds
-from benchmarks.harness import in_parallel, verdict
+from benchmarks.harness import in_parallel, run_studies, verdict
 from qdg.bins import KeptBins, Kind
 from qdg.compression import snippet
 from qdg.compression.pipeline import CompressionSettings, compress, stft_grid
@@ -309,7 +309,4 @@ STUDIES = {
 }
 
 if __name__ == "__main__":
-    names = sys.argv[1:] or STUDIES
-    if not set(names) <= set(STUDIES):
-        sys.exit(f"choose from {', '.join(STUDIES)}")
-    sys.exit(0 if min(STUDIES[name]() for name in names) else 1)
+    sys.exit(run_studies(**STUDIES))

@@ -13,7 +13,7 @@ import numpy as np
 import scipy.fft
 
 from benchmarks.accuracy import median_miss_m, over_seeds
-from benchmarks.harness import verdict
+from benchmarks.harness import run_studies, verdict
 from benchmarks.skies import FULL_HZ, L5_HZ, NARROW_HZ, bleik, fly
 from qdg.compression import narrow_bands
 from qdg.compression.pipeline import compress
@@ -113,13 +113,5 @@ def speed():
 STUDIES = {study.__name__: study for study in (strong, faint, speed, full_rate)}
 
 
-def main():
-    if unknown := set(sys.argv[1:]) - set(STUDIES):
-        print(f"no study {min(unknown)}: choose from {', '.join(STUDIES)}", file=sys.stderr)
-        return 2
-    results = [STUDIES[name]() for name in sys.argv[1:] or STUDIES]
-    return 0 if all(results) else 1
-
-
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(run_studies(**STUDIES))

@@ -12,7 +12,7 @@ import numpy as np
 
 from benchmarks import skies
 from benchmarks.accuracy import over_seeds
-from benchmarks.harness import verdict
+from benchmarks.harness import run_studies, verdict
 from benchmarks.skies import FULL_HZ, L5_HZ, NARROW_HZ, bleik
 from benchmarks.spectra import BLEIK, Jammer, drawn
 from qdg.geodesy import displaced, east_north_m
@@ -225,13 +225,5 @@ STUDIES = {
 }
 
 
-def main():
-    if unknown := set(sys.argv[1:]) - set(STUDIES):
-        print(f"no study {min(unknown)}: choose from {', '.join(STUDIES)}", file=sys.stderr)
-        return 2
-    results = [STUDIES[name]() for name in sys.argv[1:] or STUDIES]
-    return 0 if all(results) else 1
-
-
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(run_studies(**STUDIES))

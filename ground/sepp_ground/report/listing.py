@@ -47,7 +47,7 @@ def unplaced(content: Content, pictures: Pictures) -> Html | None:
     headings = ("Search", "Band", "Heard", "SNR", "Reason")
     rows = (_unplaced_row(*pair) for pair in signals[:_MOST_ROWS])
     spectrograms = [
-        tag("figure.card", image(pictures.png[name], "Kept bins, with unplaced signals boxed"))
+        tag("figure.card", image(pictures.png[name], "Spectrogram, with unplaced signals boxed"))
         for name in pictures.spectrograms
     ]
     return section(

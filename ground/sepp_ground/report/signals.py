@@ -9,6 +9,9 @@ from matplotlib.patches import Rectangle
 
 from qdg.arrays import Floats
 from qdg.bins import KeptBins
+from qdg.compression.sub_bands import spectrum_tables
+from qdg.compression.tracklets import look_edges
+from qdg.detection.pass_data import STRONG_POWER
 from qdg.emitter import Emitter, PairTrack, Track, Unplaced
 from qdg.problem import Observation
 from qdg.utc import format_utc_s, parse_utc_us
@@ -21,6 +24,7 @@ _SQUARE_IN = (3.3, 3.3)
 _WIDE_IN = (3.3, 2.5)
 _CELLS = (110, 90)
 """Of a spectrogram, in time and in frequency."""
+_LEAST_SNR = 0.01
 _BOX = "#c62828"
 
 
@@ -37,10 +41,11 @@ def band(observation: Observation, rounds: Sequence[Round], *, cancelled: bool) 
 
 
 def spectrogram(observation: Observation, title: str, signals: Sequence[Unplaced]) -> Axes:
-    """The strongest kept bin in each cell of time and frequency, with a box around each signal."""
+    """The averaged spectrum under the strongest kept bins, with a box around each signal."""
     axes, centre_hz, unit_hz = _band_chart(observation, title, _WIDE_IN)
     start_s, limits = span_s(observation)[0], np.array([axes.get_xlim(), axes.get_ylim()])
-    power = np.zeros(_CELLS)
+    snr = _averaged_snr(observation, start_s + limits[0], centre_hz + unit_hz * limits[1])
+    least_power = STRONG_POWER if snr.any() else 1
     for bins in observation.acquisitions:
         times_s = bins.grid.frame_time_s(bins.frame) - start_s
         places = np.column_stack(
@@ -48,11 +53,17 @@ def spectrogram(observation: Observation, title: str, signals: Sequence[Unplaced
         )
         cells = (places - limits[:, 0]) / np.ptp(limits, axis=1) * _CELLS
         column, row = np.clip(cells.astype(int), 0, np.subtract(_CELLS, 1)).T
-        np.maximum.at(power, (column, row), bins.power)
-    snr_db = np.where(power > 0, 10 * np.log10(np.maximum(power, 1)), np.nan).T
-    peak_db = float(np.nanmax(snr_db, initial=1))
+        np.maximum.at(snr, (column, row), bins.power * (bins.power > least_power))
+    snr_db = np.where(snr > _LEAST_SNR, 10 * np.log10(np.maximum(snr, _LEAST_SNR)), np.nan).T
+    peak_db = 10 * np.log10(max(snr.max(), 2 * _LEAST_SNR))
+    least_db = float(np.nanmin(snr_db, initial=peak_db - 10))
     look: dict[str, Any] = {"origin": "lower", "aspect": "auto", "interpolation": "nearest"}
-    look |= {"cmap": "Blues", "vmin": -0.3 * peak_db, "vmax": peak_db, "zorder": 2}
+    look |= {
+        "cmap": "Blues",
+        "vmin": least_db - 0.2 * (peak_db - least_db),
+        "vmax": peak_db,
+        "zorder": 2,
+    }
     axes.imshow(snr_db, extent=tuple(limits.ravel()), **look)
     axes.set_title(f"darkest: SNR {peak_db:.0f} dB", loc="right", weight="normal")
     margin = 0.02 * np.ptp(limits, axis=1)
@@ -62,6 +73,24 @@ def spectrogram(observation: Observation, title: str, signals: Sequence[Unplaced
         low, high = np.column_stack([heard_s, band]) + np.array([-margin, margin])
         axes.add_artist(Rectangle(low, *(high - low), fill=False, color=_BOX, lw=0.8, zorder=3))
     return axes
+
+
+def _averaged_snr(observation: Observation, ends_s: Floats, ends_hz: Floats) -> Floats:
+    """The cross-spectrum in a spectrogram's cells. Each look is drawn up to the next one."""
+    times_s, hz = (
+        np.linspace(ends_s[0], ends_s[1], _CELLS[0]),
+        np.linspace(ends_hz[0], ends_hz[1], _CELLS[1]),
+    )
+    snr = np.zeros(_CELLS)
+    for table in spectrum_tables(observation.acquisitions):
+        grids = [observation.acquisitions[ordinal].grid for ordinal in table.ordinal]
+        rows = zip(grids, table.look, strict=True)
+        looks_s = np.array([grid.frame_time_s(look_edges(grid)[look]) for grid, look in rows])
+        nearest = np.rint(np.interp(times_s, looks_s, np.arange(len(looks_s)))).astype(int)
+        inside = (table.edges_hz[0] <= hz) & (hz <= table.edges_hz[-1])
+        clear = table.rough_snr() * (table.rough_snr() > 3 / np.sqrt(table.values))
+        snr = np.maximum(snr, clear[nearest][:, table.band_at(hz)] * inside)
+    return snr
 
 
 def doppler(observation: Observation, emitter: Emitter, track: Track, own: Round | None) -> Axes:
