@@ -252,7 +252,7 @@ def _script(folder: Path) -> Trial:
     def parse(data: bytes) -> None:
         Parser(words).parse(folder / "a.sepp", decode_text(data))
 
-    words = vocabulary(Setup())
+    words = vocabulary(Setup("pair"))
     scripts = sorted((_ROOT / "examples").glob("*.sepp"))
     for script in scripts:
         (folder / script.name).write_bytes(script.read_bytes())

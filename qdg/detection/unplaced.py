@@ -10,6 +10,7 @@ from qdg.detection.classification.lines import SIDEBAND_REACH_HZ, agreeing
 from qdg.detection.detection import Detection, snr_db
 from qdg.detection.pass_data import STRONG_POWER, PassData
 from qdg.emitter import Unplaced, Waveform
+from qdg.estimation.measurements import PhaseDifference
 from qdg.estimation.priors import OSCILLATOR_OFFSET
 from qdg.utc import format_utc_s
 
@@ -21,18 +22,22 @@ def loud_leftovers(data: PassData, known: Sequence[Detection]) -> Flags:
     """The free peaks of tracklets that noise could not have made, but for known lines' skirts."""
     for curve in filter(None, (each.curve for each in known)):
         data = data.without(data.near(curve, np.full(data.look_count, SIDEBAND_REACH_HZ)))
-    for comb in (each for each in known if each.curve and each.waveform is Waveform.CHIRP):
-        data = data.without(_outer_teeth(data, comb))
+    for each in known:
+        # A code that repeats soon is a comb too, whose power is that of its square's one line.
+        is_code = each.waveform in (Waveform.BPSK, Waveform.QPSK)
+        is_chirp = each.curve and each.waveform is Waveform.CHIRP
+        if is_chirp or (is_code and each.measured.find(PhaseDifference)):
+            data = data.without(_outer_teeth(data, each, 1.0 if is_code else _OUTER_TOOTH))
     loud = data.free_tracklets() & data.tracklets.solid & (data.tracklets.power > STRONG_POWER)
     return np.asarray(data.free & loud[data.peaks.tracklet])
 
 
-def _outer_teeth(data: PassData, comb: Detection) -> Flags:
-    """Peaks far fainter than a comb and from its direction. Doppler brings some in only briefly."""
+def _outer_teeth(data: PassData, comb: Detection, ratio: float) -> Flags:
+    """Peaks fainter than a comb and from its direction. Doppler brings some in only briefly."""
     readings, looks = comb.readings, np.arange(data.look_count)
     phase_rad = np.interp(looks, readings.look, np.unwrap(readings.phase_rad))
     power = np.interp(data.peaks.look, readings.look, readings.power)
-    return np.asarray(agreeing(data, phase_rad) & (data.peaks.power < _OUTER_TOOTH * power))
+    return np.asarray(agreeing(data, phase_rad) & (data.peaks.power < ratio * power))
 
 
 def unplaced(data: PassData, peaks: Flags, reason: str) -> Iterator[Unplaced]:

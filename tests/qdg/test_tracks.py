@@ -1,5 +1,6 @@
 """Peaks, tracklets, fixed lines and the order in which bins are sent."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -113,6 +114,8 @@ def ranked():
         )
         for second in range(6)
     ]
+    # A comb this close also has a profile, which would be sent in place of its bins.
+    acquisitions = [replace(bins, narrow_bands=None) for bins in acquisitions]
     each = [np.full(len(bins), second) for second, bins in enumerate(acquisitions)]
     hz = np.concatenate([bins.index * bins.grid.bin_hz for bins in acquisitions])
     return np.concatenate(each), hz, np.concatenate(list(priorities(acquisitions)))

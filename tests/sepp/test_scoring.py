@@ -34,9 +34,11 @@ def session_with(*fixes, onboard=()):
     located = Located(Solution(fixes, [], [], 0), 0, KnownHeight(0))
     reports = [SimpleNamespace(name="FIX", time_us=0, values=each) for each in onboard]
     inbox = SimpleNamespace(onboard_fixes=reports, search_reports=reports)
-    return SimpleNamespace(
-        located=located, last_located=located, all_located=[located], inbox=inbox
+    session = SimpleNamespace(
+        located=located, last_located=located, all_located=[located], inbox=inbox, name="pretty"
     )
+    session.formation = [session]
+    return session
 
 
 def read(name, session):

@@ -84,5 +84,7 @@ def test_strict_makes_errors_of_warnings(run_sepp, tmp_path):
 
 
 def test_the_examples_draw_no_warning(run_sepp):
-    result = run_sepp("check", *EXAMPLES.glob("*.sepp"), "--scenario", "bleik-narrow", "--strict")
-    assert (result.code, result.err) == (0, "")
+    alone = [each for each in EXAMPLES.glob("*.sepp") if each.stem != "pair"]
+    for scripts, scenario in ((alone, "bleik-narrow"), ([EXAMPLES / "pair.sepp"], "pair")):
+        result = run_sepp("check", *scripts, "--scenario", scenario, "--strict")
+        assert (result.code, result.err) == (0, "")
