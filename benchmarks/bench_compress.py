@@ -20,7 +20,7 @@ from sepp_sim.scenario import load_scenario
 from sepp_sim.world import World
 
 _FFT_SIZE, _FRAMES = 2**19, 18
-_MOST_OVER_TRANSFORMS, _LEAST_OVER_PLAIN, _MOST_FOR_TEN_TIMES = 1.5, 12, 12
+_MOST_OVER_TRANSFORMS, _LEAST_OVER_PLAIN, _MOST_FOR_TEN_TIMES = 1.5, 12, 11
 
 
 def _packets(acquisitions: list[KeptBins]) -> list[bytes]:

@@ -73,7 +73,7 @@ def rows() -> Iterator[Row]:
         f"{long_s:.0f} s",
         f"27 acquisitions: {usual_s:.1f} s",
         f"{long_s / usual_s:.1f} times",
-        "at most 12 times",
-        long_s <= 12 * usual_s,
+        "at most 11 times",
+        long_s <= 11 * usual_s,
     )
     yield _flood()

@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 from dataclasses import dataclass
@@ -7,6 +8,10 @@ import pytest
 from hypothesis import settings
 
 from sepp import cli
+
+# Two workers fill two cores. A BLAS's own threads would only spin, here and in every child.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+gc.set_threshold(100_000)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
