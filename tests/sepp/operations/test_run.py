@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from dataclasses import fields, replace
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from xml.etree import ElementTree
@@ -177,7 +178,9 @@ def test_a_stopped_ground_keeps_its_packets_and_leaves_no_process(script, tmp_pa
         "--out",
         tmp_path / "o",
     ]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as ground:
+    # A shell's background jobs ignore SIGINT, and their children would too.
+    heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, preexec_fn=heed) as ground:
         pongs = (line for line in ground.stderr if "PONG" in line)
         told = len(list(islice(pongs, 50)))
         children = Path(f"/proc/{ground.pid}/task/{ground.pid}/children").read_text().split()
