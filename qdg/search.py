@@ -14,7 +14,7 @@ import numpy as np
 from qdg.association.across_passes import Fix, Group, associate
 from qdg.bins import KeptBins
 from qdg.detection.aoa.detector import detect_aoa
-from qdg.detection.detection import PeakSearch, carrier_window_hz
+from qdg.detection.detection import Detection, PeakSearch, carrier_window_hz
 from qdg.detection.diagnostics import SWAPPED_AND_NOT_PLACED, SWAPPED_IQ, doppler_rises
 from qdg.detection.doppler.detector import detect_line
 from qdg.detection.pass_data import PassData
@@ -25,7 +25,7 @@ from qdg.errors import InputError, warn
 from qdg.estimation.calibration import against, surveyed
 from qdg.estimation.diagnostics import clock_doubts, doubts
 from qdg.estimation.fit import PositionSolution, fit_side, fit_sides, weigh_sides
-from qdg.estimation.measurements import Frequency
+from qdg.estimation.measurements import MIN_LOOKS, Frequency
 from qdg.estimation.mirror import settle_sides
 from qdg.geodesy import distance_m
 from qdg.jit import serial_blas
@@ -209,9 +209,14 @@ def _fit_jointly(group: Group, terrain: Terrain) -> Sequence[PositionSolution]:
 def _is_vague(group: Group, side: PositionSolution) -> bool:
     """Whether all that was heard is a short piece of a Doppler curve, which fits a whole region."""
     return Ellipse.from_covariance(side.covariance_m2).semi_minor_m > _WIDEST_FIX_M and all(
-        found.has_doppler and np.ptp(found.readings.hz) < _SHORT_ARC_RATIO * found.carrier_hz
-        for found in (fix.detection for fix in group.fixes)
+        _is_scant(fix.detection) for fix in group.fixes
     )
+
+
+def _is_scant(found: Detection) -> bool:
+    """A short arc, or so few looks that they may be the brief ends of two signals."""
+    is_short = np.ptp(found.readings.hz) < _SHORT_ARC_RATIO * found.carrier_hz
+    return bool(found.has_doppler and (is_short or len(found.readings.look) < 2 * MIN_LOOKS))
 
 
 def _wanted(

@@ -16,12 +16,13 @@ from qdg.errors import SeppWarning
 from qdg.geodesy import to_ecef_m, to_geodetic
 from qdg.problem import SearchSettings
 from qdg.rounds import find_signals
-from qdg.search import locate
+from qdg.search import _is_scant, locate
 from tests.qdg.search.drawn import (
     SEA_LEVEL,
     START_S,
     Mix,
     Tone,
+    detection,
     heard,
     miss_m,
     near_bleik,
@@ -215,6 +216,12 @@ def test_a_short_far_arc_of_a_bad_oscillator_is_not_placed():
     far = Tone((58.0, 45.0), unsteady_hz=lambda t: 40 * np.sin(t / 8), is_on=lambda t: t < 50)
     with pytest.warns(SeppWarning, match="too little of its Doppler curve"):
         assert not locate([heard(far, kind=Kind.SINGLE)], SEA_LEVEL).emitters
+
+
+def test_a_few_looks_far_apart_are_too_little_for_a_wide_fix():
+    """They may be the brief ends of two signals, though they span the whole Doppler curve."""
+    assert _is_scant(detection(looks=[0, 1, 2, 25]))
+    assert not _is_scant(detection(looks=[0, 1, 2, 23, 24, 25]))
 
 
 def test_a_doubtful_clock_widens_the_ellipse_along_the_track_in_the_search_itself():
