@@ -207,7 +207,7 @@ def _fit_jointly(group: Group, terrain: Terrain) -> Sequence[PositionSolution]:
 
 
 def _is_vague(group: Group, side: PositionSolution) -> bool:
-    """Whether all that was heard is a short piece of a Doppler curve, which fits a whole region."""
+    """Whether so little of a Doppler curve was heard that it fits a whole region."""
     return Ellipse.from_covariance(side.covariance_m2).semi_minor_m > _WIDEST_FIX_M and all(
         _is_scant(fix.detection) for fix in group.fixes
     )

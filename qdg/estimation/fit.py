@@ -122,9 +122,8 @@ def fit_side(sets: Sequence[MeasurementSet], start_m: Floats, terrain: Terrain) 
     """Descend, ask the residuals about the noise and the map about the height, and repeat."""
     fix, operation_count = Estimate.at(sets, start_m), 0
     hypotheses: Hypotheses = [[m.noise.start for m in each.measurements] for each in sets]
-    fix = descend(sets, fix, hypotheses, _terrain_prior(terrain, fix.place), hold_uninformed=True)[
-        0
-    ]
+    prior = _terrain_prior(terrain, fix.place)
+    fix = descend(sets, fix, hypotheses, prior, hold_uninformed=True)[0]
     for _ in range(_ROUNDS):
         anchor, prior = fix.place, _terrain_prior(terrain, fix.place)
         passes = [
@@ -137,7 +136,9 @@ def fit_side(sets: Sequence[MeasurementSet], start_m: Floats, terrain: Terrain) 
         hypotheses = _likeliest(likely, passes)
         fix = descend(sets, fix, hypotheses, prior, hold_uninformed=True)[0]
         spread_m2 = likely.covariance[likely.likeliest, :2, :2]
-        if prior != (prior := _terrain_prior(terrain, fix.place, spread_m2)):
+        under_ellipse = _terrain_prior(terrain, fix.place, spread_m2)
+        if under_ellipse != prior:
+            prior = under_ellipse
             mixtures = [posterior(passes, prior.form(anchor), stance) for stance in Stance]
             fix = descend(sets, fix, hypotheses, prior, hold_uninformed=True)[0]
         moved_m = anchor.axes @ (fix.place.ecef_m - anchor.ecef_m)
