@@ -4,6 +4,7 @@ from dataclasses import dataclass, fields
 from typing import Any, Self
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from qdg.jit import kernel
@@ -48,3 +49,9 @@ def first_at_least(rising: Floats, start: int, stop: int, value: float) -> int:
         else:
             stop = middle
     return start
+
+
+def running_median(values: Floats, width: int) -> Floats:
+    """Along the last axis, over an odd width. It follows a slope or a step, and drops a peak."""
+    padded = np.pad(values, [(0, 0)] * (values.ndim - 1) + [(width // 2,) * 2], "reflect")
+    return np.asarray(np.sort(sliding_window_view(padded, width, axis=-1))[..., width // 2])

@@ -129,27 +129,28 @@ def _frame_peaks(
     # The spectra of the plain and the raised samples had different gains.
     source_gain = float(np.prod(np.divide(raiser.gains, capture.scales)[[0, -1]]))
     kept = block.bins.frame == frame
-    parents = _strongest(block.bins.index[kept], block.bins.power[kept], _MOST_PARENTS)[0]
-    mixes = capture.dme_offsets_hz and block.bins.power[kept].max(initial=0) > _MIXING_POWER
+    kept_power = block.bins.power[kept]
+    strongest = np.argsort(-kept_power, kind="stable")[:_MOST_PARENTS]
+    parents = block.bins.index[kept][strongest].astype(np.int64)
+    mixes = capture.dme_offsets_hz and kept_power.max(initial=0) > _MIXING_POWER
     least_power = _STRONGEST_BEACON_MIX if mixes else LEAST_POWER
     for exponent, folded in zip(exponents, raiser.spectra(), strict=False):
         every_index, every_power = spectral_peaks(folded)
-        index, power = _strongest(every_index, every_power, _MOST_PEAKS_A_FRAME)
-        # As powers of the sinusoids that would give these bins.
-        own = bin_powers(folded, index) * (2 / folded.size) ** 2
-        made = _made_of_lines(source, parents, index, exponent) * (source_gain * 4 / size**2) ** 2
-        unexplained = every_power[~np.isin(every_index, index[own <= made])]
-        new = (own > made) & (power >= least_power) & ~_in_comb(power, unexplained, folded.size)
-        count = np.count_nonzero(new)
-        carrier = wrapped_index(index[new], folded.size)
-        yield RaisedPeaks(np.full(count, exponent), np.full(count, frame // 2), carrier, power[new])
-        source, source_gain = folded, 1.0
-        parents = _strongest(every_index, every_power, _MOST_PARENTS)[0]
-
-
-def _strongest(index: Integers, power: Floats, count: int) -> tuple[Integers, Floats]:
-    chosen = np.argsort(-power, kind="stable")[:count]
-    return index[chosen].astype(np.int64), power[chosen]
+        order = np.argsort(-every_power, kind="stable")
+        every_index, every_power = every_index[order], every_power[order]
+        index, power = every_index[:_MOST_PEAKS_A_FRAME], every_power[:_MOST_PEAKS_A_FRAME]
+        if len(index):
+            # As powers of the sinusoids that would give these bins.
+            own = bin_powers(folded, index) * (2 / folded.size) ** 2
+            made = _made_of_lines(source, parents, index, exponent)
+            new = own > made * (source_gain * 4 / size**2) ** 2
+            if new.any():
+                unexplained = np.append(power[new], every_power[_MOST_PEAKS_A_FRAME:])
+                new &= (power >= least_power) & ~_in_comb(power, unexplained, folded.size)
+                each = np.ones(np.count_nonzero(new), np.int64)
+                carrier = wrapped_index(index[new], folded.size)
+                yield RaisedPeaks(exponent * each, frame // 2 * each, carrier, power[new])
+        source, source_gain, parents = folded, 1.0, every_index[:_MOST_PARENTS]
 
 
 def _made_of_lines(

@@ -7,11 +7,10 @@ A signal far under the noise in every bin still shows here, since a sub-band of 
 from collections.abc import Sequence
 
 import numpy as np
-import scipy
-from numpy.lib.stride_tricks import sliding_window_view
 
-from qdg.arrays import Flags, Floats, Floats32
+from qdg.arrays import Flags, Floats, Floats32, running_median
 from qdg.bins import KeptBins, Kind, StftGrid
+from qdg.compression import pulse_train
 from qdg.compression.tracklets import look_edges
 from qdg.compression.transform import CELL_BINS, Block, Capture, Workload
 from qdg.kept.cross_spectrum import MOST_SUB_BANDS, CrossSpectrum
@@ -24,12 +23,6 @@ _LEAST_CELLS_A_SUB_BAND = 16
 # Whatever fills less than half of so many cells is a line.
 _MEDIAN_CELLS = 9
 _LINE_SIGMAS = 4.5
-# Eight runs of 1.6 ms at 5 Msps: each holds dozens of sweeps, and is too short for them to drift.
-_PULSE_RUNS, _PULSE_RUN_SAMPLES = 8, 8192
-# Two carriers beat at one rate and a code pulsates at one, but pulses have many harmonics.
-_PULSE_HARMONICS = 3
-# In the mean of eight spectra, noise exceeds its neighbours so far in one bin of 100,000.
-_HARMONIC_OVER_NOISE = 5.0
 
 Sums = dict[int, Floats32]
 """For each look that a block touches, the sum of its frames' cells."""
@@ -52,12 +45,6 @@ def independent_values(grid: StftGrid) -> Floats:
 def missed_line_power(grid: StftGrid) -> float:
     """The strongest line that may stay in the spectrum, over the noise of the whole band."""
     return float(_LINE_SIGMAS / np.sqrt(independent_values(grid).min() * _cell_count(grid)))
-
-
-def running_median(values: Floats, width: int) -> Floats:
-    """Along the last axis, over an odd width. It follows a slope or a step, and drops a peak."""
-    padded = np.pad(values, [(0, 0)] * (values.ndim - 1) + [(width // 2,) * 2], "reflect")
-    return np.asarray(np.sort(sliding_window_view(padded, width, axis=-1))[..., width // 2])
 
 
 def observe(capture: Capture, block: Block) -> Sums:
@@ -88,19 +75,23 @@ def conclude(capture: Capture, observed: Sequence[Sums], bins: KeptBins) -> Cros
     power = np.where(live[..., None], np.stack([first, second], axis=-1), 1.0)
     weight = np.where(live, share, 1.0) * np.diff(edges)[:, None]
     has_phase = live & (bins.kind is not Kind.SINGLE)
+    depths = [
+        pulse_train.pulse_depth(capture.samples[first:], capture.scales[0], grid.sample_rate_hz)
+        for first in edges[:-1] * grid.hop
+    ]
     return CrossSpectrum(
         edges=np.arange(count + 1),
         look=np.arange(len(cells)),
         log_power=np.log(power / weight[..., None]) - 2 * np.log(np.take(capture.scales, [0, -1])),
         coherence=has_phase * (real + 1j * imaginary) / np.sqrt(power.prod(axis=-1)),
         share=share,
-        pulse_depth=np.array([_pulse_depth(capture, frame * grid.hop) for frame in edges[:-1]]),
+        pulse_depth=np.array(depths),
     )
 
 
 def operation_count(workload: Workload) -> int:
-    products_a_bin, pulse_search = 12, 50 * _PULSE_RUNS * _PULSE_RUN_SAMPLES
-    return products_a_bin * workload.frame_count * workload.fft_size + pulse_search
+    products_a_bin = 12
+    return products_a_bin * workload.frame_count * workload.fft_size + pulse_train.operation_count()
 
 
 def _on_lines(cells: Floats, values_a_cell: float) -> Flags:
@@ -108,26 +99,3 @@ def _on_lines(cells: Floats, values_a_cell: float) -> Flags:
     power = np.sqrt(cells[0] * cells[1])
     loud = power > running_median(power, _MEDIAN_CELLS) * (1 + _LINE_SIGMAS / values_a_cell**0.5)
     return np.asarray(loud | np.roll(loud, 1) | np.roll(loud, -1))
-
-
-def _pulse_depth(capture: Capture, first_sample: int) -> float:
-    """The size of the envelope's third strongest harmonic, over the envelope's mean.
-
-    A chirp that is far wider than the band crosses it as a pulse in each sweep. Its spectrum may
-    be as flat as noise, but its envelope is not.
-    """
-    samples = capture.samples[first_sample:][: _PULSE_RUNS * _PULSE_RUN_SAMPLES]
-    size = 1 << (len(samples) // _PULSE_RUNS).bit_length() - 1
-    parts = samples[: _PULSE_RUNS * size].reshape(_PULSE_RUNS * size, -1)
-    parts = parts * np.float32(capture.scales[0])
-    envelope = np.einsum("ij,ij->i", parts, parts).reshape(_PULSE_RUNS, size)
-    if not (mean := envelope.mean()) > 0:
-        return 0.0
-    power = np.mean(np.abs(scipy.fft.rfft(envelope / mean - 1) / size) ** 2, axis=0)
-    is_top = (power >= np.roll(power, 1)) & (power >= np.roll(power, -1))
-    lines = power[is_top & (power > _HARMONIC_OVER_NOISE * running_median(power, _MEDIAN_CELLS))]
-    return (
-        float(np.sort(lines)[-_PULSE_HARMONICS] ** 0.5)
-        if lines[_PULSE_HARMONICS - 1 :].size
-        else 0.0
-    )

@@ -5,6 +5,7 @@ would also erase a fast chirp, which crosses the band as pulses. Here a channel'
 spectrum is taken back to time, where its pulses are sparse, and the rest of the band is untouched.
 """
 
+import itertools
 import math
 from collections.abc import Sequence
 from functools import lru_cache
@@ -16,7 +17,7 @@ from qdg.arrays import Complexes64, Floats32, Integers
 from qdg.bins import KeptBins, StftGrid
 from qdg.compression.stft import FOLDS
 from qdg.compression.transform import Block, Capture, Workload
-from qdg.jit import kernel
+from qdg.jit import kernel, map_threads
 from qdg.kept.dme import (
     CHANNEL_STEP_HZ,
     HALF_WIDTH_HZ,
@@ -46,13 +47,14 @@ def find_channels(spectra: Complexes64, grid: StftGrid) -> tuple[float, ...]:
     rate_hz = length * grid.bin_hz
     if rate_hz * PAIR_SPACING_S < 1.5 or length * len(spectra) < _LEAST_SAMPLES:
         return ()
-    found = []
-    for offset_hz in _channels_in_band(grid):
+
+    def has_beacons(offset_hz: float) -> bool:
         bins = _slices(spectra, _first_columns([offset_hz], grid), length)[:, 0]
         # A band narrower than a channel cannot show its shape.
-        if (length == grid.fft_size or _has_bump(bins)) and _has_pairs(bins, rate_hz):
-            found.append(offset_hz)
-    return tuple(found)
+        return (length == grid.fft_size or _has_bump(bins)) and _has_pairs(bins, rate_hz)
+
+    offsets_hz = _channels_in_band(grid)
+    return tuple(itertools.compress(offsets_hz, map_threads(has_beacons, offsets_hz)))
 
 
 def blank(spectra: Complexes64, offsets_hz: Sequence[float], grid: StftGrid) -> None:

@@ -80,25 +80,29 @@ def _height_sigmas(edges_hz: Floats, power_sigmas: Floats) -> float:
     def unit(rows: Floats) -> Floats:
         return np.asarray(rows / np.maximum(np.linalg.norm(rows, axis=-1, keepdims=True), 1e-9))
 
+    data = without_baseline(power_sigmas)
+    if (whole := data @ data) < _LEAST_CHI_SQUARE:
+        return 0.0
     from_top = (edges_hz - _SHIFTS_HZ[:, None, None]) / _SIGMAS_HZ[:, None]
     bumps = unit(without_baseline(np.diff(scipy.special.ndtr(from_top)).reshape(-1, len(baseline))))
     steps = np.diff(np.logaddexp(0, (edges_hz - _EDGES_HZ[:, None]) / (_EDGE_BLUR_HZ / 1.7)))
     low, high = np.triu_indices(len(steps), 1)
     boxes = unit(without_baseline(steps[low] - steps[high]))
-    data = without_baseline(power_sigmas)
-    on_bump, on_box, overlap = bumps @ data, boxes @ data, bumps @ boxes.T
-    whole, by_bump, by_box = data @ data, max(on_bump.max(), 0) ** 2, np.max(on_box**2)
-    # Beside a jammer's edge, the bump must explain what the edge leaves.
-    beside = np.maximum(on_bump[:, None] - overlap * on_box, 0) ** 2 / (1.001 - overlap**2)
-    by_both = np.max(on_box**2 + np.where(np.abs(overlap) < 0.8, beside, 0))
+    on_bump, on_box = bumps @ data, boxes @ data
+    by_bump, by_box = max(on_bump.max(), 0) ** 2, np.max(on_box**2)
     noise = len(data) + _LEAST_CHI_SQUARE
     alone = by_bump > max(
         (1 - _EDGE_MISFIT / 2) * by_box - _LEAST_CHI_SQUARE / 2, _LEAST_CHI_SQUARE
     )
     if alone and whole - by_bump < _MOST_LEFT_OVER * whole + noise:
         return float(np.sqrt(by_bump))
-    left = whole - by_box
-    is_clear = by_both - by_box > _LEAST_CHI_SQUARE + _EDGE_MISFIT * by_box
-    if is_clear and whole - by_both < _MOST_LEFT_OVER * left + noise:
+    left, least_gain = whole - by_box, _LEAST_CHI_SQUARE + _EDGE_MISFIT * by_box
+    if left < least_gain:
+        return 0.0
+    # Beside a jammer's edge, the bump must explain what the edge leaves.
+    overlap = bumps @ boxes.T
+    beside = np.maximum(on_bump[:, None] - overlap * on_box, 0) ** 2 / (1.001 - overlap**2)
+    by_both = np.max(on_box**2 + np.where(np.abs(overlap) < 0.8, beside, 0))
+    if by_both - by_box > least_gain and whole - by_both < _MOST_LEFT_OVER * left + noise:
         return float(np.sqrt(by_both - by_box))
     return 0.0

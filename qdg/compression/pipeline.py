@@ -28,7 +28,7 @@ TRANSFORMS: dict[str, Transform] = {
     "narrow_bands": narrow_bands,
     "snippet": snippet,
 }
-"""By the field of `KeptBins` that each fills. A transform sees the fields of those before it."""
+"""By the field of `KeptBins` that each fills."""
 
 _BLOCK_BINS = 2**17
 """Short frames are taken this many bins at a time, long ones singly."""
@@ -134,10 +134,11 @@ def compress(
         values=np.concatenate([bins.values for bins in kept]),
     )
     joined = _strongest(joined, settings.max_bins)
-    for name, each in TRANSFORMS.items():
-        part = each.conclude(capture, [of_block[name] for of_block in observed], joined)
-        joined = replace(joined, **{name: part})
-    return joined
+
+    def conclude(name: str) -> Any:
+        return TRANSFORMS[name].conclude(capture, [each[name] for each in observed], joined)
+
+    return replace(joined, **dict(zip(TRANSFORMS, map_threads(conclude, TRANSFORMS), strict=True)))
 
 
 def operation_count(

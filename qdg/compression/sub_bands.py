@@ -10,9 +10,9 @@ from typing import Self
 
 import numpy as np
 
-from qdg.arrays import Complexes, Flags, Floats, Integers, robust_sigma
+from qdg.arrays import Complexes, Flags, Floats, Integers, robust_sigma, running_median
 from qdg.bins import KeptBins, Kind, StftGrid
-from qdg.compression.cross_spectrum import independent_values, missed_line_power, running_median
+from qdg.compression.cross_spectrum import independent_values, missed_line_power
 from qdg.compression.dme_bumps import on_dme_channel
 from qdg.kept.cross_spectrum import CrossSpectrum
 
@@ -154,9 +154,17 @@ class SpectrumTable:
         return bool(roughness < np.exp(-(_SIGMAS + 2) / np.sqrt(len(gain))))
 
     @property
+    def pulsing(self) -> Flags:
+        """The looks that hold a train of pulses. One or two among many may be chance."""
+        pulsing = self.pulse_depth > 0
+        return np.asarray(pulsing & (np.count_nonzero(pulsing) >= min(3, len(pulsing))))
+
+    @property
     def is_empty(self) -> bool:
         """Whether this is what an empty sky gives: one band, a steady floor and no coherence."""
         used = self.used
+        if self.pulsing.any():
+            return False
         if np.count_nonzero(used) > np.count_nonzero(~used) + 1 or self.floor_rises(self.gain):
             return False
         variance = 1 / self.values + (self.missed_line / 2) ** 2

@@ -87,7 +87,10 @@ class Transform(Protocol):
         """A small summary of one block. Blocks come in any order, on several threads."""
 
     def conclude(self, capture: Capture, observed: Sequence[Any], bins: KeptBins) -> Any:
-        """The field's value, or None, from the summaries in order of time."""
+        """The field's value, or None, from the summaries in order of time.
+
+        The transforms conclude side by side, so `bins` has none of their fields.
+        """
 
     def operation_count(self, workload: Workload) -> int:
         """About how many arithmetic operations the two take for one acquisition."""

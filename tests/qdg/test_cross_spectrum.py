@@ -58,11 +58,43 @@ def test_powers_keep_their_scale_from_one_acquisition_to_the_next():
     assert loud.log_power - quiet.log_power == pytest.approx(2 * np.log(1e7), abs=1e-3)
 
 
-def test_only_a_train_of_pulses_has_a_pulse_depth():
-    pulses = noise(1) * (np.arange(RATE_HZ) % 45 < 6) * (0.25 * 45 / 6) ** 0.5
-    beat = np.exp(2j * np.pi * 1e4 * TIME_S) + np.exp(2j * np.pi * 3e4 * TIME_S)
-    depths = [bins_of(each).cross_spectrum.pulse_depth[0] for each in (pulses, noise(1), beat)]
-    assert depths == [pytest.approx(0.15, abs=0.05), 0, 0]
+def pulses(power):
+    return noise(1) * (np.arange(RATE_HZ) % 45 < 6) * (power * 45 / 6) ** 0.5
+
+
+def carriers(*offsets_hz):
+    return sum(3 * np.exp(2j * np.pi * hz * TIME_S) for hz in offsets_hz)
+
+
+def depth(wave, **options):
+    return bins_of(wave, **options).cross_spectrum.pulse_depth[0]
+
+
+@pytest.mark.parametrize("others", [0, carriers(-2e4, 1e3, 2.2e4)], ids=["alone", "carriers"])
+def test_a_train_of_pulses_has_its_share_of_the_power_as_its_depth(others):
+    assert depth(pulses(0.25) + others) == pytest.approx(0.25 / 1.25, rel=0.15)
+
+
+@pytest.mark.parametrize(
+    "wave",
+    [
+        noise(1),
+        carriers(-2e4, 0, 2e4),
+        noise(1) * (1 + np.cos(2 * np.pi * 1e4 * TIME_S)) ** 0.5,
+        noise(1) * np.resize(np.abs(noise(2)[:60]), RATE_HZ),
+        noise(1) * (np.arange(RATE_HZ) % 200 < 50),
+    ],
+    ids=["noise", "evenly spaced carriers", "no harmonic", "a short code's many lines", "too slow"],
+)
+def test_nothing_else_has_a_pulse_depth(wave):
+    assert depth(wave) == 0
+
+
+def test_the_beat_of_carriers_that_clip_is_no_train_of_pulses():
+    def clipped(samples):
+        return samples / np.maximum(np.abs(samples) / 3, 1)
+
+    assert depth(carriers(1e4, 3e4), change=clipped) == 0
 
 
 @pytest.mark.parametrize(

@@ -22,7 +22,8 @@ from sepp_protocol.product.sections import Section
 
 _LEAST_BIN_BYTES = 2
 _COSTLY_INDEX_BYTES = 3
-_FULL_WITHIN_BYTES = 4
+# Room that the last packet leaves is lost. Any other's costs only its share of a header.
+_LAST_FULL_WITHIN_BYTES, _FULL_WITHIN_BYTES = 4, 64
 _STRICT_PACKETS = 4
 """So many packets follow the order of use entry by entry."""
 _LAST_OF_ALL = np.finfo(np.float32).max
@@ -54,7 +55,8 @@ def fill_bodies(
             order[first:arranged] = tier[np.argsort(entries["ordinal"][tier], kind="stable")]
         room = min(room_bytes, budget_bytes - overhead_bytes)
         head = order[sent : sent + most]
-        count, body = _fit(manifest, entries, head, scale * np.cumsum(sizes[head]), room)
+        slack = _FULL_WITHIN_BYTES if budget_bytes > 2 * room_bytes else _LAST_FULL_WITHIN_BYTES
+        count, body = _fit(manifest, entries, head, scale * np.cumsum(sizes[head]), room, slack)
         if not count:
             # A large piece that does not fit must not hold back the smaller ones behind it.
             order = order[sent:][sizes[order[sent:]] < sizes[head[0]] / 2]
@@ -128,15 +130,20 @@ def _best(entries: list[Entries], ranks: list[Floats32], most: int) -> tuple[Ent
 
 
 def _fit(
-    manifest: Manifest, entries: Entries, order: Integers, rough_bytes: Floats, room_bytes: int
+    manifest: Manifest,
+    entries: Entries,
+    order: Integers,
+    rough_bytes: Floats,
+    room_bytes: int,
+    slack_bytes: int,
 ) -> tuple[int, bytes]:
-    """How many entries from the head of `order` fill the room, and the body that holds them.
+    """How many entries from the head of `order` fill the room but for its slack, and their body.
 
     `rough_bytes` is the running total of their rough sizes.
     """
     fits, too_many, best = 0, len(order) + 1, b""
-    rough_room = float(room_bytes)
-    while too_many - fits > 1 and room_bytes - len(best) >= _FULL_WITHIN_BYTES:
+    rough_room = aim_bytes = room_bytes - slack_bytes / 2
+    while too_many - fits > 1 and (not best or room_bytes - len(best) >= slack_bytes):
         guess = int(
             np.clip(np.searchsorted(rough_bytes, rough_room, "right"), fits + 1, too_many - 1)
         )
@@ -145,5 +152,5 @@ def _fit(
             fits, best = guess, body
         else:
             too_many = guess
-        rough_room = rough_bytes[guess - 1] * room_bytes / len(body)
+        rough_room = rough_bytes[guess - 1] * aim_bytes / len(body)
     return fits, best
