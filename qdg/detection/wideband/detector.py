@@ -16,10 +16,11 @@ from qdg.detection.detection import Detection
 from qdg.detection.diagnostics import SWAPPED_AND_NOT_PLACED, WORST_SCATTER_RAD
 from qdg.detection.pass_data import PassData
 from qdg.detection.wideband import leftovers
-from qdg.detection.wideband.readings import band_hz, detection_of, peak_snr
+from qdg.detection.wideband.readings import band_hz, detection_of, peak_snr, pulsing_source
 from qdg.detection.wideband.scene import Scene
 from qdg.detection.wideband.sky import GAIN, SCATTER, Source
-from qdg.detection.wideband.sources import Census, Known, in_band, strength, take_census
+from qdg.detection.wideband.solver import Linear
+from qdg.detection.wideband.sources import Census, Known, adds_power, in_band, strength, take_census
 from qdg.emitter import Unplaced, Waveform
 from qdg.estimation.least_squares import Place
 from qdg.estimation.measurements import PhaseDifference
@@ -28,6 +29,7 @@ from qdg.geodesy import elevation_deg
 from qdg.problem import SearchSettings
 
 _CODES = Waveform.BPSK, Waveform.QPSK
+_PULSING = Waveform.CHIRP, Waveform.DRIFTING_CHIRP, Waveform.HOPPING
 _BY_DOPPLER_SIGMA_M, _BY_PHASE_SIGMA_M = 5e3, 100e3
 # Beyond this the phase is far from linear in the place, and an ellipse would mislead.
 _WIDEST_SIGMA_M = 100e3
@@ -83,6 +85,7 @@ class _Search:
         reason = "it draws no Doppler curve, and one antenna gives no angle of arrival"
         self._not_placed(leftovers.risen(self.table, self.known), reason)
         self._check_floor(self.table.gain)
+        self._check_pulses("one antenna gives no angle of arrival")
 
     def by_two_antennas(self, false_alarm_rate: float) -> None:
         scene = self._scene(self.table)
@@ -94,12 +97,16 @@ class _Search:
         for number, source in fit.sky.sources.items():
             if source.known is None:
                 self._judge(census, number)
+            elif number in census.crowded:
+                self._suspect_second(census, number, self.known[source.known])
         left = leftovers.unexplained(fit, self.known)
         if len(self.looks) < LEAST_LOOKS:
             self._not_placed(left, f"a fix by phase needs at least {LEAST_LOOKS} looks")
         else:
             self._not_placed(left, "it was too brief, or its phase difference follows no place")
         self._check_floor(fit.sky.shared(GAIN) + scene.ground @ fit.sky.shared("brightness"))
+        if pulsing_source(fit.sky) is None:
+            self._check_pulses("a stronger signal or the Earth's noise hides its direction")
         lost = len(self.result.unplaced) > count and not (self.known or self.result.detections)
         if lost and self._fits_if_swapped(census, false_alarm_rate):
             self.result.warnings.append(SWAPPED_AND_NOT_PLACED)
@@ -129,6 +136,25 @@ class _Search:
         )
         self._not_placed(leftovers.raised_floor(self.table, gain, self.known), reason)
 
+    def _check_pulses(self, why: str) -> None:
+        """A train of pulses is a signal of its own, unless one that is placed may send it."""
+        if not any(each.waveform in _PULSING for each in self.known):
+            depth = self.table.pulse_depth * self.table.pulsing
+            reason = f"it comes in regular pulses, as a cheap chirp does, and {why}"
+            self._not_placed(np.outer(depth, self.table.used), reason)
+
+    def _suspect_second(self, census: Census, number: int, placed: Detection) -> None:
+        reason = f"a second emitter seems to lie under {placed}, and cannot be parted from it"
+        self._source_not_placed(census.fit, number, reason)
+
+    def _source_not_placed(self, fit: Linear, number: int, reason: str) -> None:
+        (low_hz, high_hz), edges_hz = band_hz(fit, number), self.table.edges_hz
+        sigmas = strength(fit.sky, number)
+        heard = sigmas >= min(_HEARD_SIGMAS, sigmas.max())
+        bands = (edges_hz[1:] > low_hz) & (edges_hz[:-1] < high_hz)
+        snr = np.maximum(peak_snr(fit, number), 1e-9)[:, None] * np.outer(heard, bands)
+        self._not_placed(snr, reason)
+
     def _judge(self, census: Census, number: int) -> None:
         """A new source is a detection, a part of a known emitter, or a signal with no place."""
         fit, twins_rad = census.fit, census.twins_rad.get(number)
@@ -139,11 +165,7 @@ class _Search:
             return
         found = detection_of(fit, number, self.data, self.looks, self.settings, twins_rad)
         if (reason := self._why_no_place(census, number, found)) or not found:
-            sigmas, edges_hz = strength(fit.sky, number), self.table.edges_hz
-            heard = sigmas >= min(_HEARD_SIGMAS, sigmas.max())
-            bands = (edges_hz[1:] > low_hz) & (edges_hz[:-1] < high_hz)
-            snr = np.maximum(peak_snr(fit, number), 1e-9)[:, None] * np.outer(heard, bands)
-            self._not_placed(snr, reason)
+            self._source_not_placed(fit, number, reason)
             return
         if twins_rad is not None:
             self.result.warnings.append(
@@ -157,13 +179,6 @@ class _Search:
     def _why_not_its_own(self, census: Census, number: int) -> str:
         sky = census.fit.sky
         power = np.max(sky.total_power(number) / (sky.noise @ self.table.widths))
-        earth = np.abs(sky.earth).mean(axis=0)
-        fills = (
-            self.table.widths @ in_band(census.fit, number)
-            > _FILLING_SHARE * self.table.widths @ self.table.used
-        )
-        if fills and np.max(peak_snr(census.fit, number)) < EARTH_SWING * earth.max():
-            return "the Earth's coherent noise changes by as much along a pass"
         for found in self.known:
             its_power = leftovers.line_power(self.table, found)
             if _is_astray(census, number) and its_power > LEAST_PRODUCT_LOSS * power:
@@ -185,6 +200,10 @@ class _Search:
         heard = strength(sky, number) > _HEARD_SIGMAS
         if not found or min(len(found.readings.look), int(heard.sum())) < LEAST_LOOKS:
             return "it draws no Doppler curve, and too few looks give it a phase difference"
+        if not adds_power(fit, number):
+            return "it cannot be parted from a stronger signal in its band"
+        if found.waveform is Waveform.NOISE and self._is_like_earth(fit, number):
+            return "it fills the band so faintly that it may be a change in the Earth's own noise"
         position_m = sky.scene.states.position_ecef_m[heard]
         hidden = elevation_deg(found.measured.hearing.near_m, position_m) < 0
         if _is_astray(census, number) or hidden.mean() > 0.5:
@@ -198,6 +217,12 @@ class _Search:
             if is_within and (low_hz < channel_hz < high_hz or len(self.gaps_hz())):
                 return "it lies on a DME channel, and may be beacons of aviation"
         return ""
+
+    def _is_like_earth(self, fit: Linear, number: int) -> bool:
+        widths = self.table.widths
+        fills = widths @ in_band(fit, number) > _FILLING_SHARE * widths @ self.table.used
+        swing = EARTH_SWING * np.abs(fit.sky.earth).mean(axis=0).max()
+        return bool(fills and np.max(peak_snr(fit, number)) < swing)
 
     def _fits_if_swapped(self, census: Census, false_alarm_rate: float) -> bool:
         swapped = take_census(self._scene(self.table.swapped_antennas()), [], false_alarm_rate)

@@ -50,19 +50,18 @@ def peak_snr(fit: Linear, number: int) -> Floats:
     return np.asarray(np.max(snr * in_band(fit, number), axis=1))
 
 
-def _waveform(sky: Sky, number: int) -> Waveform:
-    """A chirp if, where it is loudest, the whole band's envelope pulsates as its power would."""
+def pulsing_source(sky: Sky) -> int | None:
+    """The source whose share of the power the pass's train of pulses follows best, if any does."""
     table = sky.scene.table
-    share = sky.total_power(number) * np.exp(sky.shared(GAIN)) / (sky.scene.power @ table.widths)
-    loudest = np.argsort(share)[-_LOUDEST_LOOKS:]
-    rivals = [each for each in sky.sources if each != number]
-    is_main = all(
-        sky.total_power(each)[loudest].sum() < 3 * sky.total_power(number)[loudest].sum()
-        for each in rivals
-    )
-    depth = np.median(table.pulse_depth[loudest] / np.maximum(share[loudest], 1e-9))
-    is_chirp = is_main and _LEAST_PULSE_SHARE < depth < 1 / _LEAST_PULSE_SHARE
-    return Waveform.DRIFTING_CHIRP if is_chirp else Waveform.NOISE
+    to_share = np.exp(sky.shared(GAIN)) / (sky.scene.power @ table.widths)
+    misfits = {}
+    for number in sky.sources:
+        share = np.maximum(sky.total_power(number) * to_share, 1e-9)
+        loudest = np.argsort(share)[-_LOUDEST_LOOKS:]
+        depth = np.median(table.pulse_depth[loudest] / share[loudest])
+        if _LEAST_PULSE_SHARE < depth < 1 / _LEAST_PULSE_SHARE:
+            misfits[number] = abs(np.log(depth))
+    return min(misfits, key=misfits.__getitem__, default=None)
 
 
 def detection_of(
@@ -107,7 +106,8 @@ def detection_of(
     near_m = place.moved(np.array([0, 0, -place.height_m])).ecef_m
     hearing = Hearing(data.receiver, readings, carrier_hz, near_m, settings)
     measured = MeasurementSet(hearing, _measurements(free, number, hearing, heard, twins_rad))
-    return Detection(measured, _waveform(sky, number), (low_hz - carrier_hz, high_hz - carrier_hz))
+    waveform = Waveform.DRIFTING_CHIRP if pulsing_source(sky) == number else Waveform.NOISE
+    return Detection(measured, waveform, (low_hz - carrier_hz, high_hz - carrier_hz))
 
 
 def _measurements(

@@ -67,6 +67,8 @@ class Census:
     operation_count: int = 0
     twins_rad: dict[int, Floats] = field(default_factory=dict)
     """For a source that may well be two, their phases less its own: (looks, 2)."""
+    crowded: set[int] = field(default_factory=set)
+    """The known sources under which a second one lies, that could not be parted from them."""
     _numbered: int = 0
 
     def best_of(self, starts: Sequence[Sky]) -> Linear:
@@ -223,13 +225,16 @@ def _is_alone(sky: Sky, number: int) -> bool:
     )
 
 
+def adds_power(fit: Linear, number: int) -> bool:
+    """A source with less than none, or one that the others cancel, only mends their errors."""
+    widths, own = fit.sky.scene.table.widths, in_band(fit, number)
+    powers = {key: each.power.sum(axis=0) * widths for key, each in fit.sky.arrivals.items()}
+    cancelled = -sum(np.minimum(each, 0) @ own for each in powers.values())
+    return bool(powers[number].sum() > 0 and cancelled < powers[number] @ own / 2)
+
+
 def _are_real(fit: Linear) -> bool:
-    """Whether every new source adds power. One with less than none only mends another's errors."""
-    return all(
-        fit.sky.total_power(number).sum() > 0 and in_band(fit, number).any()
-        for number, source in fit.sky.sources.items()
-        if source.known is None
-    )
+    return all(adds_power(fit, n) for n, source in fit.sky.sources.items() if source.known is None)
 
 
 def _mirrored(sky: Sky, number: int) -> Sky:
@@ -322,6 +327,9 @@ def _try_as_two(census: Census, number: int) -> None:
         other = Source(place.moved(step_m), source.bands, is_twin=True)
         starts.append(rest.with_source(number, one, half).with_source(twin, other, half))
     trial = census.best_of(starts)
+    if source.known is not None and census.log_odds(trial) > _CLEAR * census.threshold:
+        # However odd the pair, it shows that one source is not the whole story.
+        census.crowded.add(number)
     powers = np.array([trial.sky.total_power(each).sum() for each in (number, twin)])
     if powers.min() < _LEAST_TWIN_SHARE * powers.sum() or not _are_real(trial):
         return
@@ -340,8 +348,12 @@ def _try_as_two(census: Census, number: int) -> None:
     if are_apart and log_odds > census.threshold * (1 if vaguest_m < 2 * _SPLIT_M else _CLEAR):
         census.fit = trial
         if source.known is not None:
+            census.crowded.discard(number)
             census.fit = census.best_of([_trimmed(trial, twin)])
             _try_as_two(census, number)
+    elif source.known is not None:
+        # Doubt alone matters only where it would move a fix, and Doppler holds this one in place.
+        census.crowded |= {number} if log_odds > census.threshold else set()
     elif log_odds > census.threshold or (are_apart and (is_sharp or is_as_likely)):
         places_m = [trial.sky.arrivals[each].place_m for each in (number, twin)]
         phases_rad = sky.scene.phase_rad(sky.scene.sight(np.array([*places_m, place.ecef_m]))[0])

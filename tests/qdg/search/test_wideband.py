@@ -14,7 +14,8 @@ from qdg.kept.dme import DmeChannels
 from qdg.problem import SearchSettings
 from qdg.search import locate
 from qdg.swaps import swap_antennas
-from sepp.studies.direct_run import through_packets
+from sepp.studies.direct_run import simulated_bins, through_packets
+from sepp_sim.world import World
 
 LOOKS = np.arange(27)
 BEACONS = [
@@ -58,14 +59,11 @@ def test_the_earth_widens_the_ellipse_of_a_jammer_that_fills_the_band():
 
 
 def test_a_pulse_train_is_a_chirp_and_a_good_attitude_places_it_within_kilometres():
-    pulsing = [
-        replace(bins, cross_spectrum=replace(own, pulse_depth=0.6 * abs(own.coherence[:, 30])))
-        for bins in drawn(1, Jammer(68, 35e6))
-        for own in [bins.cross_spectrum]
-    ]
-    solution, _ = search(pulsing, attitude_sigma_deg=0.05)
+    heard = drawn(1, Jammer(68, 35e6))
+    depths = [abs(bins.cross_spectrum.coherence[0, 30]) for bins in heard]
+    solution, warned = search(with_pulses(heard, depths), attitude_sigma_deg=0.05)
     miss_km, held, ellipse = nearest(solution)
-    assert [each.waveform for each in solution.emitters] == ["drifting_chirp"]
+    assert [each.waveform for each in solution.emitters] == ["drifting_chirp"] and not warned
     assert held and miss_km < 4 and ellipse.semi_major_m < 10e3
 
 
@@ -119,9 +117,31 @@ def test_noise_gain_steps_and_the_earth_draw_nothing(earth, gain_db, single):
     assert not (solution.emitters or solution.unplaced or warned)
 
 
-def test_a_turning_earth_is_no_emitter_though_it_follows_a_place():
-    solution, warned = search(drawn(1, Jammer(50, 6e6), earth=0.25))
-    assert not (solution.emitters or warned)
+def test_what_may_be_a_turning_earth_is_neither_a_fix_nor_an_all_clear():
+    solution, warned = search(drawn(1, Jammer(52, 6e6, 0, (-300, 0)), earth=0.25))
+    assert not solution.emitters and "may be a change in the Earth's own noise" in warned
+
+
+def with_pulses(acquisitions, depths):
+    return [
+        replace(bins, cross_spectrum=replace(bins.cross_spectrum, pulse_depth=np.array([depth])))
+        for bins, depth in zip(acquisitions, depths, strict=True)
+    ]
+
+
+@pytest.mark.parametrize("single", [False, True])
+@pytest.mark.parametrize(("looks", "is_heard"), [(2, False), (5, True)])
+def test_pulses_that_nothing_placed_accounts_for_are_heard(single, looks, is_heard):
+    depths = 0.012 * (np.abs(LOOKS - 13.2) < looks / 2)
+    solution, warned = search(with_pulses(drawn(1, single=single), depths))
+    assert len(solution.unplaced) == is_heard and ("regular pulses" in warned) == is_heard
+
+
+def test_a_faint_chirp_under_loud_noise_is_heard_and_the_noise_keeps_its_kind():
+    depths = 0.012 * (np.abs(LOOKS - 13) < 4)
+    solution, warned = search(with_pulses(drawn(1, Jammer(68, 3e6), earth=0.1), depths))
+    assert [each.waveform for each in solution.emitters] == ["noise"]
+    assert "regular pulses" in warned
 
 
 @pytest.mark.parametrize(
@@ -183,3 +203,18 @@ def test_faint_noise_100_km_from_a_loud_carrier_is_a_second_emitter():
     outcomes, extra = skies.fly(bleik(3).changed(changes), 10_000)
     assert not extra and [each.fix.waveform for each in outcomes] == ["cw", "noise"]
     assert all(each.held for each in outcomes)
+
+
+@pytest.mark.parametrize(
+    ("seed", "step_km", "cn0_dbhz"), [(1, (0, 300), 44), (7, (-266, -138), 50)]
+)
+def test_noise_that_cannot_be_parted_from_a_code_is_heard_and_is_no_phantom(
+    seed, step_km, cn0_dbhz
+):
+    lat_deg, lon_deg = Jammer(0, 0, 0, step_km).lat_lon_deg
+    noise = {"lat_deg": lat_deg, "lon_deg": lon_deg, "height_m": 40, "cn0_dbhz": cn0_dbhz}
+    noise |= {"waveform": "noise", "bandwidth_hz": 200e3}
+    code = bleik(seed, waveform="bpsk", chip_rate_hz=80e3, eirp_w=None, cn0_dbhz=55)
+    solution, warned = search(simulated_bins(World(code.changed({"emitters.1": noise}))))
+    assert [each.waveform for each in solution.emitters] == ["bpsk"]
+    assert "a second emitter seems to lie under the bpsk" in warned
