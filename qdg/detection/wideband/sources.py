@@ -230,7 +230,7 @@ def adds_power(fit: Linear, number: int) -> bool:
     widths, own = fit.sky.scene.table.widths, in_band(fit, number)
     powers = {key: each.power.sum(axis=0) * widths for key, each in fit.sky.arrivals.items()}
     cancelled = -sum(np.minimum(each, 0) @ own for each in powers.values())
-    return bool(powers[number].sum() > 0 and cancelled < powers[number] @ own / 2)
+    return bool(powers[number].sum() > 0 and cancelled < powers[number] @ own / 4)
 
 
 def _are_real(fit: Linear) -> bool:
