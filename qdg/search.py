@@ -12,6 +12,7 @@ from functools import partial
 import numpy as np
 
 from qdg.association.across_passes import Fix, Group, associate
+from qdg.association.across_satellites import Joined
 from qdg.bins import KeptBins
 from qdg.detection.aoa.detector import detect_aoa
 from qdg.detection.detection import Detection, PeakSearch, carrier_window_hz
@@ -72,78 +73,82 @@ def locate(
     stated.sort(key=lambda each: each.acquisitions[0].grid.start_us)
     passes = [with_clock_doubt(each) for each in stated]
     _check_carrier(passes, settings.carrier_hz)
-    work = partial(search_pass, terrain=terrain, settings=settings)
-    results = list(map_passes(work, passes))
+    results = list(map_passes(partial(search_pass, terrain=terrain, settings=settings), passes))
     not_placed: list[Unplaced] = []
     for index, result in enumerate(results):
         result.fixes = [replace(fix, pass_index=index) for fix in result.fixes]
         not_placed += [replace(signal, pass_index=index) for signal in result.findings.unplaced]
-    warnings = [message for each in results for message in each.findings.warnings]
-    operation_count = sum(each.findings.operation_count for each in results)
-    coverage = [each.coverage for each in results]
 
     # A clock's doubt widens an orbit's error, and still counts when samples are compared.
     timed = [replace(s, receiver=p.receiver) for s, p in zip(stated, passes, strict=True)]
     joined = search_together(timed, [each.fixes for each in results], not_placed, terrain, settings)
-    not_placed, warnings = joined.unplaced, warnings + joined.warnings
-    operation_count += joined.operation_count
+    found = _emitters(joined, [each.coverage for each in results], terrain, settings)
 
+    findings = [each.findings for each in results]
+    warnings = [*(message for each in findings for message in each.warnings), *joined.warnings]
+    if not (settings.region or settings.carrier_hz):
+        warnings += [f"a signal was heard and not placed: {e.reason}" for e in joined.unplaced]
+    for message in dict.fromkeys(warnings):
+        warn(message)
+    decisions = [f"pass {n}: {line}" for n, e in enumerate(findings, 1) for line in e.decisions]
+    return Solution(
+        [emitter for emitter, _ in found],
+        passes,
+        _cancellations(results, [group for _, group in found]),
+        joined.operation_count + sum(each.operation_count for each in findings),
+        joined.unplaced,
+        decisions + joined.decisions,
+        settings,
+    )
+
+
+def _emitters(
+    joined: Joined, coverage: Sequence[Coverage], terrain: Terrain, settings: SearchSettings
+) -> list[tuple[Emitter, Group]]:
+    """The strongest first. What is decided, doubted or not placed on the way joins `joined`."""
     groups, merges = associate(joined.fixes)
-    decisions = joined.decisions + merges
+    joined.decisions += merges
     found: list[tuple[Emitter, Group]] = []
     with serial_blas():
         for group in groups:
-            sides = _fit_jointly(group, terrain)
-            operation_count += sum(side.operation_count for side in sides) * (len(group.fixes) > 1)
+            sides, first = _fit_jointly(group, terrain), group.fixes[0]
+            if len(group.fixes) > 1:
+                joined.operation_count += sum(side.operation_count for side in sides)
             is_vague = _is_vague(group, sides[0])
-            if is_vague and group.fixes[0].detection.waveform is Waveform.DME:
-                decisions.append(f"{group.fixes[0]} was heard too briefly to place")
+            if is_vague and first.detection.waveform is Waveform.DME:
+                joined.decisions.append(f"{first} was heard too briefly to place")
             elif is_vague:
-                not_placed += [too_vague(fix.detection, fix.pass_index) for fix in group.fixes]
+                joined.unplaced += [too_vague(fix.detection, fix.pass_index) for fix in group.fixes]
             elif emitter := _wanted(group, sides, coverage, settings):
                 found.append((emitter, group))
-                warnings += _doubts(group, sides[0])
+                joined.warnings += _doubts(group, sides[0])
             else:
-                decisions.append(
-                    f"{group.fixes[0]} is outside the region or band that was asked for"
-                )
-    for signal in list(not_placed):
+                joined.decisions.append(f"{first} is outside the region or band that was asked for")
+    for signal in list(joined.unplaced):
         for number, (emitter, group) in enumerate(found):
             if grown := heard_again(emitter, signal, coverage):
                 found[number] = grown, group
-                not_placed.remove(signal)
-                decisions.append(
-                    f"pass {signal.pass_index + 1} briefly heard {group.fixes[0].detection}"
-                )
+                joined.unplaced.remove(signal)
+                heard = group.fixes[0].detection
+                joined.decisions.append(f"pass {signal.pass_index + 1} briefly heard {heard}")
                 break
-    if not (settings.region or settings.carrier_hz):
-        warnings += [f"a signal was heard and not placed: {each.reason}" for each in not_placed]
-    for message in dict.fromkeys(warnings):
-        warn(message)
+    return sorted(found, key=lambda pair: -pair[0].snr_db)
 
-    found.sort(key=lambda pair: -pair[0].snr_db)
+
+def _cancellations(results: Sequence[PassResult], groups: Sequence[Group]) -> list[Cancellation]:
+    """The bins that each round took, for the emitters that are reported."""
     ranks = {
         part.measured: rank
-        for rank, (_, group) in enumerate(found)
+        for rank, group in enumerate(groups)
         for fix in group.fixes
         for part in fix.parts
     }
-    rounds = [
+    return [
         Cancellation(pass_index, ranks[result.fixes[number].measured], removed)
         for pass_index, result in enumerate(results)
         for number, removed in result.findings.rounds
         if result.fixes[number].measured in ranks
     ]
-    return Solution(
-        [emitter for emitter, _ in found],
-        passes,
-        rounds,
-        operation_count,
-        not_placed,
-        [f"pass {n}: {line}" for n, r in enumerate(results, 1) for line in r.findings.decisions]
-        + decisions,
-        settings,
-    )
 
 
 def search_pass(observation: Observation, terrain: Terrain, settings: SearchSettings) -> PassResult:
@@ -179,6 +184,7 @@ def _finds_when(
 def _calibrate(result: PassResult, reference: Reference, terrain: Terrain) -> None:
     """Fit every other signal again, against the one that was heard at the reference's place."""
     heard = [fix for fix in result.fixes if fix.detection.has_doppler]
+    # At the surveyed height, since the map's may put the reference's own fix beyond the gate.
     height = KnownHeight(reference.height_m)
     match = surveyed([(fix.measured, fit_sides(fix.measured, height)) for fix in heard], reference)
     if match is None:

@@ -20,7 +20,8 @@ from qdg.estimation.differences import (
     mean_and_differences,
     measured_together,
 )
-from qdg.estimation.fit import PositionSolution, fit_both_sides, fit_side, weigh_sides
+from qdg.estimation.fit import PositionSolution, fit_side, mirrored, weigh_sides
+from qdg.estimation.least_squares import Place
 from qdg.estimation.measurements import Frequency, Hearing, Measurement, MeasurementSet
 from qdg.terrain import Terrain
 from qdg.utc import parse_utc_us
@@ -81,9 +82,7 @@ def join_satellites(
     joined = Joined([[] for _ in fixes], [])
     parties: list[_Party] = []
     for found in sorted(shared, key=lambda each: (each.is_carrier, not each.hearing.has_delays)):
-        measured = found.detection.measured
-        sides = fit_both_sides(measured, terrain)
-        fix = Fix(found.hearing.pass_indices[0], found.detection, measured, sides)
+        fix = _pair_fix(found, parties, terrain)
         if doubt := found.is_carrier and _doubt_of_carrier(found, fix, own, unplaced):
             joined.decisions.append(f"{fix} is dropped: {doubt}")
         elif party := next((each for each in parties if _is_same(each, found, fix)), None):
@@ -106,6 +105,17 @@ def join_satellites(
         else:
             joined.unplaced.append(signal)
     return joined
+
+
+def _pair_fix(found: PairDetection, parties: Sequence[_Party], terrain: Terrain) -> Fix:
+    """With its mirror, unless it is an emitter that another pair leads: that one has the mirror."""
+    measured = found.detection.measured
+    near = fit_side([measured], measured.hearing.near_m, terrain)
+    fix = Fix(found.hearing.pass_indices[0], found.detection, measured, [near])
+    if not found.is_carrier and any(_is_same(each, found, fix) for each in parties):
+        return fix
+    far = fit_side([measured], mirrored(measured.hearing, Place(measured.hearing.near_m)), terrain)
+    return replace(fix, sides=weigh_sides([near, far]))
 
 
 def _size_m(side: PositionSolution) -> float:

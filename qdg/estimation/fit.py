@@ -205,13 +205,6 @@ def fit_sides(measured: MeasurementSet, terrain: Terrain) -> list[PositionSoluti
     return weigh_sides([fit_side([measured], each, terrain) for each in starts_m])
 
 
-def fit_both_sides(measured: MeasurementSet, terrain: Terrain) -> list[PositionSolution]:
-    """Like `fit_sides`, for a first estimate that is already as good as a fix."""
-    hearing = measured.hearing
-    starts_m = hearing.near_m, mirrored(hearing, Place(hearing.near_m))
-    return weigh_sides([fit_side([measured], each, terrain) for each in starts_m])
-
-
 def fitted_drift_hz_s(
     frequency: Frequency, side: PositionSolution, which_pass: int
 ) -> float | None:

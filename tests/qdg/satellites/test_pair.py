@@ -10,8 +10,13 @@ import pytest
 
 from benchmarks import skies
 from benchmarks.satellites import BLEIK, pair
+from qdg.association.across_passes import Fix
+from qdg.association.across_satellites import join_satellites
 from qdg.bins import PART_FIELDS
 from qdg.compression.pipeline import CompressionSettings
+from qdg.detection.cross_ambiguity.detector import find_shared_signals
+from qdg.detection.cross_ambiguity.looks import Pair
+from qdg.estimation.fit import fit_sides
 from qdg.geodesy import to_ecef_m
 from qdg.orbits.smoothed import smoothed
 from qdg.problem import SearchSettings
@@ -20,6 +25,7 @@ from sepp.studies.direct_run import formation_bins, through_packets
 from sepp.studies.scoring import score
 from sepp_ground.observations import Batch, ReceiverOptions, observe
 from sepp_sim.world import World
+from tests.qdg.search import drawn
 
 SETTINGS = CompressionSettings(snippet_s=0.003, fft_size=2**13)
 BRIEF = {"receiver.sample_rate_hz": 1.25e6, "plan.count": 11, "plan.period_s": 22}
@@ -131,6 +137,28 @@ def test_a_wandering_carrier_is_placed_by_its_frequency_differences():
     (outcome,), solution, warned = solve("carrier", snippets_only=False)
     assert (outcome.fix.method, warned, solution.unplaced) == ("fdoa", "", [])
     assert outcome.miss_m < 8000 and outcome.held
+
+
+@pytest.mark.parametrize(
+    ("north_m", "offset_hz", "power", "doubt"),
+    [
+        (0, 0, 3e3, None),
+        (120e3, 0, 3e3, "two carriers were matched"),
+        (120e3, 3e5, 3e3, None),
+        (120e3, 3e5, 1e9, "made it of a much stronger signal"),
+    ],
+)
+def test_a_pairs_carrier_is_dropped_if_a_satellites_own_line_speaks_against_it(
+    north_m, offset_hz, power, doubt
+):
+    both = Pair((0, 1), tuple(map(skies.observation, flown("carrier")[1])))
+    (shared,) = find_shared_signals(both, skies.BLEIK_HEIGHT, SearchSettings(), 1e-3).detections
+    offset_hz += shared.detection.carrier_hz - skies.L5_HZ
+    line = drawn.detection(drawn.Tone(drawn.near_bleik(0, north_m), offset_hz, power))
+    own = Fix(0, line, line.measured, fit_sides(line.measured, drawn.SEA_LEVEL))
+    joined = join_satellites([[own], []], [shared], [], {(0, 1)}, skies.BLEIK_HEIGHT)
+    assert any(fix.pairs for fix in joined.fixes[0]) == (doubt is None)
+    assert doubt is None or doubt in " ".join(joined.decisions)
 
 
 def test_a_steady_carrier_needs_no_snippet_to_join_its_two_dopplers():
