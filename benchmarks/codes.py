@@ -42,24 +42,25 @@ def among_beacons(seed):
 
 
 def _run(scenario_of, budget_bytes, seed):
-    """The first emitter's outcome, whether it is of the right kind, and the other jammers."""
+    """The first emitter's outcome, if it is of the right kind, other jammers, and any warning."""
     scenario = scenario_of(seed)
-    with warnings.catch_warnings(action="ignore"):
+    with warnings.catch_warnings(record=True, action="always") as warned:
         (first, *others), extras = fly(scenario, budget_bytes)
     fixes = [*extras, *(each.fix for each in others if each.fix)]
     kind = first.fix and (first.fix.waveform, first.fix.method)
     is_right = kind == (scenario.emitters[0].waveform, "doppler")
-    return first, is_right, sum(fix.waveform != "dme" for fix in fixes)
+    return first, is_right, sum(fix.waveform != "dme" for fix in fixes), bool(warned)
 
 
 def _study(name, scenario_of, budget_bytes, least_found, most_miss_m=np.inf):
     runs = over_seeds(partial(_run, scenario_of, budget_bytes), SEEDS)
-    outcomes, right, phantoms = zip(*runs, strict=True)
+    outcomes, right, phantoms, warned = zip(*runs, strict=True)
     miss_m = median_miss_m(outcomes)
     return verdict(
         f"{name}, from {budget_bytes:,} bytes: {sum(right)} of {SEEDS} found by Doppler and of the "
         f"right kind (at least {least_found}), median miss {miss_m:.0f} m, "
-        f"{sum(each.held for each in outcomes)} held, {sum(phantoms)} other jammers (none)",
+        f"{sum(each.held for each in outcomes)} held, {sum(phantoms)} other jammers (none), "
+        f"{sum(warned)} with a warning",
         sum(right) >= least_found and miss_m <= most_miss_m and not any(phantoms),
     )
 

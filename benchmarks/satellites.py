@@ -1,13 +1,14 @@
 """Seeded studies of two satellites together: `python -m benchmarks.satellites [NAME...]`.
 
-Every pass is simulated at 5 Msps, and goes through real packets. `whole` flies whole acquisitions
-through all of compression and the search. The rest need hundreds of passes, so they simulate only
-the start of each acquisition, and send only its snippet, in four fifths of the budget.
+Every pass is simulated at 5 Msps, and goes through real packets. The `ROWS` and `speed` fly whole
+acquisitions through all of compression and the search. The rest need hundreds of passes, so they
+simulate only each acquisition's start, and send only its snippet, in four fifths of the budget.
 Exits 1 if a target is missed.
 """
 
 import sys
 import time
+import warnings
 from dataclasses import replace
 from functools import partial
 from itertools import combinations
@@ -25,6 +26,7 @@ from qdg.compression.transform import Capture
 from qdg.geodesy import displaced
 from qdg.search import locate
 from qdg.terrain import KnownHeight
+from sepp.studies.direct_run import formation_bins
 from sepp_protocol.product.packets import decode_science, encode_product, merge_parts
 from sepp_sim.scenario import load_scenario
 from sepp_sim.world import formation
@@ -39,12 +41,11 @@ SIGNALS = {
     "50 W cheap chirp": BLEIK | {"waveform": "cheap-chirp", "bandwidth_hz": 35e6, "sweep_s": 9e-6},
 }
 TARGET_BYTES = {"50 W of noise": 30_000, "5 W of noise": 120_000, "50 W cheap chirp": 120_000}
+WANDERING = BLEIK | {"waveform": "drifting-cw"}
 BUDGETS_BYTES = (7_500, 15_000, 30_000, 120_000)
 CURVE_PATH = Path(__file__).parents[1] / "docs" / "images" / "pair-budget.png"
 LOSS = 0.3
-SITE_SEED = 7001
-CURVE_SEEDS = 7
-"""The first so many seeds are cut to every budget, and the rest to their target's."""
+SEEDS, CURVE_SEEDS = 20, 7
 
 
 def pair(seed, *emitters, duration_s=0.02, **changes):
@@ -96,36 +97,71 @@ def fly(scenario, budget_bytes):
     return skies.solve(scenario, received(sent(snippets(scenario), budget_bytes)), terrain)
 
 
-def _budget_run(name, seed):
+def _whole_run(make_emitters, budget_bytes, seed):
+    """The outcomes and the extra fixes, with every packet and with some lost, and the warnings."""
+    scenario = pair(seed, *make_emitters(seed), duration_s=1)
+    products = sent(formation_bins(scenario, SETTINGS).values(), budget_bytes, share=1)
+    with warnings.catch_warnings(record=True, action="always") as warned:
+        whole = skies.solve(scenario, received(products))
+    return (
+        whole,
+        skies.solve(scenario, received(products, np.random.default_rng(seed))),
+        len(warned),
+    )
+
+
+def _alone(emitter, seed):
+    return [emitter]
+
+
+def _three(seed):
+    """At the corners of a triangle with sides of 100 km, turned by the seed."""
+    angles = np.random.default_rng(seed).uniform(0, 2 * np.pi) + np.arange(3) * 2 * np.pi / 3
+    steps_m = 100e3 / 3**0.5 * np.array([np.cos(angles), np.sin(angles)])
+    places = zip(*displaced(BLEIK["lat_deg"], BLEIK["lon_deg"], *steps_m), strict=True)
+    return [NOISE | {"lat_deg": float(lat), "lon_deg": float(lon)} for lat, lon in places]
+
+
+def _row(name, make_emitters, budget_bytes, most_miss_m):
+    runs = over_seeds(partial(_whole_run, make_emitters, budget_bytes), SEEDS)
+    whole, lossy, warned = zip(*runs, strict=True)
+    outcomes, with_loss = ([e for own, _ in each for e in own] for each in (whole, lossy))
+    miss_m, lossy_m = median_miss_m(outcomes), median_miss_m(with_loss)
+    complete = sum(all(each.fix for each in own) and not extra for own, extra in whole)
+    return verdict(
+        f"{name}, from {budget_bytes:,} bytes: all placed and no extra in {complete} of {SEEDS} "
+        f"(at least 18), median miss {miss_m:.0f} m (at most {most_miss_m}), {lossy_m:.0f} m with "
+        f"losses (at most twice), {sum(each.held for each in outcomes)} of {len(outcomes)} held, "
+        f"{sum(each.on_mirror for each in outcomes)} on the mirror, "
+        f"{sum(map(bool, warned))} with a warning",
+        complete >= 18 and miss_m <= most_miss_m and lossy_m <= 2 * miss_m,
+    )
+
+
+ROWS = {
+    key: partial(_row, name, partial(_alone, SIGNALS[name]), TARGET_BYTES[name], 200)
+    for key, name in zip(("noise", "weak_noise", "chirp"), SIGNALS, strict=True)
+} | {
+    "carrier": partial(_row, "a wandering carrier", partial(_alone, WANDERING), 30_000, 2000),
+    "three": partial(_row, "three noise jammers", _three, 120_000, 200),
+}
+
+
+def _curve_run(name, seed):
     scenario = pair(seed, SIGNALS[name])
     kept = snippets(scenario)
-    sizes = BUDGETS_BYTES if seed < FIRST_SEED + CURVE_SEEDS else [TARGET_BYTES[name]]
-    products = {size: sent(kept, size) for size in sizes}
-    cases = {size: received(each) for size, each in products.items()}
-    cases["lossy"] = received(products[TARGET_BYTES[name]], np.random.default_rng(seed))
-    return {case: skies.solve(scenario, each) for case, each in cases.items()}
+    return [skies.solve(scenario, received(sent(kept, size)))[0][0] for size in BUDGETS_BYTES]
 
 
-def budget():
-    """Each signal at Bleik: one pass for each seed, cut to every budget and to the loss."""
-    met, curves = True, {}
-    for name, target in TARGET_BYTES.items():
-        runs = over_seeds(partial(_budget_run, name), 20)
-        outcomes = {case: [run[case][0][0] for run in runs if case in run] for case in runs[0]}
-        misses_m = {case: median_miss_m(each) for case, each in outcomes.items()}
-        for case, own in outcomes.items():
-            timed = [each for each in own if each.fix and each.fix.method == "tdoa"]
-            verdict(
-                f"{name}, {case}: miss {misses_m[case]:.0f} m; {len(timed)} of {len(own)} by "
-                f"delay, {sum(each.held for each in timed)} of them held; "
-                f"{sum(len(run[case][1]) for run in runs if case in run)} extra"
-            )
-        miss_m, ratio = misses_m[target], misses_m["lossy"] / misses_m[target]
-        met &= verdict(f"{name}: {miss_m:.0f} m from {target} bytes (at most 200)", miss_m <= 200)
-        met &= verdict(f"{name}: {ratio:.2f} times as far with losses (at most 2)", ratio <= 2)
-        curves[name] = [misses_m[size] for size in BUDGETS_BYTES]
+def curve():
+    """Each signal at Bleik: one pass for each seed, cut to every budget."""
+    curves = {}
+    for name in SIGNALS:
+        runs = over_seeds(partial(_curve_run, name), CURVE_SEEDS)
+        curves[name] = [median_miss_m(outcomes) for outcomes in zip(*runs, strict=True)]
+        verdict(f"{name}: {', '.join(f'{each:.0f} m' for each in curves[name])}")
     draw(curves)
-    return met
+    return True
 
 
 def draw(curves):
@@ -147,44 +183,6 @@ def draw(curves):
     figure.savefig(CURVE_PATH, dpi=110)
 
 
-def _carrier_run(seed):
-    return fly(pair(seed, BLEIK | {"waveform": "drifting-cw"}, duration_s=0.04), 30_000)
-
-
-def carrier():
-    """A carrier that wanders by 5 kHz rms, from 30 kB."""
-    runs = over_seeds(_carrier_run, 20)
-    outcomes = [each for (each,), _ in runs]
-    miss_m = np.median([each.miss_m for each in outcomes])
-    return verdict(
-        f"carrier: median miss {miss_m:.0f} m on the true side (at most 2,000), "
-        f"{median_miss_m(outcomes):.0f} m as reported; {sum(e.on_mirror for e in outcomes)} on "
-        f"the mirror, {sum(e.held for e in outcomes)} held, {sum(len(x) for _, x in runs)} extra",
-        miss_m <= 2000,
-    )
-
-
-def _three_run(seed):
-    """At the corners of a triangle, turned by the seed."""
-    angles = np.random.default_rng(seed).uniform(0, 2 * np.pi) + np.arange(3) * 2 * np.pi / 3
-    steps_m = 100e3 / 3**0.5 * np.array([np.cos(angles), np.sin(angles)])
-    places = zip(*displaced(BLEIK["lat_deg"], BLEIK["lon_deg"], *steps_m), strict=True)
-    emitters = [NOISE | {"lat_deg": float(lat), "lon_deg": float(lon)} for lat, lon in places]
-    return fly(pair(seed, *emitters), 120_000)
-
-
-def three():
-    """Three noise jammers in one band, 100 km apart."""
-    runs = over_seeds(_three_run, 20)
-    whole = sum(all(e.as_reported.miss_m < 1e3 for e in own) and not x for own, x in runs)
-    outcomes = [each for own, _ in runs for each in own]
-    return verdict(
-        f"three: all within 1 km and no extra in {whole} of 20 (at least 18); median miss "
-        f"{median_miss_m(outcomes):.0f} m, {sum(each.held for each in outcomes)} of 60 held",
-        whole >= 18,
-    )
-
-
 def _site_run(changes, seed):
     scenario = skies.at_random_site(pair(seed, NOISE, **changes))
     # As strong as Bleik's 50 W when nearest, wherever it is, and with most of its band in ours.
@@ -194,7 +192,7 @@ def _site_run(changes, seed):
 
 
 def _sites(name, changes, count):
-    runs = in_parallel(partial(_site_run, changes), range(SITE_SEED, SITE_SEED + count))
+    runs = in_parallel(partial(_site_run, changes), range(FIRST_SEED, FIRST_SEED + count))
     found = [each for (each,), _ in runs if each.fix]
     held = np.mean([each.held for each in found])
     settled = sum(
@@ -234,6 +232,7 @@ def clocks():
     met = True
     for name, clock in {
         "wander of 100 ns": {"wander_s": 1e-7},
+        "unstated drift of 3 us in 1000 s": {"wander_s": 3e-6, "wander_time_s": 1000},
         "unstated offset of 10 us": {"random_offset_s": 1e-5, "stated_sigma_s": 0},
         "unstated jitter of 1 us": {"jitter_s": 1e-6, "stated_sigma_s": 0},
         "jitter of 1 ms": {"jitter_s": 1e-3},
@@ -255,7 +254,7 @@ def _timed(work):
     return work(), time.process_time() - start
 
 
-def whole():
+def speed():
     """Acquisitions of a whole second, with the search's time against compression's."""
     met = True
     for seed, (name, size) in enumerate(TARGET_BYTES.items(), FIRST_SEED):
@@ -278,7 +277,7 @@ def whole():
         ((outcome,), extra), search_s = _timed(solve)
         alone_s = sum(_timed(partial(skies.solve, scenario, [each]))[1] for each in observations)
         met &= verdict(
-            f"whole, {name}: missed by {outcome.miss_m:.0f} m, {len(extra)} extra, samples are "
+            f"speed, {name}: missed by {outcome.miss_m:.0f} m, {len(extra)} extra, samples are "
             f"{share:.0%} of the bytes; the search took {search_s / compress_s:.2f} of "
             f"compression's {compress_s:.1f} s (at most 0.5), {alone_s / compress_s:.2f} of it "
             "for each satellite alone",
@@ -304,9 +303,7 @@ def growth():
     )
 
 
-STUDIES = {
-    each.__name__: each for each in (budget, carrier, three, coverage, empty, clocks, whole, growth)
-}
+STUDIES = ROWS | {each.__name__: each for each in (curve, coverage, empty, clocks, speed, growth)}
 
 if __name__ == "__main__":
     sys.exit(run_studies(**STUDIES))

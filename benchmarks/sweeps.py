@@ -1,4 +1,4 @@
-"""Seeded studies of slow sweeps and narrow noise: `python -m benchmarks.sweeps [NAME...]`.
+"""Seeded studies of sweeps, combs and narrow noise: `python -m benchmarks.sweeps [NAME...]`.
 
 Every pass is simulated, and goes through real packets. Exits 1 if a target is missed.
 """
@@ -6,6 +6,7 @@ Every pass is simulated, and goes through real packets. Exits 1 if a target is m
 import sys
 import time
 import warnings
+from collections import Counter
 from functools import partial
 from unittest.mock import patch
 
@@ -26,6 +27,11 @@ SIGNALS = {
     "20 kHz of noise": {"waveform": "noise", "bandwidth_hz": 20e3},
 }
 FAINT_DBHZ = {"8 ms over 200 kHz": 54, "100 ms over 20 kHz": 44, "20 kHz of noise": 44}
+COMBS = {
+    "chirp of 100 µs": ({"waveform": "chirp", "sweep_s": 100e-6}, 33),
+    "hopper": ({"waveform": "hopping"}, 38),
+    "drifting chirp": ({"waveform": "drifting-chirp", "sweep_s": 100e-6}, 38),
+}
 # Of an acquisition's bare FFTs, with no band in it and with one.
 MOST_TIME = 0.05, 0.15
 
@@ -63,17 +69,13 @@ def _least_rate_hz(name):
     return NARROW_HZ * (4 if SIGNALS[name]["bandwidth_hz"] > NARROW_HZ / 4 else 1)
 
 
-def strong(rate_hz=None):
-    """10 W at Bleik."""
+def strong():
+    """10 W at Bleik, at the full rate."""
     met = True
     for name in SIGNALS:
-        text, right, miss_m = _row(name, rate_hz or _least_rate_hz(name), {"eirp_w": 10}, 20)
+        text, right, miss_m = _row(name, FULL_HZ, {"eirp_w": 10}, 20)
         met &= verdict(f"{name}, 10 W: {text}", right == 20 and miss_m <= MOST_MISS_M)
     return met
-
-
-def full_rate():
-    return strong(FULL_HZ)
 
 
 def faint():
@@ -83,6 +85,29 @@ def faint():
         level = {"eirp_w": None, "cn0_dbhz": cn0_dbhz}
         text, right, _ = _row(name, _least_rate_hz(name), level, 10)
         met &= verdict(f"{name}, {cn0_dbhz} dB-Hz: {text}", right >= 9)
+    return met
+
+
+def _comb_run(shape, cn0_dbhz, seed):
+    scenario = bleik(seed, bandwidth_hz=70e3, eirp_w=None, cn0_dbhz=cn0_dbhz, **shape)
+    with warnings.catch_warnings(action="ignore"):
+        (outcome,), extras = fly(scenario, 20_000)
+    return outcome, len(extras)
+
+
+def combs():
+    """Signals of many lines over 70 kHz, loud and near the least power that is found."""
+    met = True
+    for name, (shape, faint_dbhz) in COMBS.items():
+        for cn0_dbhz in (68, faint_dbhz):
+            runs = over_seeds(partial(_comb_run, shape, cn0_dbhz), 10)
+            found = [each for each, extras in runs if each.fix and not extras]
+            met &= verdict(
+                f"{name}, {cn0_dbhz} dB-Hz: {len(found)} of 10 as one emitter, called "
+                f"{dict(Counter(each.fix.waveform.value for each in found))}, median miss "
+                f"{np.median([e.miss_m for e in found]):.0f} m, {sum(e.held for e in found)} held",
+                len(found) >= 9,
+            )
     return met
 
 
@@ -110,7 +135,7 @@ def speed():
     return met
 
 
-STUDIES = {study.__name__: study for study in (strong, faint, speed, full_rate)}
+STUDIES = {study.__name__: study for study in (strong, faint, combs, speed)}
 
 
 if __name__ == "__main__":

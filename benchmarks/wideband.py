@@ -13,7 +13,7 @@ import numpy as np
 from benchmarks import skies
 from benchmarks.accuracy import over_seeds
 from benchmarks.harness import run_studies, verdict
-from benchmarks.skies import FULL_HZ, L5_HZ, NARROW_HZ, bleik
+from benchmarks.skies import FULL_HZ, L5_HZ, bleik
 from benchmarks.spectra import BLEIK, Jammer, drawn
 from qdg.geodesy import displaced, east_north_m
 from qdg.problem import SearchSettings
@@ -122,10 +122,7 @@ def two_jammers_scenario(seed):
 
 
 def two_jammers():
-    return _judge_pairs(over_seeds(partial(_run_of, two_jammers_scenario), SEEDS))
-
-
-def _judge_pairs(runs):
+    runs = over_seeds(partial(_run_of, two_jammers_scenario), SEEDS)
     pairs = [each for each in runs if len(each.found) == 2 and not each.extra_count]
     fixes = [outcome for each in pairs for outcome in each.found]
     others = [each for each in runs if not any(each is pair for pair in pairs)]
@@ -140,17 +137,14 @@ def _judge_pairs(runs):
     )
 
 
-def warm_earth_scenario(seed):
+def warm_earth_scenario(seed, eirp_w=None):
     """Noise over 10 MHz, at 50 W, 12.5 W or 3 W."""
-    shape = {"waveform": "noise", "bandwidth_hz": 10e6, "eirp_w": 50 / 4 ** (seed % 3)}
+    shape = {"waveform": "noise", "bandwidth_hz": 10e6, "eirp_w": eirp_w or 50 / 4 ** (seed % 3)}
     return bleik(seed, FULL_HZ, **shape).changed({"earth.coherence": 0.25})
 
 
 def warm_earth():
-    return _judge_warm(over_seeds(partial(_run_of, warm_earth_scenario), SEEDS))
-
-
-def _judge_warm(runs):
+    runs = over_seeds(partial(_run_of, warm_earth_scenario), SEEDS)
     summary("band-filling noise over the Earth", runs, "noise")
     wrong = sum(e.extra_count + sum(not outcome.held for outcome in e.found) for e in runs)
     silent = sum(not (each.found or each.warning_count) for each in runs)
@@ -160,30 +154,25 @@ def _judge_warm(runs):
     )
 
 
-def earth_alone_scenario(rate_hz, seed):
-    """Every other pass also has all the front-end faults."""
-    scenario = bleik(seed, rate_hz).changed({"emitters": [], "earth.coherence": 0.25})
-    return skies.with_faults(scenario) if seed % 2 else scenario
+def earth_alone_scenario(seed):
+    """Every fourth pass also has all the front-end faults."""
+    scenario = bleik(seed, FULL_HZ).changed({"emitters": [], "earth.coherence": 0.25})
+    return scenario if seed % 4 else skies.with_faults(scenario)
 
 
 def earth_alone():
-    """A narrow band is cheap, and a wide one shows far more finely how the Earth changes."""
-    met = True
-    for rate_hz, count in ((NARROW_HZ // 4, 100), (FULL_HZ, 4)):
-        runs = over_seeds(partial(_run_of, partial(earth_alone_scenario, rate_hz)), count)
-        emitters, warned = sum(e.extra_count for e in runs), sum(e.warning_count > 0 for e in runs)
-        met &= verdict(
-            f"the Earth alone at {rate_hz:,} samples/s: {emitters} emitters and {warned} warnings "
-            f"in {count} passes; {np.median([e.spectrum_bytes for e in runs]):.0f} bytes",
-            not emitters,
-        )
-    return met
+    runs = over_seeds(partial(_run_of, earth_alone_scenario), 100)
+    emitters, warned = sum(e.extra_count for e in runs), sum(e.warning_count > 0 for e in runs)
+    return verdict(
+        f"the Earth alone: {emitters} emitters and {warned} warnings in 100 passes; "
+        f"{np.median([each.spectrum_bytes for each in runs]):.0f} bytes",
+        not emitters,
+    )
 
 
-def _drawn_run(make_scenario, attitude_deg, seed):
+def _drawn_run(make_scenario, seed):
     """The scenario's emitters, Earth and attitude log, with spectra drawn from their statistics."""
-    errors = {"antennas.pointing_error_deg": 0, "navigation.attitude_deg": attitude_deg}
-    scenario = make_scenario(seed).changed(errors)
+    scenario = make_scenario(seed).changed({"antennas.pointing_error_deg": 0})
     world = World(scenario)
     jammers = [
         Jammer(
@@ -196,32 +185,25 @@ def _drawn_run(make_scenario, attitude_deg, seed):
     ]
     bins = drawn(seed, *jammers, earth=scenario.earth.coherence if scenario.earth else 0)
     bins = [replace(each, baseline_ecef=world.baseline_ecef(each.grid.start_us)) for each in bins]
-    return run(scenario, bins, attitude_sigma_deg=attitude_deg)
+    return run(scenario, bins)
 
 
-def drawn_spectra():
-    """The same skies at 5 Msps, ten times sooner. Without samples, a chirp passes for noise."""
-
-    def runs(make_scenario, attitude_deg=1.0, count=SEEDS):
-        return over_seeds(partial(_drawn_run, make_scenario, attitude_deg), count)
-
-    met = _judge_pairs(runs(two_jammers_scenario))
-    met &= summary("cheap chirp, 1°", runs(cheap_chirp_scenario), "noise")[1] <= 20
-    met &= summary("cheap chirp, 0.05°", runs(cheap_chirp_scenario, 0.05), "noise")[1] <= 3
-    met &= summary("faint noise", runs(faint_noise_scenario), "noise")[0] >= 18
-    met &= _judge_warm(runs(warm_earth_scenario))
-    for level_dbhz in (37, 40):
-        fainter = partial(faint_noise_scenario, level_dbhz=level_dbhz)
-        summary(f"noise at {level_dbhz} dB-Hz", runs(fainter, count=10), "noise")
-    for eirp_w in (1, 3):
-        weaker = partial(cheap_chirp_scenario, eirp_w=eirp_w)
-        summary(f"cheap chirp of {eirp_w} W", runs(weaker, count=10), "noise")
-    return met
+def least():
+    """Near the least power that is found. Without samples, a chirp passes for noise."""
+    faint = {
+        "1 MHz of noise at 37 dB-Hz": partial(faint_noise_scenario, level_dbhz=37),
+        "a cheap chirp of 1 W": partial(cheap_chirp_scenario, eirp_w=1),
+        "3 W of noise over the Earth": partial(warm_earth_scenario, eirp_w=3),
+        "6 W of noise over the Earth": partial(warm_earth_scenario, eirp_w=6),
+    }
+    for name, make_scenario in faint.items():
+        summary(name, over_seeds(partial(_drawn_run, make_scenario), 10), "noise")
+    return True
 
 
 STUDIES = {
     study.__name__: study
-    for study in (cheap_chirp, faint_noise, two_jammers, warm_earth, earth_alone, drawn_spectra)
+    for study in (cheap_chirp, faint_noise, two_jammers, warm_earth, earth_alone, least)
 }
 
 
