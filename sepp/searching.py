@@ -3,17 +3,19 @@
 import sys
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing, contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from qdg.problem import Observation
 from sepp import cluster
 from sepp.progress import progress
-from sepp_ground.geolocation import PassMapper
+
+if TYPE_CHECKING:
+    from qdg.search import MapPasses
 
 Search = Callable[[Observation], Any]
 
 
-def pass_mapper(*, scheduler: str | None = None, show_progress: bool = False) -> PassMapper:
+def pass_mapper(*, scheduler: str | None = None, show_progress: bool = False) -> "MapPasses":
     """The search's `map_passes`. `scheduler` is the address of a Dask scheduler."""
 
     def map_passes(search: Search, passes: Sequence[Observation]) -> list[Any]:

@@ -1,6 +1,6 @@
 """From products to fixes, and the fixes as JSON and as text."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -19,11 +19,10 @@ from sepp_ground.wording import SIMULATED, counted, emitter_name, format_place
 
 if TYPE_CHECKING:
     from qdg.io.orbit.reader import OrbitFile
+    from qdg.search import MapPasses
 
 FIXES_VERSION = 1
 
-PassMapper = Callable[[Callable[[Observation], Any], Sequence[Observation]], Iterable[Any]]
-"""Like `map`: it applies the search to each pass, and gives the results in order."""
 
 _HEIGHT_RANGE_M = (-1000.0, 100_000.0)
 
@@ -124,7 +123,7 @@ def locate_products(
     terrain: Terrain | Path | str | None = None,
     baseline_m: float = PRETTY_BASELINE_M,
     settings: SearchSettings = SearchSettings(),
-    map_passes: PassMapper = map,
+    map_passes: "MapPasses" = map,
 ) -> Located:
     """The products are one satellite's, or several satellites' by name.
 
@@ -150,7 +149,7 @@ def locate_observations(
     terrain: Terrain,
     settings: SearchSettings,
     downlink_bytes: int,
-    map_passes: PassMapper = map,
+    map_passes: "MapPasses" = map,
 ) -> Located:
     # The search compiles and loads its kernels, which readers of a result can do without.
     from qdg.search import locate

@@ -11,8 +11,6 @@ from qdg.emitter import Emitter, Method, Mirror, Unplaced, Waveform
 from qdg.utc import format_utc
 from sepp_protocol.mission import Report
 
-SEARCH_REPORTS = ("FIX", "FIX_DETAIL", "UNPLACED", "GEOLOCATED")
-
 _UNKNOWN = Ellipse(math.nan, math.nan, math.nan)
 _AXES = ("semi_major_m", "semi_minor_m", "azimuth_deg")
 

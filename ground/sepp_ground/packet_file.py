@@ -13,13 +13,12 @@ from qdg.io.unread import HEAD_BYTES, refuse_if_unread
 from sepp_ground.assembly import Product, assemble
 from sepp_ground.packet_exports import BARE, unwrap
 from sepp_protocol.framing import Frame, FrameKind, split_frames
-from sepp_protocol.pus import APID, is_idle
+from sepp_protocol.pus import APID, SEQUENCE_MODULUS, is_idle
 
 MAX_FILE_BYTES = 500_000_000
 SUFFIX = ".tlm"
 
 _SUFFIXES = tuple(s + gz for s in (SUFFIX, ".kss", ".kiss", ".hex") for gz in ("", ".gz"))
-_COUNTER_PERIOD = 2**14
 _TELECOMMAND_BIT = 0x10
 
 
@@ -64,13 +63,13 @@ class PacketFile:
         for packet in self.packets:
             # Telecommands and time reports have counters of their own.
             if not packet[0] & _TELECOMMAND_BIT and int.from_bytes(packet[:2]) & 0x7FF == APID:
-                count = int.from_bytes(packet[2:4]) % _COUNTER_PERIOD
+                count = int.from_bytes(packet[2:4]) % SEQUENCE_MODULUS
                 # The counter wraps, so each count is taken as the one nearest the last.
-                turns = round((counts[-1] - count) / _COUNTER_PERIOD) if counts else 0
-                counts.append(count + turns * _COUNTER_PERIOD)
+                turns = round((counts[-1] - count) / SEQUENCE_MODULUS) if counts else 0
+                counts.append(count + turns * SEQUENCE_MODULUS)
         seen = sorted(set(counts))
         return [
-            ((before + 1) % _COUNTER_PERIOD, (after - 1) % _COUNTER_PERIOD)
+            ((before + 1) % SEQUENCE_MODULUS, (after - 1) % SEQUENCE_MODULUS)
             for before, after in pairwise(seen)
             if after - before > 1
         ]

@@ -13,7 +13,7 @@ from qdg.utc import format_utc, format_utc_s
 from sepp_ground.anchors import Anchors, PassPredictor
 from sepp_ground.assembly import Product, assemble
 from sepp_ground.commanding import Commander
-from sepp_ground.geolocation import Located, PassMapper, locate_products
+from sepp_ground.geolocation import Located, locate_products
 from sepp_ground.station import Station
 from sepp_ground.time_expressions import MAX_SPAN_S, Moment, Pass, format_span
 from sepp_ground.timeline import Entry, Topic
@@ -25,6 +25,7 @@ from sepp_protocol.mission import Report
 
 if TYPE_CHECKING:
     from qdg.io.orbit.reader import OrbitFile
+    from qdg.search import MapPasses
 
 ONE_ORBIT = "one orbit cannot serve several satellites: leave it out, or write `on NAME: locate`"
 _OF_A_CONTACT = (
@@ -53,7 +54,7 @@ class Session:
         self,
         station: Station,
         predict_passes: PassPredictor,
-        map_passes: PassMapper = map,
+        map_passes: "MapPasses" = map,
         remarks_on: Callable[[Located], Sequence[str]] = lambda _: (),
         joining: "Session | None" = None,
     ) -> None:

@@ -84,7 +84,7 @@ def open_session(
             session = Session(station, world.passes_over, map_passes, remarks, session).formation[0]
         assert session
         try:
-            if setup.world.scenario.satellite.is_made_up and not setup.recording:
+            if setup.orbit_is_made_up:
                 journal.note(session.now_us, MADE_UP_ORBIT)
             session.station.hear_out()
             if setup.connect or setup.storage:

@@ -71,7 +71,7 @@ def result_json(session: Session, setup: Setup) -> dict[str, Any]:
     result = (last.as_json() if last else unlocated_json(downlink_bytes(session))) | {
         "located": last is not None,
         "simulated": setup.is_simulated or bool(whole and whole.solution.simulated),
-        "made_up_orbit": _made_up_orbit(setup),
+        "made_up_orbit": setup.orbit_is_made_up,
         "catalogue": whole.as_json() if whole else None,
         "archive_bytes": sum(each.station.archive.byte_count for each in session.formation),
         "onboard_fixes": onboard[-1]["fixes"] if onboard else [],
@@ -123,11 +123,6 @@ def result_text(session: Session, setup: Setup, *, latest: bool = False) -> str:
     return "\n\n".join(paragraphs)
 
 
-def _made_up_orbit(setup: Setup) -> bool:
-    """A recording has the orbit that it was taken on, whatever the scenario says."""
-    return setup.world.scenario.satellite.is_made_up and not setup.recording
-
-
 def _catalogue(session: Session) -> Located | None:
     return _cached_catalogue(tuple(session.all_located)) if session.all_located else None
 
@@ -147,7 +142,7 @@ def _content(session: Session, setup: Setup, warned: Sequence[str]) -> Content:
         [signal for search in searches for signal in search.unplaced],
         len(searches),
         [PayloadHistory(s.inbox.housekeeping, s.inbox.modes, s.name) for s in session.formation],
-        _made_up_orbit(setup),
+        setup.orbit_is_made_up,
     )
 
 

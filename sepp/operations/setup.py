@@ -130,6 +130,11 @@ class Setup:
         outside = self.connect or self.recording or (self.pluto and not self.pluto.bench)
         return self.scenario is not None or not outside
 
+    @property
+    def orbit_is_made_up(self) -> bool:
+        """A recording has the orbit that it was taken on, whatever the scenario says."""
+        return self.world.scenario.satellite.is_made_up and not self.recording
+
     def payload_process(self) -> AbstractContextManager[PayloadProcess | None]:
         """None with `connect`. Enter it before importing the ground, so that both load at once."""
         return nullcontext() if self.connect else closing(PayloadProcess(*self.payload_arguments()))

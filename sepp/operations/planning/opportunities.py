@@ -8,11 +8,11 @@ from functools import cached_property
 import numpy as np
 
 from qdg.geodesy import MEAN_RADIUS_M, enu_axes, to_ecef_m
+from qdg.orbits.dynamics import GM_M3_S2
 from qdg.receiver import Orbit
 from sepp_sim.passes import Pass, find_passes
 from sepp_sim.sections import Station
 
-_EARTH_GM_M3_S2 = 3.986004418e14
 _LEAST_CROSSING_DEG = 15
 """Two tracks at this angle fix a place to about five times their error along the track."""
 _COMPASS = ("north", "east", "south", "west")
@@ -45,7 +45,7 @@ class Satellite:
         """Of a circular orbit at the mean radius."""
         times_s = self.contacts[0].rise_us / 1e6 + np.arange(0, 6000, 100, dtype=np.float64)
         radius_m = float(np.linalg.norm(self.orbit.states(times_s)[0], axis=1).mean())
-        return 2 * math.pi * math.sqrt(radius_m**3 / _EARTH_GM_M3_S2)
+        return 2 * math.pi * math.sqrt(radius_m**3 / GM_M3_S2)
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,7 +17,6 @@ from sepp.loading import PlatformOptions
 from sepp.studies.campaign.sweeps import (
     BUDGET,
     MAX_RUNS,
-    PARAMETERS,
     Point,
     Sweeps,
     parameters_of,
@@ -26,6 +25,7 @@ from sepp.studies.campaign.sweeps import (
 from sepp_ground.geolocation import choose_terrain
 from sepp_ground.packet_file import SUFFIX, has_packet_suffix, packet_files
 from sepp_payload.services.parameters import compression_settings
+from sepp_protocol.mission import PARAMETERS
 from sepp_protocol.product.packets import encode_product
 from sepp_sim.scenario import Scenario
 

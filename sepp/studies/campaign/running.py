@@ -16,6 +16,7 @@ from sepp.studies.campaign import plots, tables, workers
 from sepp.studies.campaign.plan import Run, Simulated
 from sepp.studies.campaign.state import State
 from sepp.studies.campaign.sweeps import number_of
+from sepp_ground.wording import counted
 
 MAX_WORKERS = 512
 
@@ -38,8 +39,7 @@ class Campaign:
         return {"version": _JSON_VERSION, "simulated": self.simulated, "points": points}
 
     def summary(self) -> str:
-        count = len(self.done)
-        headline = f"{count:,} {'simulated ' * self.simulated}run{'s' * (count != 1)}"
+        headline = counted(len(self.done), "simulated run" if self.simulated else "run")
         if self.resumed_count:
             headline += f", {self.resumed_count:,} of them from before"
         return f"{headline}\n\n{tables.table_text(self.summaries)}"

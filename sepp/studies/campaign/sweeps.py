@@ -9,12 +9,11 @@ from typing import Any
 
 from qdg.choices import suggestion
 from qdg.errors import InputError
-from sepp_protocol.mission import COMMANDS
+from sepp_protocol.mission import PARAMETERS
 from sepp_sim.scenario import Scenario
 from sepp_sim.toml_text import parse_value
 from sepp_sim.validation import keys_of
 
-PARAMETERS = COMMANDS["SET"].fields
 BUDGET = "downlink_budget"
 MAX_RUNS = 100_000
 
