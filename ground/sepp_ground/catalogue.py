@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from qdg.bins import KeptBins, StftGrid
-from qdg.emitter import Emitter
+from qdg.emitter import Emitter, Unplaced
 from qdg.geodesy import distance_m
-from qdg.problem import Observation
-from sepp_ground.geolocation import Located, locate_observations
+from qdg.problem import Observation, Solution
+from sepp_ground.geolocation import MOST_DOPPLER_RATIO, Located, locate_observations
 
 _SAME_WITHIN_ELLIPSES = 2.0
 _Identity = tuple[str, StftGrid]
@@ -18,7 +18,7 @@ def catalogue(results: Sequence[Located]) -> Located:
 
     Results with the same settings are searched again together, so that an emitter's passes give
     one joint fix. Where an acquisition was located twice, the later result counts, but an emitter
-    that only the earlier one found stays in the list.
+    or an unplaced signal that only the earlier one has stays in the list.
     """
     groups: list[list[Located]] = []
     for located in reversed(results):
@@ -67,7 +67,7 @@ def _joint(newest_first: Sequence[Located]) -> tuple[Located, list[Located]]:
 
 
 def _with_rest_of(whole: Located, other: Located) -> Located:
-    """`whole`, with the passes and the emitters that only `other` has."""
+    """`whole`, with the passes, the emitters and the unplaced signals that only `other` has."""
     ours, theirs = whole.solution, other.solution
     known = {
         _identity(each, bins): at
@@ -87,7 +87,9 @@ def _with_rest_of(whole: Located, other: Located) -> Located:
         for at, emitter in enumerate(_renumbered(each, new_index) for each in theirs.emitters)
         if not any(_same(emitter, listed) for listed in ours.emitters)
     }
-    if not added and len(passes) == len(ours.passes):
+    signals = (replace(each, pass_index=new_index[each.pass_index]) for each in theirs.unplaced)
+    unplaced = [signal for signal in signals if not _accounts_for(ours, signal)]
+    if not (added or unplaced) and len(passes) == len(ours.passes):
         return whole
 
     entries = [(whole, *pair) for pair in enumerate(ours.emitters)]
@@ -105,11 +107,6 @@ def _with_rest_of(whole: Located, other: Located) -> Located:
         for step in theirs.rounds
         if step.pass_index in new_passes and step.emitter_index in added
     ]
-    unplaced = [
-        replace(signal, pass_index=new_passes[signal.pass_index])
-        for signal in theirs.unplaced
-        if signal.pass_index in new_passes
-    ]
     sizes = {**other.product_bytes, **whole.product_bytes}
     solution = replace(
         ours,
@@ -124,6 +121,17 @@ def _with_rest_of(whole: Located, other: Located) -> Located:
         for (source, at), place in rank.items()
     }
     return Located(solution, sum(sizes.values()), whole.terrain, sizes, settings)
+
+
+def _accounts_for(solution: Solution, signal: Unplaced) -> bool:
+    """Whether it lists anything in that signal's band and pass, placed or not."""
+    at = signal.pass_index
+    bands_hz = [(each.low_hz, each.high_hz) for each in solution.unplaced if each.pass_index == at]
+    for emitter in solution.emitters:
+        if any(track.pass_index == at for track in emitter.tracks):
+            reach_hz = emitter.bandwidth_hz / 2 + MOST_DOPPLER_RATIO * emitter.carrier_hz
+            bands_hz.append((emitter.carrier_hz - reach_hz, emitter.carrier_hz + reach_hz))
+    return any(low <= signal.high_hz and signal.low_hz <= high for low, high in bands_hz)
 
 
 def _renumbered(emitter: Emitter, index: Mapping[int, int]) -> Emitter:

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from qdg.search import MapPasses
 
 FIXES_VERSION = 1
+MOST_DOPPLER_RATIO = 30e-6
+"""From a low orbit, Doppler moves a carrier by less than this share of its frequency."""
 
 
 _HEIGHT_RANGE_M = (-1000.0, 100_000.0)

@@ -20,6 +20,16 @@ def test_an_emitter_that_only_an_earlier_search_found_stays():
     assert [step.emitter_index for step in whole.solution.rounds] == [1]
 
 
+def test_an_unplaced_signal_stays_until_a_later_search_accounts_for_it():
+    heard = located([], unplaced=[unplaced(0)])
+    elsewhere = SearchSettings(carrier_hz=1177e6)
+    for found in ([], [emitter(BLEIK, carrier_hz=1177e6)]):
+        whole = catalogue([heard, located(found, settings=elsewhere)])
+        assert whole.solution.unplaced == [unplaced(0)]
+    for later in (located([emitter(BLEIK)]), located([], unplaced=[unplaced(0, "another reason")])):
+        assert catalogue([heard, later]) is later
+
+
 def test_searches_with_other_settings_keep_their_passes_and_assumptions():
     moving = SearchSettings(emitter_speed_m_s=8)
     ship = located([emitter(BLEIK, snr_db=50.0)], settings=moving, unplaced=[unplaced(0)])

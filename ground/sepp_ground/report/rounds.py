@@ -13,7 +13,7 @@ from qdg.paper.grid import MapGrid
 from qdg.paper.maps import Interval, MapSettings, Sweep, snr_map
 from qdg.problem import Observation
 from qdg.terrain import KnownHeight
-from sepp_ground.geolocation import Located
+from sepp_ground.geolocation import MOST_DOPPLER_RATIO, Located
 from sepp_ground.report.projection import View
 
 _CELLS_A_RADIUS = 80
@@ -21,7 +21,6 @@ _MOST_BINS_AN_ACQUISITION = 24
 _MOST_CARRIERS = 2**20
 _DOPPLER_RATIO_PER_M = 5e-11
 """Over the steepest change of Doppler along the ground, so that no arc falls between cells."""
-_MOST_DOPPLER_RATIO = 3e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +82,7 @@ def _snr_db(observation: Observation, emitter: Emitter, pass_index: int, grid: M
         acquisitions, interval = observation.acquisitions, Interval.FRAME
     span_hz += carrier_hz * _DOPPLER_RATIO_PER_M * float(grid.axis_m[1] - grid.axis_m[0])
     span_hz = min(span_hz, _MOST_CARRIERS * acquisitions[0].grid.bin_hz)
-    reach_hz = span_hz / 2 + carrier_hz * _MOST_DOPPLER_RATIO
+    reach_hz = span_hz / 2 + carrier_hz * MOST_DOPPLER_RATIO
     few = [_strongest_near(bins, carrier_hz, reach_hz) for bins in acquisitions]
     if not any(map(len, few)):
         return np.zeros(len(grid))

@@ -16,6 +16,7 @@ from sepp.operations.planning.resources import Limits, Series
 from sepp.operations.planning.selection import Plan, make_plan
 from sepp.operations.planning.writing import summary_lines
 from sepp.operations.timing import processing_s, snippet_s
+from sepp_ground.geolocation import MOST_DOPPLER_RATIO
 from sepp_ground.time_expressions import format_span
 from sepp_protocol.mission import COMMANDS, PARAMETERS
 from sepp_protocol.product.packets import MIN_BUDGET_BYTES
@@ -37,8 +38,6 @@ _SNIPPET_BYTES = 2 * MAX_SAMPLES
 _PRODUCTS_HELD = 4
 """Where storage is small, fewer bins are kept, so that it holds this many products if it can."""
 _LEAST_BINS = 1000
-# Doppler and the oscillators move a carrier by up to this share of its frequency.
-_SHIFT = 30e-6
 
 
 @dataclass(frozen=True)
@@ -105,7 +104,9 @@ def _target(site: Site, scenario: Scenario) -> Target:
     radio = scenario.receiver
     center_hz = radio.center_hz
     if isinstance(site, Emitter):
-        reach_hz = (radio.sample_rate_hz + site.occupied_hz) / 2 - _SHIFT * site.carrier_hz
+        reach_hz = (
+            radio.sample_rate_hz + site.occupied_hz
+        ) / 2 - MOST_DOPPLER_RATIO * site.carrier_hz
         if abs(site.carrier_hz - center_hz) > reach_hz:
             center_hz = site.carrier_hz
     place = site.model_dump(include=set(Site.model_fields))
