@@ -14,6 +14,7 @@ from qdg.io.iq.discovery import Finder
 from qdg.io.iq.recording import RecordingOptions
 from qdg.io.text.decoding import blame
 from sepp.loading import PlatformOptions
+from sepp.operations.timing import snippet_s
 from sepp.studies.campaign.sweeps import (
     BUDGET,
     MAX_RUNS,
@@ -43,7 +44,7 @@ _KEYED_IF_GIVEN = {
 class Simulated:
     scenario: Scenario
     rehearsed: bool
-    """Flown through a payload process and its link, since a setting or a fault needs them."""
+    """Flown through a payload process and its link, for a setting, a fault or a formation."""
 
     @cached_property
     def identity(self) -> object:
@@ -115,6 +116,9 @@ def simulated_runs(
         settings = sweeps.fixed | point
         with blame(_describe(settings)):
             scenario, parameters = scenario_of(base, settings), parameters_of(settings)
+        if scenario.companions:
+            # As in `sepp plan`. Any snippet makes the run a rehearsal, which flies every satellite.
+            parameters.setdefault("snippet", snippet_s(scenario))
         rehearsed = bool(scenario.faults or parameters.keys() - _COMPRESSION - {BUDGET})
         rehearsed |= any(key.split(".")[0] in _OPERATIONAL_TABLES for key in settings)
         for seed in range(first_seed, first_seed + seed_count):

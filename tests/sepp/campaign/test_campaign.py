@@ -13,9 +13,10 @@ from PIL import Image
 
 from qdg.errors import InputError
 from sepp.studies.campaign import workers
+from sepp.studies.campaign.plan import simulated_runs
 from sepp.studies.campaign.plots import wilson_interval
 from sepp.studies.campaign.state import read_state
-from sepp.studies.campaign.sweeps import number_of
+from sepp.studies.campaign.sweeps import Sweeps, number_of
 from sepp_sim.scenario import load_scenario
 
 SHORT = ["bleik-narrow", "--set", "plan.count=9", "--set", "plan.period_s=27"]
@@ -60,6 +61,13 @@ def test_a_sweep_tells_budgets_and_powers_apart(reference):
     assert float(runs[0]["peak_elevation_deg"]) == pytest.approx(50, abs=1)
     for name in ("miss", "coverage", "detection"):
         assert np.asarray(Image.open(reference / f"{name}.png")).std() > 5
+
+
+@pytest.mark.parametrize(("given", "snippet_s"), [([], 0.005), (["snippet=0"], 0)])
+def test_a_formation_is_flown_with_all_its_satellites(given, snippet_s):
+    (run,) = simulated_runs(load_scenario("pair"), Sweeps.parse(given, []), None, 1, None)
+    assert run.source.rehearsed
+    assert run.parameters == {"snippet": snippet_s}
 
 
 def test_an_interrupted_campaign_resumes(reference, run_sepp, tmp_path, monkeypatch):
