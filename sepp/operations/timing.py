@@ -27,8 +27,13 @@ def snippet_s(scenario: Scenario) -> float:
     return min(usual_s, scenario.plan.duration_s, PARAMETERS["snippet"].limits[1])
 
 
-def processing_s(scenario: Scenario, duration_s: float, changed: Mapping[str, Any]) -> float:
-    """The payload's own estimate for one acquisition, once those parameters are changed."""
+def processing_s(
+    scenario: Scenario, duration_s: float, changed: Mapping[str, Any], dme_share: float = 0.0
+) -> float:
+    """The payload's own estimate for one acquisition, once those parameters are changed.
+
+    `dme_share` is the part of the band in which it blanks DME pulses, which only a run can tell.
+    """
     radio = scenario.receiver
     parameters: dict[str, Any] = {name: field.default for name, field in PARAMETERS.items()}
     parameters |= {"sample_rate": radio.sample_rate_hz, **changed}
@@ -39,7 +44,7 @@ def processing_s(scenario: Scenario, duration_s: float, changed: Mapping[str, An
     except InputError:
         # The payload refuses such a SET, and a run tells of that.
         return 0.0
-    count = operation_count(round(duration_s * rate_hz), radio.channels, settings)
+    count = operation_count(round(duration_s * rate_hz), radio.channels, settings, dme_share)
     return max(0, count) / float(parameters["processor_rating"]) / 1e6
 
 

@@ -145,7 +145,7 @@ def _limits(
         plan.count,
         plan.period_s,
         plan.duration_s,
-        each_s,
+        processing_s(scenario, plan.duration_s, {"snippet": kept_s}, dme_share=1.0),
         max_bins,
         stored_bytes,
         _size("--budget", "downlink_budget", request.budget_bytes, MIN_BUDGET_BYTES),

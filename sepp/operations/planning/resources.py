@@ -35,7 +35,7 @@ class Series:
     period_s: float
     duration_s: float
     processing_s: float
-    """From the end of the last acquisition until the product is stored."""
+    """From the end of the last acquisition until the product is stored, with DME everywhere."""
     max_bins: int
     stored_bytes: int
     budget_bytes: int

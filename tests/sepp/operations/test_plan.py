@@ -12,6 +12,7 @@ import sepp
 from qdg.utc import DAY_US, parse_utc_us
 from sepp.operations.planning.request import Request, plan_for
 from sepp.operations.planning.selection import make_plan
+from sepp.operations.timing import processing_s
 
 WEEK = Path(__file__).parents[3] / "examples" / "week.toml"
 START = "2027-03-01T00:00:00Z"
@@ -113,6 +114,13 @@ def test_a_plan_that_strains_every_resource_flies_as_in_flight(plan, run_sepp, t
     assert "DOWNLINK_PAUSED" in result.err
     assert "PRODUCT_DROPPED" in result.err
     assert result.err.count("PRODUCT_SENT") == len(made["observations"]) > 3
+
+
+def test_the_downlink_leaves_time_to_blank_dme_pulses():
+    scenario = sepp.load_scenario("bleik").changed({"plan.duration_s": 2})
+    request = Request(scenario.start_us - DAY_US // 2, 86_400, False, (), 20, 1, 600, *[None] * 3)
+    series = plan_for(scenario, request).limits.series
+    assert series.busy_us - series.span_us > 1e6 * processing_s(scenario, 2, {}, dme_share=1)
 
 
 def test_a_smaller_budget_makes_room_again(plan):
