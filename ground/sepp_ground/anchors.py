@@ -38,7 +38,8 @@ class Anchors:
         if contact_us:
             anchors_us |= {"contact.start": contact_us[0], "contact.end": contact_us[1]}
         if moment.anchor not in anchors_us:
-            raise RunError(f"{moment.anchor} has no time: none is foreseen")
+            kind = str(moment.anchor).partition(".")[0]
+            raise RunError(f"{moment.anchor} is unknown: no {kind} is predicted")
         return anchors_us[moment.anchor] + moment.offset_us
 
     def next_pass(self, wanted: PassFilter, now_us: int) -> Pass:

@@ -35,7 +35,7 @@ class Handling:
     until: Stage = Stage.OVER
     timeout_us: int | None = None
     tries: int = 1
-    """Only silence is tried again, and only if asked: not every command bears repeating."""
+    """How often it is sent while no answer comes. Not every command is safe to repeat."""
     expected: Expectation | None = None
 
 
@@ -186,7 +186,7 @@ class Commander:
         )
 
     def _is_idle(self, sent: Tracked) -> bool:
-        """Whether the payload has told of being at rest since it took the command."""
+        """Whether the payload has reported standby or safe mode since it accepted the command."""
         told = self._station.inbox.latest_mode
         return bool(
             told and told.time_us > sent.heard_us and told.values["mode"] in ("standby", "safe")

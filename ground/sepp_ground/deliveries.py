@@ -45,7 +45,7 @@ class Deliveries:
             self._expect(values["product"], values["packets"]).numbers.add(values["number"])
             self.iq.append(report)
             self.byte_count += len(packet)
-        # The packet store may send an announcement again, long after it held.
+        # The packet store may send an announcement again, long after a newer one.
         elif report.name in _ANNOUNCEMENTS and report.time_us >= self._announced_us:
             self._announced_us = report.time_us
             self._expect(values["product"], values["packets"])

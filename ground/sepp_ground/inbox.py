@@ -85,7 +85,7 @@ class Inbox:
             return None
         if report.layout.apid == APID:
             self.gaps.take(report.header.sequence_count, arrival.time_us)
-        # The packet store sends old reports again, under new counts. They are no news.
+        # The packet store sends old reports again, under new sequence counts. Each counts once.
         content = report.name, report.time_us, report.header.data
         if report.name in _STORED and not self._is_new(content):
             return report

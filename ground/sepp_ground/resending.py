@@ -6,6 +6,7 @@ from qdg.errors import RunError
 from qdg.utc import DAY_US
 from sepp_ground.session import Session
 from sepp_ground.verification import Stage
+from sepp_ground.wording import counted
 from sepp_protocol.fields import MAX_NUMBERS
 from sepp_protocol.link.client import ContactRule
 from sepp_protocol.mission import COMMANDS
@@ -29,7 +30,8 @@ def resend_missing(session: Session, tries: int) -> None:
         _let_downlink_end(session)
     if missing := sum(map(len, deliveries.missing().values())):
         raise RunError(
-            f"{missing:,} packets are still missing after {tries} requests: allow more, with tries="
+            f"the products still lack {counted(missing, 'packet')} after "
+            f"{counted(tries, 'round')} of RESEND: raise tries="
         )
 
 
@@ -44,7 +46,10 @@ def _find_unheard_products(session: Session, tries: int) -> None:
             if entry.values["state"] != "stored":
                 inbox.deliveries.expect_some(entry.values["product"])
     if not answered:
-        raise RunError(f"a product is unheard of, and CATALOGUE got no answer in {tries} tries")
+        raise RunError(
+            "nothing of a queued product has come down, and CATALOGUE got no answer in "
+            f"{counted(tries, 'try', 'tries')}"
+        )
 
 
 def _request(session: Session, product: int, numbers: list[int]) -> None:

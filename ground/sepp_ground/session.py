@@ -108,7 +108,10 @@ class Session:
 
     def wait_until(self, time_us: int) -> None:
         if time_us < self.now_us - 1_000_000:
-            warn(f"{format_utc(time_us)} is past, at {format_utc(self.now_us)}: nothing waited")
+            warn(
+                f"{format_utc(time_us)} is in the past, so the wait ends at once: "
+                f"the clock is at {format_utc(self.now_us)}"
+            )
         if time_us > self.now_us + MAX_SPAN_S * 1_000_000:
             raise RunError(f"that is over 366 days after {format_utc(self.now_us)}: check the date")
         self.station.run_until(time_us)

@@ -13,7 +13,7 @@ _MOST_LINES = 24
 
 
 def findings(emitters: Sequence[Emitter], unplaced: Sequence[Unplaced]) -> str:
-    """A clause such as "2 emitters found". It says "No emitter found" only of an empty sky."""
+    """A clause such as "2 emitters found". It says "No emitter found" only if none was heard."""
     beacons = sum(map(wording.is_beacon, emitters))
     found = [counted(len(emitters) - beacons, "emitter")] * (len(emitters) > beacons)
     found += [counted(beacons, "DME beacon")] * (beacons > 0)

@@ -103,7 +103,7 @@ def choose_window(
         orbit = read_orbit(orbit_file, near_s=near_s, satellite=satellite)
         if start_us is None:
             if not isinstance(orbit, Sgp4Orbit):
-                raise InputError(f"{orbit_file}: this orbit has no one epoch; add --from")
+                raise InputError(f"{orbit_file}: only a TLE has an epoch to start from; add --from")
             start_us = round(orbit.epoch_s) * 10**6
     return Window(orbit, start_us, start_us + round(span_s * 1e6))
 

@@ -41,7 +41,7 @@ Seed = Annotated[int | None, typer.Option(metavar="N", help="Replaces the scenar
 def contact_rule(text: str) -> str:
     """The rule's own name, from any word that the help gives for it."""
     if text.lower() not in _CONTACT_RULES:
-        remedy = "give science, strict, permanent, or for the last two all and none"
+        remedy = "give science, all (also strict) or none (also permanent)"
         raise InputError(f"--contacts is {text!r}: {remedy}")
     return _CONTACT_RULES[text.lower()]
 

@@ -30,7 +30,7 @@ def vocabulary(setup: Setup) -> Vocabulary:
 
 
 def unheard_lines(setup: Setup, located: Located) -> list[str]:
-    """Why any emitter of the scenario is in none of the acquisitions that were searched."""
+    """A line with the reason, for each simulated emitter that no searched acquisition holds."""
     return _unheard(setup, located) if setup.is_simulated else []
 
 

@@ -51,7 +51,7 @@ def signals(content: Content, pictures: Pictures) -> Html | None:
         plots = (image(pictures.png[f"{name}-{plot}"], text) for plot, text in _PLOTS.items())
         rows.append(tag("article.card", tag("h3", badge(index), title), tag("div.trio", *plots)))
     lead = (
-        "Dots are measured, and lines are what the fix predicts. A sound fix leaves residuals of "
+        "Dots are measured, and lines are what the fix predicts. A good fix leaves residuals of "
         "the oscillator's wander, with no trend. Grey bins belong to other emitters or to noise."
     )
     if len(rows) < (count := sum(len(emitter.tracks) for emitter in content.emitters)):

@@ -16,7 +16,7 @@ from sepp_ground.report.drawing import colour, house_style, mark_simulated, png
 from sepp_ground.report.rounds import Round, grid_over, replay
 
 SMALL = "-small"
-"""Ends the name of a map's twin for narrow screens, whose labels are larger beside the land."""
+"""Ends the name of a map's copy for narrow screens, which has larger labels."""
 
 _MAP_SIDES_IN = {"": 5.0, SMALL: 3.0}
 _MOST_MAPS = 4

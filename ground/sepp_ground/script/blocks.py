@@ -15,6 +15,7 @@ from sepp_ground.script.source import Line
 from sepp_ground.script.statements import Statement
 from sepp_ground.session import Session
 from sepp_ground.time_expressions import Pass, format_span
+from sepp_ground.wording import counted
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +74,8 @@ class ForEachPass(Block):
             done += 1
         if done < (self.count or 1):
             warn(
-                f"`for each pass` found {done} passes above {self.wanted.min_peak_deg:g}° within "
+                f"`for each pass` found {counted(done, 'pass', 'passes')} "
+                f"above {self.wanted.min_peak_deg:g}° within "
                 f"{format_span(self.within_us)} of {format_utc_s(start_us / 1e6)}: "
                 "lower `above`, or lengthen `within`"
             )

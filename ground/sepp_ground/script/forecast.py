@@ -1,8 +1,8 @@
 """Plays a script's timeline without a payload, and finds the commands that cannot go as written.
 
 A wait for a report or a condition, and an `if`, end at a time that only a run can tell. From there
-the clock is the earliest that it can be, and work is compared only with work on the same footing.
-So a warning is to be trusted, and silence is no proof.
+the clock is the earliest that it can be, and a command is compared only with those whose times
+count from the same wait: its "footing". So every warning holds, but a run may fail without one.
 """
 
 from collections.abc import Callable, Mapping, Sequence

@@ -113,7 +113,7 @@ def _shares(
 
 
 def wilson_interval(hits: Floats, trials: Floats) -> tuple[Floats, Floats]:
-    """Wilson's 95% interval of a share, which stays honest at 0% and 100%."""
+    """Wilson's 95% interval of a share, which still has a width at 0% and 100%."""
     z = 1.959964
     middle, reach = hits + z**2 / 2, z * np.sqrt(hits * (trials - hits) / trials + z**2 / 4)
     return (middle - reach) / (trials + z**2), (middle + reach) / (trials + z**2)

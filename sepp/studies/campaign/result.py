@@ -31,7 +31,7 @@ class Score(_Record):
     fix: int | None = None
     """Its place among the fixes, or None if it was not found."""
     miss_m: float | None = None
-    """From the fix, or from its mirror if that is on the true side."""
+    """From the fix itself, even if its mirror is on the true side."""
     held: bool = False
     wrong_side: bool = False
 

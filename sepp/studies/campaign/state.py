@@ -37,7 +37,7 @@ def read_state(path: Path) -> tuple[str, dict[str, Result]]:
     try:
         header = _Header.model_validate_json(first)
     except ValidationError:
-        raise InputError(f"{path}, line 1: is no campaign's state; {_REMEDY}") from None
+        raise InputError(f"{path}, line 1: is not a campaign's state; {_REMEDY}") from None
     if header.version > VERSION:
         raise InputError(
             f"{path}: has version {header.version}, and this release reads up to {VERSION}: "

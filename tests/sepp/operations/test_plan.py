@@ -116,6 +116,7 @@ def test_a_plan_that_strains_every_resource_flies_as_in_flight(plan, run_sepp, t
     assert result.err.count("PRODUCT_SENT") == len(made["observations"]) > 3
 
 
+@pytest.mark.filterwarnings("ignore:Bleik has one pass")
 def test_the_downlink_leaves_time_to_blank_dme_pulses():
     scenario = sepp.load_scenario("bleik").changed({"plan.duration_s": 2})
     request = Request(scenario.start_us - DAY_US // 2, 86_400, False, (), 20, 1, 600, *[None] * 3)

@@ -221,7 +221,7 @@ def test_an_excerpt_is_resent_until_whole_and_saved_as_sigmf(payload_url, tmp_pa
 def test_a_product_lost_whole_is_found_and_resent(rehearsal):
     rehearsal.run("inject navigation\nACQUIRE count=3 period=2s\nat +5s DOWNLINK")
     rehearsal.run("inject outage duration=1min\nwait 10s")
-    with pytest.raises(RunError, match="unheard of, and CATALOGUE got no answer in 2 tries"):
+    with pytest.raises(RunError, match="has come down, and CATALOGUE got no answer in 2 tries"):
         rehearsal.resend_missing(tries=2)
     rehearsal.run("check downlink_bytes == 0\nresend missing\ncheck downlink_bytes > 0")
     assert rehearsal.read("missing_packets") == 0
@@ -234,7 +234,7 @@ def test_resending_gives_up_on_a_dead_link(payload_url):
         ground.command("ACQUIRE", count=1, duration=0.25, keep_raw="yes")
         ground.command("EXCERPT", duration="50ms")
         ground.inject("outage", duration="5min")
-        with pytest.raises(RunError, match="packets are still missing after 2 requests"):
+        with pytest.raises(RunError, match=r"still lack .* after 2 rounds of RESEND"):
             ground.resend_missing(tries=2)
         ground.wait("5min")
 
