@@ -12,7 +12,7 @@ from sepp_protocol.pus import MAX_PACKET_BYTES, TM_OVERHEAD_BYTES, PacketError
 _IQ = TELEMETRY["IQ"]
 IQ_SUBTYPE = _IQ.subtype
 MAX_EXCERPT_BYTES = 20_000_000
-_OVERHEAD_BYTES = TM_OVERHEAD_BYTES + sum(field.size or 0 for field in _IQ.wire)
+_OVERHEAD_BYTES = TM_OVERHEAD_BYTES + _IQ.fixed_bytes
 
 
 def excerpt_size(acquisition: Acquisition, span: range) -> tuple[int, int]:

@@ -57,6 +57,11 @@ class Layout:
         first = self.wire[0] if self.wire else None
         return first.pack(first.fixed) if first and first.fixed is not None else b""
 
+    @cached_property
+    def fixed_bytes(self) -> int:
+        """The size of the data field, without any field that runs to the packet's end."""
+        return sum(field.size or 0 for field in self.wire)
+
     def field(self, name: str) -> Field:
         """Raises `ArgumentError`, with a suggestion."""
         if name not in self.fields:

@@ -103,7 +103,7 @@ class _Containers:
 
     def packet(self, layout: Layout, base: str, shared: int, **equal: object) -> None:
         """The first `shared` fields are in the base."""
-        other_bytes = TM_OVERHEAD_BYTES + sum(field.size or 0 for field in layout.wire)
+        other_bytes = TM_OVERHEAD_BYTES + layout.fixed_bytes
         entries = [
             self.parameter(f"{layout.name}_{field.name}", field, other_bytes)
             for field in layout.wire[shared:]
@@ -127,7 +127,7 @@ def add_telemetry(root: Element) -> None:
     made.container(_PUS, header, ROOT, apid=APID)
     made.container("VERIFICATION", made.integers(_REQUEST_BITS), _PUS, service=1)
     made.container("EVENT", [made.event_id()], _PUS, service=EVENT_SERVICE)
-    counted = {}
+    declared = set()
     for name, layout in TELEMETRY.items():
         if name in VERIFICATION:
             made.packet(layout, "VERIFICATION", 1, subtype=layout.subtype)
@@ -140,9 +140,9 @@ def add_telemetry(root: Element) -> None:
         elif (full := name.removesuffix("_EMPTY")) + "_EMPTY" in TELEMETRY:
             # A report and its empty form share a type, and differ in their count.
             count = f"{full}_entry_count"
-            if full not in counted:
-                counted[full] = made.integers({count: 8})
-                made.container(f"{full}_REPORT", counted[full], _PUS, **_kind(layout))
+            if full not in declared:
+                declared.add(full)
+                made.container(f"{full}_REPORT", made.integers({count: 8}), _PUS, **_kind(layout))
             made.packet(layout, f"{full}_REPORT", 1, **{count: layout.prefix[0]})
         else:
             made.packet(layout, _PUS, 0, **_kind(layout))
