@@ -167,6 +167,13 @@ def test_the_schedule_refuses_the_past_bad_commands_and_too_many(rig, monkeypatc
     assert rig.housekeeping()["commands_scheduled"] == 0
 
 
+def test_a_command_too_long_to_dump_is_listed_with_a_warning(rig):
+    rig.schedule(PASS_US + SECOND_US, "SCHEDULE_DELETE", sequence_count=range(243))
+    rig.schedule(PASS_US + 2 * SECOND_US, "PING")
+    reports = rig.do("SCHEDULE_DUMP")
+    assert names(reports)[2:5] == ["WARNING", "SCHEDULE_SUMMARY", "SCHEDULE_DETAIL"]
+
+
 def test_a_disabled_schedule_rejects_what_falls_due(rig):
     skipped, released = (rig.schedule(PASS_US + n * SECOND_US, "PING") for n in (5, 9))
     rig.do("SCHEDULE_DISABLE")

@@ -17,11 +17,13 @@ from sepp_protocol import pus
 from sepp_protocol.database.limits import MAX_SCHEDULED
 from sepp_protocol.fields import Several
 from sepp_protocol.layout import entries_of
-from sepp_protocol.mission import decode_command
-from sepp_protocol.pus import MAX_TIME_US, Telecommand
+from sepp_protocol.mission import TELEMETRY, decode_command
+from sepp_protocol.pus import MAX_PACKET_BYTES, MAX_TIME_US, TM_OVERHEAD_BYTES, Telecommand
 
 MAX_LATENESS_US = 60_000_000
 """A command that fell due while the payload was down is still released within this time."""
+_MAX_DUMPED_BYTES = MAX_PACKET_BYTES - TM_OVERHEAD_BYTES - TELEMETRY["SCHEDULE_DETAIL"].fixed_bytes
+"""SCHEDULE can carry a slightly longer command, since a telecommand's header is shorter."""
 
 
 class _Entry(NamedTuple):
@@ -176,7 +178,14 @@ class ScheduleService:
         if not entries:
             self._board.report("SCHEDULE_DETAIL_EMPTY")
         for entry in entries:
-            self._board.report("SCHEDULE_DETAIL", time=entry.time_us, command=entry.packet)
+            if len(entry.packet) <= _MAX_DUMPED_BYTES:
+                self._board.report("SCHEDULE_DETAIL", time=entry.time_us, command=entry.packet)
+            else:
+                self._board.warn(
+                    f"the scheduled command with count {entry.request[1]} is too long for "
+                    "SCHEDULE_DETAIL, so only its SCHEDULE_SUMMARY follows"
+                )
+                self._list([entry])
 
     def _list(self, entries: list[_Entry]) -> None:
         if not entries:
