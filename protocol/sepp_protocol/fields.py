@@ -9,6 +9,8 @@ from enum import StrEnum
 from functools import cached_property
 from typing import Any, TypeAlias, TypeVar
 
+import numpy as np
+
 from qdg.errors import InputError
 from qdg.io.text.quantities import format_quantity, parse_quantity
 from qdg.utc import format_utc, parse_utc_us
@@ -117,6 +119,8 @@ class Field:
 
     def checked(self, value: object) -> Value:
         """The value in the field's own Python type. Raises `ArgumentError`."""
+        if isinstance(value, np.ndarray | np.number):
+            value = value.tolist()
         if self.repeated and isinstance(value, tuple | list | range):
             if not 0 < len(value) <= MAX_ENTRIES:
                 raise ArgumentError(f"{self.name} takes 1 to {MAX_ENTRIES} values")
@@ -216,8 +220,8 @@ class Field:
             return value if isinstance(value, bytes) else None
         if self.type is Type.NUMBERS and isinstance(value, tuple | list | range):
             fits = 0 < len(value) <= MAX_NUMBERS
-            sound = fits and all(isinstance(n, int) and 0 <= n < 2**32 for n in value)
-            return tuple(value) if sound else None
+            valid = fits and all(isinstance(n, int | np.integer) and 0 <= n < 2**32 for n in value)
+            return tuple(map(int, value)) if valid else None
         if (self.is_number or self.type is Type.TIME) and isinstance(value, int | float):
             low, high = self.limits
             if not (low <= value <= high and abs(value) < 1e300):

@@ -1,6 +1,7 @@
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -147,3 +148,8 @@ def test_yamcs_has_a_current_text_for_each_event():
 def test_the_reference_page_is_current():
     page = (ROOT / "docs" / "commands.md").read_text(encoding="utf-8")
     assert page == reference_page(), "run: python -m sepp_protocol.reference > docs/commands.md"
+
+
+def test_numpy_numbers_and_arrays_are_arguments_too():
+    from_numpy = encode_command("RESEND", {"product": np.int64(2), "packets": np.array([3, 7])})
+    assert from_numpy == encode_command("RESEND", {"product": 2, "packets": [3, 7]})
