@@ -89,7 +89,8 @@ def _write_satellite(
     for start_us in world.planned_starts_us():
         acquisition = world.capture(start_us, world.scenario.plan.duration_s)
         write_sigmf(folder, acquisition, description=_DESCRIPTION, overwrite=overwrite)
-        clipped += bool(acquisition.samples.max() >= FULL_SCALE)
+        samples = acquisition.samples
+        clipped += bool(samples.max() >= FULL_SCALE or samples.min() < -FULL_SCALE)
         advance()
     if clipped and world.own.front_end.clip_over_noise_db is None:
         remedy = "if that is not meant, lower receiver.gain_db"

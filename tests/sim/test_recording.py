@@ -87,6 +87,14 @@ def test_a_doubtful_scenario_draws_a_warning(run_sepp, tmp_path, assignment, mes
     assert message in result.err
 
 
+def test_clipping_at_the_negative_rail_alone_draws_the_warning(run_sepp, tmp_path):
+    spike = ("--set", "front_end.dc_cn0_dbhz=110", "--set", "receiver.channels=1", "--seed", "12")
+    result = run_sepp("simulate", *SHORT, *spike, "--out", tmp_path)
+    samples = np.fromfile(next(tmp_path.glob("*.sigmf-data")), "<i2")
+    assert samples.min() == -2048 and samples.max() < 2047
+    assert "3 of the acquisitions clip" in result.err
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
