@@ -202,8 +202,9 @@ def _read(path: Path) -> Scenario:
         if version > 1:
             # In version 1, the receiver's drift never turns back.
             base = merged(base, {"oscillator": {"drift_time_s": DRIFT_TIME_S}})
+        table = merged(base | {"name": path.stem[:80]}, table)
         _anchor_orbit_files(table, path.parent)
-        return _build(merged(base | {"name": path.stem[:80]}, table))
+        return _build(table)
     except BadKey as error:
         raise InputError(f"{path}:{line_of(text, error.path)}: {error}") from None
 

@@ -2,7 +2,7 @@
 
 from functools import lru_cache
 from pathlib import Path
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -39,7 +39,7 @@ _tle_orbit = lru_cache(maxsize=16)(TleOrbit)
 
 
 class Satellite(Section):
-    name: Name | None = None
+    name: Annotated[Name, Field(coerce_numbers_to_str=True)] | None = None
     """Also picks the satellite from an orbit file that holds several."""
     tle: tuple[str, str] | None = None
     orbit_file: Path | None = None

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from qdg.errors import InputError
 from sepp_sim.merging import TomlTable
-from sepp_sim.validation import KeyPath
+from sepp_sim.validation import BadKey, KeyPath
 
 _HEADER = re.compile(r"\s*(\[\[?)([^\[\]=]+)\]\]?\s*(#.*)?$")
 _ASSIGNMENT = re.compile(r"""\s*([\w\-."' ]+)=""")
@@ -31,6 +31,9 @@ def parse_toml(text: str, path: Path) -> TomlTable:
             (m for start, m in _REMEDIES.items() if cause.startswith(start)), _USUAL_REMEDY
         )
         raise InputError(f"{path}:{line}: not TOML ({cause}); {remedy}") from None
+    for key, count in Counter(map(str.lower, table)).items():
+        if count > 1:
+            raise BadKey((key,), "this key is given twice, in two spellings; merge them")
     return {key.lower(): value for key, value in table.items()}
 
 

@@ -141,6 +141,10 @@ def test_a_new_orbit_drops_the_old_name_but_not_a_new_one():
     assert bleik.changed({"satellite.name": "twin"} | orbit).satellite.name == "twin"
 
 
+def test_a_satellite_may_be_named_by_its_catalogue_number():
+    assert load_scenario("bleik").assigned(["satellite.name=58023"]).satellite.name == "58023"
+
+
 def test_a_new_waveform_drops_the_old_ones_keys():
     changed = load_scenario(SAMPLE).assigned(
         ["emitters.hopper.waveform=Drifting Chirp", "faults=[]"]
@@ -160,12 +164,15 @@ def test_the_plan_follows_the_pass_that_is_asked_for():
     )
 
 
-def test_another_satellite_comes_from_a_file_beside_the_scenario(load_text, tmp_path, outside_data):
+@pytest.mark.parametrize("key", ["orbit_file", "Orbit-File"])
+def test_another_satellite_comes_from_a_file_beside_the_scenario(
+    load_text, tmp_path, outside_data, key
+):
     source = next((outside_data / "flight").glob("*.tle"))
     (tmp_path / "other.tle").write_bytes(source.read_bytes())
     line = next(line for line in source.read_text().splitlines() if line.startswith("1 "))
     near = f"20{line[18:20]}-{line[20:23]}"
-    scenario = load_text(f'{BASE}satellite.orbit_file = "other.tle"\nplan.pass_near = "{near}"')
+    scenario = load_text(f'{BASE}satellite.{key} = "other.tle"\nplan.pass_near = "{near}"')
     assert World(scenario).orbit.lines[0] == line.strip()
 
 
@@ -174,6 +181,7 @@ def test_another_satellite_comes_from_a_file_beside_the_scenario(load_text, tmp_
     [
         ("[receiver]\n\nsample_rate = 1e6", 4, "unknown key; did you mean sample_rate_hz?"),
         ("[reciever]\ngain_db = 3", 2, "did you mean receiver?"),
+        ("[plan]\ncount = 3\n[Plan]\nperiod_s = 4", 2, "plan: this key is given twice"),
         ("[plan]\nseed = 3", 3, "it belongs at the top"),
         ("[plan]\ngain_db = 3", 3, "it belongs in receiver"),
         ("[[stations]]\nname='a'\nlat_deg=1\nlon_deg=1\n[[stations]]\nlat_dge=1", 7, "lat_deg?"),
