@@ -2,7 +2,6 @@
 
 from qdg.errors import InputError
 from sepp_payload.ports import RadioError
-from sepp_protocol.fields import ArgumentError
 from sepp_protocol.mission import UnknownPacketError
 from sepp_protocol.pus import ChecksumError, PacketError
 
@@ -10,7 +9,6 @@ _CODES: tuple[tuple[type[Exception], str], ...] = (
     (ChecksumError, "bad_checksum"),
     (UnknownPacketError, "unknown_command"),
     (PacketError, "bad_packet"),
-    (ArgumentError, "bad_argument"),
     (InputError, "bad_argument"),
     (RadioError, "radio_failure"),
 )

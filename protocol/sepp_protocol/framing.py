@@ -14,16 +14,19 @@ from sepp_protocol.pus import (
     APID,
     MAX_PACKET_BYTES,
     TC_OVERHEAD_BYTES,
+    TELECOMMAND_ID,
+    TELEMETRY_ID,
     apid_of,
     crc_holds,
     declared_size,
 )
 
 _OUR_HEADER_BYTES = 7
-_OUR_IDS = b"|".join(re.escape((bits | APID).to_bytes(2)) for bits in (0x0800, 0x1800))
+_OUR_IDS = TELEMETRY_ID, TELECOMMAND_ID
 _TIME_HEADER = rb"\x00\x00[\xc0-\xff].\x00\x09[\x00-\x08]"
 _OUR_HEADER = re.compile(
-    rb"(?:%b)[\xc0-\xff]...[\x20-\x2f]|%b" % (_OUR_IDS, _TIME_HEADER), re.DOTALL
+    rb"(?:%b)[\xc0-\xff]...[\x20-\x2f]|%b" % (b"|".join(map(re.escape, _OUR_IDS)), _TIME_HEADER),
+    re.DOTALL,
 )
 
 # Other missions' packets may have no CRC, so only a chain of headers tells them from garbage.
@@ -157,7 +160,7 @@ def _between_packets(data: bytes, start: int, end: int) -> Iterator[Frame]:
 
 def _is_ours(frame: Frame) -> bool:
     """Whether this is a packet of ours that was hit in its APID."""
-    return any(crc_holds((bits | APID).to_bytes(2) + frame.data[2:]) for bits in (0x0800, 0x1800))
+    return any(crc_holds(packet_id + frame.data[2:]) for packet_id in _OUR_IDS)
 
 
 def _wreckage(data: bytes, start: int, end: int) -> Iterator[Frame]:

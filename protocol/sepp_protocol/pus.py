@@ -11,6 +11,8 @@ from spacepackets.ecss.tm import PusTm
 from qdg.errors import InputError
 
 APID = 100
+TELEMETRY_ID, TELECOMMAND_ID = ((flags | APID).to_bytes(2) for flags in (0x0800, 0x1800))
+"""The first two bytes of our packets: version, type, secondary header flag and APID."""
 TIME_APID = 0
 """Of time reports, which have no secondary header."""
 IDLE_APID = 0x7FF

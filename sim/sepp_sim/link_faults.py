@@ -1,6 +1,5 @@
 """A link that loses, damages, repeats and delays packets, the same way for the same seed."""
 
-from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
@@ -54,8 +53,6 @@ class FaultyLink:
         self._seed, self._direction = seed, direction
         self._injectors: list[_Injector] = []
         self._added = 0
-        self.hits: Counter[str] = Counter()
-        """How many packets each kind of fault has hit."""
         for fault in faults:
             self.add(fault)
 
@@ -75,6 +72,5 @@ class FaultyLink:
         arrivals = [(time_us, packet)]
         for injector in self._injectors:
             if arrivals and injector.fault.active(time_us) and injector.hits():
-                self.hits[injector.fault.kind] += 1
                 arrivals = [after for before in arrivals for after in injector.damage(*before)]
         return sorted(arrivals)

@@ -15,10 +15,10 @@ from sgp4.propagation import gstime
 
 from qdg.errors import InputError
 from qdg.geodesy import EQUATORIAL_RADIUS_M
+from qdg.orbits.dynamics import GM_M3_S2
 from qdg.orbits.time_scales import DAY_S, UNIX_EPOCH_JD
 from qdg.orbits.tle import TleOrbit
 
-_GRAVITY_M3_S2 = 3.986004418e14
 _SUN_DEG_DAY = 360 / 365.2422
 # A circular orbit crosses its ascending node at this time, the start of 2026.
 _REFERENCE_S = 1_767_225_600.0
@@ -61,7 +61,7 @@ class MeanElements:
 
         With no inclination it is sun-synchronous, and keeps that local time.
         """
-        motion_rad_s = math.sqrt(_GRAVITY_M3_S2 / (EQUATORIAL_RADIUS_M + altitude_m) ** 3)
+        motion_rad_s = math.sqrt(GM_M3_S2 / (EQUATORIAL_RADIUS_M + altitude_m) ** 3)
         elements = cls(_REFERENCE_S, 98.0, round(motion_rad_s * DAY_S / math.tau, 8))
         if inclination_deg is None:
             # The node turns at a rate that is almost proportional to the inclination's cosine.

@@ -70,7 +70,6 @@ def test_faults_come_and_go_in_a_run():
     assert [len(link.carry(START_US + n * 10**6, b"x")) for n in (0, 1)] == [0, 2]
     link.clear("duplicate")
     assert [len(link.carry(START_US + n * 10**6, b"x")) for n in (0, 1)] == [0, 1]
-    assert link.hits == {"outage": 2, "duplicate": 1}
 
 
 @pytest.mark.parametrize(

@@ -24,7 +24,7 @@ LOCK_WAIT_S = 2.0
 _APPLICATION_ID = int.from_bytes(b"SEPP")
 _DISK_RESERVE_BYTES = 16_000_000
 """Left free by products, so that commands can still be stored and products deleted."""
-_CHUNK_BYTES = 1 << 20
+CHUNK_BYTES = 1 << 20
 
 _VERSION_1 = f"""
 CREATE TABLE state (name TEXT PRIMARY KEY, value BLOB NOT NULL) WITHOUT ROWID;
@@ -172,7 +172,7 @@ class Database:
     def _samples_crc(self, row_id: int) -> int:
         crc = 0
         with self._connection.blobopen("raw", "samples", row_id, readonly=True) as blob:
-            while chunk := blob.read(_CHUNK_BYTES):
+            while chunk := blob.read(CHUNK_BYTES):
                 crc = zlib.crc32(chunk, crc)
         return crc
 

@@ -9,13 +9,12 @@ from qdg.acquisition import Acquisition
 from qdg.bins import KeptBins
 from sepp_payload.failure import CommandError
 from sepp_payload.storage import records
-from sepp_payload.storage.database import Database, StorageError, checksum
+from sepp_payload.storage.database import CHUNK_BYTES, Database, StorageError, checksum
 from sepp_protocol.database.commands import LATEST
 from sepp_protocol.database.limits import MAX_PRODUCTS
 from sepp_protocol.pus import TM_OVERHEAD_BYTES
 
 _MAX_NUMBER = 0xFFFF
-_CHUNK_BYTES = 1 << 20
 _COLUMNS = "number, content, start_us, acquisitions, size, raw_size, sent"
 
 
@@ -124,8 +123,8 @@ class ProductStore:
         acquisition = records.blank_acquisition(header, size)
         room = acquisition.samples.data.cast("B")
         with self._database.samples(row_id, readonly=True) as blob:
-            for start in range(0, len(room), _CHUNK_BYTES):
-                room[start : start + _CHUNK_BYTES] = blob.read(_CHUNK_BYTES)
+            for start in range(0, len(room), CHUNK_BYTES):
+                room[start : start + CHUNK_BYTES] = blob.read(CHUNK_BYTES)
         if crc != checksum(number, position, header, zlib.crc32(room)):
             raise records.DamagedRecordError("raw I/Q")
         return acquisition

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from sepp_protocol.database.parameters import PARAMETERS
-from sepp_protocol.database.telemetry import EVENTS, TIME_PERIODS
+from sepp_protocol.database.telemetry import EVENTS, ONE_ENTRY, TIME_PERIODS
 from sepp_protocol.fields import Field, Type, choice, constant
 from sepp_protocol.layout import ENTRY_COUNT, Layout
 from sepp_protocol.pus import APID, MAX_TIME_US
@@ -13,9 +13,8 @@ LATEST = 0
 TERRAIN_HEIGHT_M = -1000.0
 """As an emitter's height: take it from the terrain model."""
 
-_ONE = constant("entry_count", Type.U8, 1)
-_STRUCTURE = (_ONE, constant("structure_id", Type.U8, 1))
-_STORE = (_ONE, constant("store_id", Type.U8, 1))
+_STRUCTURE = (ONE_ENTRY, constant("structure_id", Type.U8, 1))
+_STORE = (ONE_ENTRY, constant("store_id", Type.U8, 1))
 _PRODUCT = Field("product", Type.U16, "The product's number, or 0 for the latest.", default=LATEST)
 _BUDGET = Field("budget", Type.U32, "Replaces `downlink_budget`, unless it is 0.", "B", 0, 1e9, 0)
 _OFFSET = Field("offset", Type.I32, "Positive is later.", "s")

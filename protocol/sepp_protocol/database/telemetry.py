@@ -10,8 +10,8 @@ EVENT_SERVICE = 5
 INFO, LOW, MEDIUM, HIGH = 1, 2, 3, 4
 """An event's severity is its subtype."""
 
-_ONE = constant("entry_count", Type.U8, 1)
-_NONE = constant("entry_count", Type.U8, 0)
+ONE_ENTRY = constant("entry_count", Type.U8, 1)
+_NO_ENTRY = constant("entry_count", Type.U8, 0)
 TIME_PERIODS = " ".join(f"{2**exponent}s" for exponent in range(9))
 """Their positions are PUS's rate exponent."""
 _PRODUCT = Field("product", Type.U16, "The product's number.")
@@ -111,22 +111,22 @@ REPORTS = (
         constant("p_field", Type.U8, CUC_P_FIELD),
         Field("time", Type.TIME, "When this packet's first bit left."),
     )),
-    Layout("SCHEDULE_DETAIL_EMPTY", 11, 10, "No command is scheduled.", (_NONE,)),
-    Layout("SCHEDULE_SUMMARY_EMPTY", 11, 13, "No command is scheduled.", (_NONE,)),
+    Layout("SCHEDULE_DETAIL_EMPTY", 11, 10, "No command is scheduled.", (_NO_ENTRY,)),
+    Layout("SCHEDULE_SUMMARY_EMPTY", 11, 13, "No command is scheduled.", (_NO_ENTRY,)),
     Layout("SCHEDULE_DETAIL", 11, 10, "One scheduled command, whole.", (
-        _ONE,
+        ONE_ENTRY,
         Field("time", Type.TIME, "When it is due."),
         Field("command", Type.BYTES, "Its packet."),
     )),
     Layout("SCHEDULE_SUMMARY", 11, 13, "One scheduled command.", (
-        _ONE,
+        ONE_ENTRY,
         Field("time", Type.TIME, "When it is due."),
         Field("source_id", Type.U16, "From its header."),
         Field("apid", Type.U16, "From its header."),
         Field("sequence_count", Type.U16, "From its header."),
     )),
     Layout("LOG_SUMMARY", 15, 13, "What the packet store holds.", (
-        _ONE,
+        ONE_ENTRY,
         constant("store_id", Type.U8, 1),
         Field("oldest", Type.TIME, "The first packet's time, or 1970 if there is none."),
         Field("newest", Type.TIME, "The last packet's time."),

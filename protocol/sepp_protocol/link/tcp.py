@@ -15,7 +15,13 @@ from qdg.errors import InputError, RunError
 from sepp_protocol.framing import Frame, FrameKind, StreamFramer
 from sepp_protocol.link.security import is_loopback
 from sepp_protocol.mission import COMMANDS
-from sepp_protocol.pus import APID, CUC_BYTES, MAX_PACKET_BYTES, TC_HEADER_BYTES, declared_size
+from sepp_protocol.pus import (
+    CUC_BYTES,
+    MAX_PACKET_BYTES,
+    TC_HEADER_BYTES,
+    TELECOMMAND_ID,
+    declared_size,
+)
 
 MAX_CLIENTS = 8
 MAX_UNREAD_PACKETS = 4096
@@ -157,7 +163,7 @@ def _is_wrapper(header: bytes) -> bool:
     """Whether these bytes are what SCHEDULE puts before its cargo, with one field hit at most."""
     if len(header) != _WRAPPER_BYTES:
         return False
-    ours = header[:2] == (0x1800 | APID).to_bytes(2)
+    ours = header[:2] == TELECOMMAND_ID
     scheduling = header[7:9] == bytes([_SCHEDULE.service, _SCHEDULE.subtype])
     count = header[_COUNT_AT]
     # The shortest entry, a time and a bare command, is as long as this header.

@@ -8,11 +8,12 @@ from numpy.typing import NDArray
 from qdg.jit import kernel
 from sepp_sim.pluto.build import Build, Sky
 from sepp_sim.pluto.transceiver import Transceiver
+from sepp_sim.sections import FULL_SCALE
 
 Samples = NDArray[np.int16]
 """Shaped (instants, channels, 2)."""
 
-_RAILS = (-2048, 2047)
+_RAILS = (-FULL_SCALE - 1, FULL_SCALE)
 _DAC_SHIFT_BITS = 4
 _NOISE_DBFS_PER_HZ = -171.0
 """Thermal noise behind a 3 dB noise figure, at 0 dB of gain, where 0 dBm is about full scale."""
@@ -77,7 +78,7 @@ def _cables(
     offset_hz = chip.tx_lo_hz + _TX_LO_EXCESS_HZ - chip.rx_lo_hz
     turns = np.arange(len(sent)) * (offset_hz / chip.stream_rate_hz("rx"))
     rotation = np.exp(2j * np.pi * (turns % 1).astype(np.float32))
-    noise_rms = _RAILS[1] * math.sqrt(10 ** (_NOISE_DBFS_PER_HZ / 10) * chip.rate_hz / 2)
+    noise_rms = FULL_SCALE * math.sqrt(10 ** (_NOISE_DBFS_PER_HZ / 10) * chip.rate_hz / 2)
     heard = np.random.default_rng(abs(start_us)).standard_normal(sent.shape, np.float32)
     heard *= noise_rms
     for rx, tx in enumerate(cables):
