@@ -168,7 +168,7 @@ class Board:
         self.outbox.put(self.outbox.notices if kind in _NOTICES else self.outbox.replies, packet)
 
     def _record(self, packet: Telemetry) -> None:
-        # A full disk must not silence the very report that tells of it.
+        # A full disk must not stop the report that says the disk is full.
         with suppress(StorageError):
             self.log.add(packet)
 

@@ -66,7 +66,7 @@ class Dispatcher:
         self._announce_mode()
 
     def fail(self, kind: str, packet: bytes | None, error: Exception) -> None:
-        """Report REJECTED or FAILED, after the event that the cause deserves."""
+        """Report REJECTED or FAILED, after the event for its cause, if there is one."""
         board, failure = self.board, as_command_error(error)
         if event := _EVENT_OF_FAILURE.get(failure.code):
             board.report(event, reason=str(failure))

@@ -144,7 +144,7 @@ def _foreign_chain(data: bytes, start: int, end: int) -> list[Frame]:
 
 
 def _between_packets(data: bytes, start: int, end: int) -> Iterator[Frame]:
-    """Account for a stretch that holds no sound packet of ours."""
+    """Account for a stretch that holds no valid packet of ours."""
     unexplained = position = start
     while match := _ANY_HEADER.search(data, position, end):
         chain = _foreign_chain(data, match.start(), end)
@@ -159,7 +159,7 @@ def _between_packets(data: bytes, start: int, end: int) -> Iterator[Frame]:
 
 
 def _is_ours(frame: Frame) -> bool:
-    """Whether this is a packet of ours that was hit in its APID."""
+    """Whether this is a packet of ours whose APID was corrupted."""
     return any(crc_holds(packet_id + frame.data[2:]) for packet_id in _OUR_IDS)
 
 

@@ -35,7 +35,7 @@ TELEMETRY = VERIFICATION | EVENTS | {layout.name: layout for layout in telemetry
 
 
 class UnknownPacketError(PacketError):
-    """A sound packet of a kind that the database does not have."""
+    """A valid packet of a kind that the database does not have."""
 
 
 @dataclass(frozen=True)
@@ -98,7 +98,7 @@ def make_telemetry(name: str, values: Mapping[str, object], time_us: int) -> Tel
 
 
 def decode_telemetry(packet: bytes) -> Report:
-    """Raises `PacketError` for anything but a sound packet of this mission."""
+    """Raises `PacketError` for anything but a valid packet of this mission."""
     header = Telemetry.unpack(packet)
     layout = _layout_of(header, _TELEMETRY_BY_TYPE)
     try:
@@ -127,4 +127,4 @@ def _layout_of(header: Telecommand | Telemetry, by_type: _ByType) -> Layout:
     for layout in rivals:
         if len(rivals) == 1 or header.data.startswith(layout.prefix):
             return layout
-    raise UnknownPacketError(f"no such packet of service {header.service}, type {header.subtype}")
+    raise UnknownPacketError(f"service {header.service} has no subtype {header.subtype}")

@@ -71,7 +71,7 @@ def apid_of(packet: bytes) -> int:
 
 
 def is_idle(packet: bytes) -> bool:
-    """Whether it is CCSDS's filler, which a receiver drops without a word."""
+    """Whether it is CCSDS's filler, which a receiver drops silently."""
     return len(packet) > 6 and packet[0] >> 5 == 0 and apid_of(packet) == IDLE_APID
 
 

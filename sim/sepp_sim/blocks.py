@@ -64,7 +64,7 @@ class Blocks:
 
 
 class Pulses(NamedTuple):
-    """The like pulses that touch one block."""
+    """The pulses that overlap one block, all of one shape."""
 
     events: Floats
     """A row for each: its arrival as a sample of the capture, its phase in cycles against the

@@ -52,7 +52,7 @@ class Fault(Section):
     direction: Direction = "down"
     """Which way of the link is hit. An outage hits both, unless it says otherwise."""
     satellite: Name | None = None
-    """In a scenario, the one that it strikes. By default it strikes each."""
+    """In a scenario, the satellite that has the fault. By default, every one has it."""
 
     @model_validator(mode="before")
     @classmethod

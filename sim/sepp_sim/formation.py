@@ -12,7 +12,7 @@ _SPIN_RAD_S = np.array([0.0, 0.0, EARTH_RATE_RAD_S])
 
 
 class TrailingOrbit:
-    """The same orbit among the stars, flown later, and perhaps in a plane that is tilted a little.
+    """The same inertial orbit, flown later, and perhaps in a plane that is tilted a little.
 
     A free satellite cannot keep a steady offset across the track. This one is `across_m` to the
     left at `epoch_s`, crosses the track a quarter of a revolution later, and then is to the right.

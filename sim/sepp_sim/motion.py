@@ -45,10 +45,9 @@ def _between_waypoints(emitter: Emitter, start_us: int, offsets_s: Floats) -> Ge
     done = np.clip((offsets_s - departs_s[which]) / (arrives_s - departs_s)[which], 0, 1)
     ends = np.array([(leg.origin, leg.destination) for leg in legs])[which]
     first, last = enu_axes(ends[..., 0], ends[..., 1])[..., 2, :].swapaxes(0, 1)
-    # Spherical interpolation between the two verticals. The sinc keeps it sound for a short leg.
+    # Spherical interpolation between the two verticals. The sinc keeps it accurate for a short leg.
     half_turns = 2 * np.arcsin(np.linalg.norm(last - first, axis=-1) / 2) / np.pi
-    x, y, z = (1 - done) * np.sinc((1 - done) * half_turns) * first.T + done * np.sinc(
-        done * half_turns
-    ) * last.T
+    first_weight, last_weight = (share * np.sinc(share * half_turns) for share in (1 - done, done))
+    x, y, z = first_weight * first.T + last_weight * last.T
     height_m = ends[:, 0, 2] + done * (ends[:, 1, 2] - ends[:, 0, 2])
     return np.degrees(np.arctan2(z, np.hypot(x, y))), np.degrees(np.arctan2(y, x)), height_m

@@ -32,7 +32,7 @@ def acquisition_count(world: World) -> int:
 
 
 def recording_bytes(world: World) -> int:
-    """Of all satellites' samples."""
+    """The size of all satellites' samples."""
     plan, radio = world.scenario.plan, world.scenario.receiver
     return (
         acquisition_count(world)
@@ -120,7 +120,8 @@ def _make_room(folder: Path, searched: set[Path], needed_bytes: int) -> None:
     if needed_bytes > free_bytes:
         raise RunError(
             f"{folder}: the recording needs {format_quantity(needed_bytes, 'B')}, but only "
-            f"{format_quantity(free_bytes, 'B')} are free; lower plan.count or the sample rate"
+            f"{format_quantity(free_bytes, 'B')} are free; "
+            "lower plan.count or receiver.sample_rate_hz"
         )
     # An earlier orbit or log would contradict this one.
     for each in {path.parent for path in earlier}:

@@ -8,7 +8,7 @@ from sepp_sim.emitter_keys import Emitter, Power
 
 
 def levels(emitter: Emitter, origin_us: int, blocks: Blocks, sent_s: Floats) -> Levels | None:
-    """The amplitude in one capture. `sent_s` is when that which arrives at each node was sent."""
+    """The amplitude in one capture. `sent_s` is when each node's signal was sent."""
     if not (emitter.power or emitter.on_us or emitter.off_us):
         return None
     end = blocks.count * blocks.size

@@ -168,10 +168,8 @@ class World:
 
     @cached_property
     def _emitters(self) -> list[SimulatedEmitter]:
-        scenario, first_orbit = (
-            self.scenario,
-            self.scenario.orbit() if self.satellite else self.orbit,
-        )
+        scenario = self.scenario
+        first_orbit = scenario.orbit() if self.satellite else self.orbit
         emitters = []
         for number, emitter in enumerate(scenario.emitters):
             # A stated C/N0 is the first satellite's, and the others hear the same power.

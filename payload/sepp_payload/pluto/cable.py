@@ -31,7 +31,7 @@ def _edges_mhz(center_hz: float, width_hz: float) -> tuple[float, float]:
 
 @dataclass(frozen=True)
 class CableRig:
-    """Leave to transmit into cables. It cannot be made with settings that break a rule."""
+    """Permission to transmit into cables. It cannot be made with settings that break a rule."""
 
     stated_cabled: bool
     frequency_hz: float = 2450e6

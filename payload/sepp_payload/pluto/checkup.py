@@ -40,7 +40,7 @@ class Finding:
 
 
 def check_radio(uri: str, tuning: Tuning) -> Iterator[Finding]:
-    """Findings in order, up to a failure that bars the rest. A tone is sought at the centre."""
+    """Findings in order, until a failure prevents the rest. Any tone is expected at the centre."""
     subject = "libraries"
     try:
         adi, iio = load_client()

@@ -85,7 +85,7 @@ class Radio:
     def _device(self, name: str) -> Any:
         device = self._context.find_device(name)
         if device is None:
-            raise RadioError(f"this is not a PlutoSDR, for it has no {name}. Check the URI")
+            raise RadioError(f"this is not a PlutoSDR: it has no {name}. Check the URI")
         return device
 
     @property

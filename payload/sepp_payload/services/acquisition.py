@@ -19,7 +19,7 @@ from sepp_payload.storage.products import Product
 from sepp_payload.storage.records import pack_bins
 
 MAX_INSTANTS = 25_000_000
-"""Of one acquisition: 5 s at the full rate, or 200 MB."""
+"""Samples on each antenna in one acquisition: 5 s at the full rate, or 200 MB."""
 
 
 @dataclass(frozen=True)

@@ -97,9 +97,11 @@ class DownlinkService:
         count, size = excerpt_size(raw, span)
         limit = min(product_budget(board, 0) or MAX_EXCERPT_BYTES, MAX_EXCERPT_BYTES)
         if size > limit:
+            remedy = "" if limit == MAX_EXCERPT_BYTES else ", or raise downlink_budget"
             raise CommandError(
                 "bad_argument",
-                f"the excerpt takes {size:,} bytes, and the budget allows {limit:,}: shorten it",
+                f"the excerpt takes {size:,} bytes, and the limit is {limit:,}: "
+                f"shorten its duration{remedy}",
             )
         board.make_room(size - count * TM_OVERHEAD_BYTES, new_products=1)
         number = board.products.create("excerpt", raw.start_us)

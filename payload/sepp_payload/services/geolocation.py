@@ -22,7 +22,7 @@ from sepp_protocol.product.packets import decode_science, merge_parts
 MAX_SEARCH_BYTES = 20_000_000
 """The search holds all of its bins at once, so even an unlimited budget ends here."""
 _MOST_UNPLACED = 32
-# FIX keeps its five kinds, and FIX_DETAIL tells the true one.
+# FIX has only five kinds of waveform. FIX_DETAIL gives the exact one.
 _NEAREST_IN_FIX = {
     Waveform.BPSK: Waveform.NOISE,
     Waveform.QPSK: Waveform.NOISE,

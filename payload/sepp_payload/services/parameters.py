@@ -33,7 +33,7 @@ class ParameterService:
         compression_settings(board.parameters | values)
         for name, least in _LEAST_BUDGETS.items():
             if 0 < values.get(name, 0) < least:
-                raise InputError(f"{name} holds no packet: give at least {least} B, or 0")
+                raise InputError(f"{name} is too small: give at least {least} B, or 0 for no limit")
         if not values.keys() & RADIO_NAMES:
             board.set_parameters(values)
             return None
@@ -42,7 +42,7 @@ class ParameterService:
         return Activity(self._set_with_radio(values))
 
     def _set_with_radio(self, values: dict[str, Any]) -> Steps:
-        """The values hold at once, for a command right behind this one, and go again on failure."""
+        """The values hold at once, for the next command, and are undone if tuning fails."""
         board = self._board
         before = {name: board.parameters[name] for name in values}
         board.parameters |= values

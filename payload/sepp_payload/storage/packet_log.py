@@ -34,7 +34,7 @@ class PacketLog:
         return oldest_us or 0, newest_us or 0, count
 
     def start_retrieval(self, start_us: int, end_us: int) -> None:
-        """Of the packets that are there now. It replaces any retrieval under way."""
+        """Retrieve from the packets stored so far, in place of any retrieval under way."""
         ((last_id,),) = self._database.rows("SELECT max(id) FROM log")
         self._retrieval = 1, last_id or 0, start_us, end_us
 

@@ -144,7 +144,7 @@ class ProductStore:
             self._update(number, "acquisitions = 1, size = ?", size)
 
     def packet_sizes(self, number: int) -> list[int]:
-        """Of whole packets, in order."""
+        """The size of each packet with its headers, in order."""
         query = "SELECT length(data) FROM packets WHERE product = ? ORDER BY number"
         return [size + TM_OVERHEAD_BYTES for (size,) in self._database.rows(query, number)]
 
@@ -160,7 +160,7 @@ class ProductStore:
             self._update(number, "size = size - raw_size, raw_size = 0")
 
     def delete_empty(self) -> None:
-        """What a kill left of products that had only begun."""
+        """Delete the products that a kill left with no data."""
         self._database.rows(
             "DELETE FROM products WHERE acquisitions = 0 "
             "AND number NOT IN (SELECT product FROM bins UNION SELECT product FROM packets)"

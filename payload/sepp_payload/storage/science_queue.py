@@ -42,7 +42,7 @@ class ScienceQueue:
     def add(
         self, product: int, numbers: Sequence[int], totals: Mapping[str, int], *, urgent: bool
     ) -> None:
-        """Needs a transaction."""
+        """Call it inside a transaction."""
         if len(self) + len(numbers) > MAX_QUEUED_PACKETS:
             raise CommandError(
                 "queue_full",

@@ -1,4 +1,4 @@
-"""Every telecommand. Services from 128 up are of our own design."""
+"""Every telecommand. Services from 128 up are our own design."""
 
 from dataclasses import replace
 
@@ -17,7 +17,7 @@ _STRUCTURE = (ONE_ENTRY, constant("structure_id", Type.U8, 1))
 _STORE = (ONE_ENTRY, constant("store_id", Type.U8, 1))
 _PRODUCT = Field("product", Type.U16, "The product's number, or 0 for the latest.", default=LATEST)
 _BUDGET = Field("budget", Type.U32, "Replaces `downlink_budget`, unless it is 0.", "B", 0, 1e9, 0)
-_OFFSET = Field("offset", Type.I32, "Positive is later.", "s")
+_OFFSET = Field("offset", Type.I32, "The shift in time. Positive is later.", "s")
 _REQUEST_IDS = (
     ENTRY_COUNT,
     Field("source_id", Type.U16, "The source id in its header.", default=0, repeated=True),
@@ -51,7 +51,7 @@ COMMANDS = (
     Layout("HOUSEKEEPING_ENABLE", 3, 5, "Report housekeeping periodically.", _STRUCTURE),
     Layout("HOUSEKEEPING_DISABLE", 3, 6, "Stop periodic housekeeping.", _STRUCTURE),
     Layout("HOUSEKEEPING_REPORT", 3, 27, "Report housekeeping once, now.", _STRUCTURE),
-    Layout("HOUSEKEEPING_INTERVAL", 3, 31, "Set the period of housekeeping, at first 60 s.", (
+    Layout("HOUSEKEEPING_INTERVAL", 3, 31, "Set the period of housekeeping, 60 s after a boot.", (
         *_STRUCTURE,
         Field("interval", Type.U32, "Time between reports.", "s", 1, 86_400),
     )),
@@ -63,7 +63,7 @@ COMMANDS = (
         choice("period", "Time between reports.", f"{TIME_PERIODS} off"),
     )),
 
-    Layout("SCHEDULE_ENABLE", 11, 1, "Release scheduled commands when due, as at first."),
+    Layout("SCHEDULE_ENABLE", 11, 1, "Release scheduled commands when due (the default)."),
     Layout("SCHEDULE_DISABLE", 11, 2, "Reject scheduled commands as they fall due."),
     Layout("SCHEDULE_RESET", 11, 3, "Delete every scheduled command."),
     Layout("SCHEDULE", 11, 4, "Check a command now, and release it at a later time.", (
@@ -91,7 +91,7 @@ COMMANDS = (
         Field("end", Type.TIME, "The latest packet time.", default=MAX_TIME_US),
     )),
     Layout("LOG_DELETE", 15, 11, "Delete the older packets of the packet store.", (
-        Field("before", Type.TIME, "Packets made before this time go."),
+        Field("before", Type.TIME, "Delete packets made before this time."),
         *_STORE,
     )),
     Layout("LOG_REPORT", 15, 12, "Report what the packet store holds, as LOG_SUMMARY.", _STORE),
@@ -110,9 +110,9 @@ COMMANDS = (
     Layout("REBOOT", 128, 4, "Abort, and start again from what storage holds.", lasting=True),
 
     Layout("ACQUIRE", 129, 1, "Capture and compress a series of acquisitions as a new product.", (
-        Field("count", Type.U16, "How many.", "", 1, 10_000, 1),
-        Field("period", Type.F64, "From one start to the next.", "s", 0.001, 86_400, 9.0),
-        Field("duration", Type.F64, "Length of each.", "s", 0.001, 60, 1.0),
+        Field("count", Type.U16, "How many acquisitions to make.", "", 1, 10_000, 1),
+        Field("period", Type.F64, "Time from one start to the next.", "s", 0.001, 86_400, 9.0),
+        Field("duration", Type.F64, "Length of each acquisition.", "s", 0.001, 60, 1.0),
         choice("keep_raw", "Store the I/Q too, for REPROCESS and EXCERPT.", "no yes", "no"),
     ), lasting=True),
     Layout("REPROCESS", 129, 2, "Compress kept I/Q with the present settings, as a new product.",
@@ -132,8 +132,8 @@ COMMANDS = (
     Layout("CANCEL_DOWNLINK", 130, 3, "Take a product off the downlink queue.", (_PRODUCT,)),
     Layout("EXCERPT", 130, 4, "Cut a stretch of kept I/Q as a new product, and queue it.", (
         _PRODUCT,
-        Field("acquisition", Type.U16, "Its position in the product, from 0.", default=0),
-        Field("offset", Type.F64, "From the acquisition's start.", "s", 0, 60, 0.0),
+        Field("acquisition", Type.U16, "Which one of the product's, from 0.", default=0),
+        Field("offset", Type.F64, "Time from the acquisition's start.", "s", 0, 60, 0.0),
         Field("duration", Type.F64, "Length of the excerpt.", "s", 1e-6, 60, 0.01),
     )),
 
@@ -144,11 +144,12 @@ COMMANDS = (
                "navigation tle", "navigation"),
         Field("orbit_sigma", Type.F64, "The orbit's position error, or 0 for its own estimate.",
               "m", 0, 1e6, 0.0),
-        Field("height", Type.F64, "The emitter's, above the ellipsoid. -1 km takes the terrain's.",
+        Field("height", Type.F64, "Emitter height above the ellipsoid, or -1 km for the terrain's.",
               "m", TERRAIN_HEIGHT_M, 100_000, TERRAIN_HEIGHT_M),
         Field("lat", Type.F64, "Latitude of the region's centre.", "deg", -90, 90, 0.0),
         Field("lon", Type.F64, "Longitude of the region's centre.", "deg", -180, 180, 0.0),
-        Field("radius", Type.F64, "Of the region, or 0 for the whole footprint.", "m", 0, 5e6, 0.0),
+        Field("radius", Type.F64, "The region's radius, or 0 for the whole footprint.",
+              "m", 0, 5e6, 0.0),
         Field("max_emitters", Type.U8, "The effort limit: stop after this many.", "", 1, 32, 32),
         choice("quick_look", "Send a coarse map of the strongest emitter too.", "no yes", "no"),
     ), lasting=True),

@@ -11,12 +11,12 @@ RADIO_PARAMETERS = (
     Field("bandwidth", Type.F64, "Width of the radio's analogue filter.", "Hz", 1e3, 1e9),
     Field("gain", Type.F64, "The radio's receive gain.", "dB", -10, 100),
 )
-"""They start as the I/Q source has them, and hold what it reads back."""
+"""The I/Q source gives their first values. After a SET they hold what it reads back."""
 
 SEARCH_PARAMETERS = (
     *(choice(f"{whose}_oscillator", f"A bound on the slow drift of the {whose}'s oscillator.",
              " ".join(OscillatorClass), "unknown") for whose in ("emitter", "receiver")),
-    Field("emitter_speed", Type.F64, "The most that an emitter may move.",
+    Field("emitter_speed", Type.F64, "The highest speed that an emitter may have.",
           "m/s", 0, MAX_EMITTER_SPEED_M_S, 0.0),
     Field("attitude_sigma", Type.F64, "The error of the array's direction.",
           "deg", 0, MAX_ATTITUDE_SIGMA_DEG, 1.0),
@@ -41,7 +41,7 @@ PARAMETERS = (
           "B", 0, 1e9, 760_000),
     Field("contact_budget", Type.U32, "The most bytes of science in one contact. 0 is no limit.",
           "B", 0, 1e9, 0),
-    Field("link_rate", Type.U64, "Of the downlink. It starts as the scenario has it.",
+    Field("link_rate", Type.U64, "The downlink's rate. The scenario gives its first value.",
           "bit/s", 100, 1e10),
     Field("storage_limit", Type.U64, "Room for stored bins, raw I/Q and excerpts.",
           "B", 1000, 1e12, 4_000_000_000),

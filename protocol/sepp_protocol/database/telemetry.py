@@ -1,4 +1,4 @@
-"""Every telemetry packet. Services from 128 up are of our own design."""
+"""Every telemetry packet. Services from 128 up are our own design."""
 
 from sepp_protocol.database.parameters import PARAMETERS
 from sepp_protocol.fields import Field, Type, choice, constant
@@ -25,7 +25,7 @@ _CODE = choice(
     "bad_packet bad_checksum unknown_command bad_argument wrong_mode not_found queue_full "
     "storage_full radio_failure no_orbit aborted late software_error",
 )
-_ACQUISITIONS = Field("acquisitions", Type.U16, "How many the product holds.")
+_ACQUISITIONS = Field("acquisitions", Type.U16, "How many acquisitions the product holds.")
 _BYTES = Field("bytes", Type.U32, "Size of those packets, headers included.", "B")
 _PACKETS = (_PRODUCT, Field("packets", Type.U32, "How many packets."), _BYTES)
 
@@ -42,7 +42,7 @@ def _f64(name: str, help: str, unit: str = "") -> Field:
 
 # fmt: off
 VERIFICATION = (
-    Layout("ACCEPTED", 1, 1, "The command is sound, and the payload can take it.", (_REQUEST,)),
+    Layout("ACCEPTED", 1, 1, "The command is valid, and the payload can run it.", (_REQUEST,)),
     Layout("REJECTED", 1, 2, "The command was refused, and changed nothing.",
            (_REQUEST, _CODE, _REASON)),
     Layout("STARTED", 1, 3, "The command began.", (_REQUEST,)),
@@ -64,8 +64,8 @@ EVENTS = (
            Field("end", Type.TIME, "When the contact ends.")),
     _event(4, INFO, "CONTACT_ENDED", "No ground station is in view."),
     _event(5, INFO, "ACQUIRED", "One acquisition is compressed and stored.", _PRODUCT, _ACQUISITION,
-           Field("bins", Type.U32, "How many it kept."),
-           _f64("processing_time", "An estimate.", "s")),
+           Field("bins", Type.U32, "How many bins it kept."),
+           _f64("processing_time", "Estimated from a count of operations.", "s")),
     _event(6, INFO, "PRODUCT_STORED", "A product is closed, whole or cut short.",
            _PRODUCT, _ACQUISITIONS),
     _event(7, INFO, "PRODUCT_QUEUED", "A product waits for downlink.", *_PACKETS,
@@ -73,8 +73,8 @@ EVENTS = (
     _event(8, INFO, "PRODUCT_SENT", "The last packet of a product has left.", *_PACKETS),
     _event(9, INFO, "PACKETS_RESENT", "The last packet of a RESEND has left.", *_PACKETS),
     _event(10, INFO, "GEOLOCATED", "An on-board search is over. Its fixes came first.", _PRODUCT,
-           Field("emitters", Type.U8, "How many it found."),
-           _f64("processing_time", "An estimate.", "s")),
+           Field("emitters", Type.U8, "How many emitters it found."),
+           _f64("processing_time", "Estimated from a count of operations.", "s")),
     _event(11, LOW, "DOWNLINK_PAUSED", "The rest of a product waits for the next contact.",
            _PRODUCT, choice("cause", "What ran out.", "contact contact_budget"),
            Field("packets", Type.U32, "How many packets are left.")),
@@ -82,12 +82,12 @@ EVENTS = (
     _event(13, LOW, "CLIPPING", "Samples reached the converter's limits: lower the gain.",
            _ACQUISITION, _f64("fraction", "Share of the values at the limits.")),
     _event(14, LOW, "NAVIGATION_LOST", "An acquisition has no navigation fix.", _ACQUISITION),
-    _event(15, LOW, "WARNING", "Processing went on, but its result deserves doubt.", _REASON),
+    _event(15, LOW, "WARNING", "Processing went on, but its result may be wrong.", _REASON),
     _event(16, MEDIUM, "OVERRUN", "An acquisition was skipped: the last was still being processed.",
            _ACQUISITION, _f64("late_by", "How long after its start the processor came free.", "s")),
     _event(17, MEDIUM, "STORAGE_FULL", "Data could not be stored.", _REASON),
     _event(18, MEDIUM, "RADIO_FAILURE", "The radio could not tune or capture.", _REASON),
-    _event(19, HIGH, "SOFTWARE_ERROR", "Unforeseen trouble put the payload in safe mode.", _REASON),
+    _event(19, HIGH, "SOFTWARE_ERROR", "An unexpected error put the payload in safe mode.", _REASON),
 )
 
 REPORTS = (
@@ -103,7 +103,7 @@ REPORTS = (
         Field("products", Type.U16, "In storage."),
         Field("storage_used", Type.U64, "Counted against `storage_limit`.", "B"),
         Field("packets_queued", Type.U32, "Science packets that wait for downlink."),
-        Field("packets_dropped", Type.U32, "Reports that a full queue pushed out."),
+        Field("packets_dropped", Type.U32, "Reports lost because a queue was full."),
         Field("overruns", Type.U32, "Acquisitions skipped since the last boot."),
     )),
     Layout("TIME_REPORT", *TIME_REPORT, "The payload's time, under APID 0 with no PUS header.", (
@@ -137,7 +137,7 @@ REPORTS = (
     Layout("CATALOGUE_ENTRY", 129, 10, "One stored product.", (
         _PRODUCT,
         choice("content", "What it holds.", "bins excerpt"),
-        Field("start", Type.TIME, "Of its first acquisition."),
+        Field("start", Type.TIME, "The start of its first acquisition."),
         _ACQUISITIONS,
         Field("size", Type.U64, "In storage, raw I/Q included.", "B"),
         choice("has_raw", "Whether its I/Q is kept.", "no yes"),
@@ -147,14 +147,14 @@ REPORTS = (
            (Field("data", Type.BYTES, "Bins, in the science product's format."),)),
     Layout("IQ", 130, 11, "A part of an excerpt, which decodes alone.", (
         _PRODUCT,
-        Field("number", Type.U32, "This packet's, from 0."),
-        Field("packets", Type.U32, "How many the excerpt has."),
+        Field("number", Type.U32, "This packet's number, from 0."),
+        Field("packets", Type.U32, "How many packets the excerpt has."),
         Field("start_us", Type.U64, "The acquisition's first sample, since 1970.", "us"),
-        Field("first_sample", Type.U32, "This packet's, within the acquisition."),
-        _f64("sample_rate", "On each antenna.", "Hz"),
+        Field("first_sample", Type.U32, "Index of this packet's first sample in the acquisition."),
+        _f64("sample_rate", "Samples a second on each antenna.", "Hz"),
         _f64("center_frequency", "The radio's tuning.", "Hz"),
         Field("channels", Type.U8, "How many antennas.", "", 1, 2),
-        choice("sample_type", "Big-endian.", "int16 float32"),
+        choice("sample_type", "The type of I and Q, which are big-endian.", "int16 float32"),
         Field("data", Type.BYTES, "I0 Q0 I1 Q1 for each instant."),
     )),
     Layout("FIX", 131, 10, "One emitter, as located on board. Its keys are those of `--json`.", (
@@ -162,17 +162,17 @@ REPORTS = (
         Field("emitter", Type.U8, "Rank by strength, from 0."),
         _f64("lat_deg", "Latitude.", "deg"),
         _f64("lon_deg", "Longitude.", "deg"),
-        _f64("height_m", "Above the ellipsoid.", "m"),
-        _f64("carrier_hz", "As the receiver's oscillator counts it.", "Hz"),
-        _f64("snr_db", "In one bin of the strongest look.", "dB"),
-        _f64("semi_major_m", "Of the 95% ellipse.", "m"),
-        _f64("semi_minor_m", "Of the 95% ellipse.", "m"),
-        _f64("azimuth_deg", "Of the major axis, clockwise from north.", "deg"),
-        _f64("mirror_probability", "Of the rival across the track, or 0 if it is ruled out."),
-        _f64("mirror_lat_deg", "The rival's latitude.", "deg"),
-        _f64("mirror_lon_deg", "The rival's longitude.", "deg"),
-        _f64("bandwidth_hz", "Of the waveform.", "Hz"),
-        choice("waveform", "Its kind.", "cw chirp drifting_chirp hopping noise"),
+        _f64("height_m", "Height above the ellipsoid.", "m"),
+        _f64("carrier_hz", "The carrier, as measured against the receiver's oscillator.", "Hz"),
+        _f64("snr_db", "SNR in one bin of the strongest look.", "dB"),
+        _f64("semi_major_m", "Semi-major axis of the 95% ellipse.", "m"),
+        _f64("semi_minor_m", "Semi-minor axis of the 95% ellipse.", "m"),
+        _f64("azimuth_deg", "Direction of the major axis, clockwise from north.", "deg"),
+        _f64("mirror_probability", "The chance that the mirror is the true place, or 0."),
+        _f64("mirror_lat_deg", "The mirror's latitude.", "deg"),
+        _f64("mirror_lon_deg", "The mirror's longitude.", "deg"),
+        _f64("bandwidth_hz", "The signal's bandwidth.", "Hz"),
+        choice("waveform", "The kind of signal.", "cw chirp drifting_chirp hopping noise"),
         choice("method", "The measurement that placed it.", "doppler phase"),
     )),
     Layout("QUICK_LOOK", 131, 11, "A coarse map of SNR around the strongest emitter.", (
@@ -185,16 +185,16 @@ REPORTS = (
         Field("cells", Type.BYTES,
               "Quarter decibels below the peak, in rows from the south-west. 255 is off the map."),
     )),
-    Layout("FIX_DETAIL", 131, 12, "More of the emitter that the FIX before it gave.", (
+    Layout("FIX_DETAIL", 131, 12, "More about the emitter of the FIX before it.", (
         _PRODUCT,
         Field("emitter", Type.U8, "Rank by strength, from 0."),
-        _f64("steady_semi_major_m", "Of the 95% ellipse if both oscillators are steady.", "m"),
-        _f64("steady_semi_minor_m", "Of that ellipse.", "m"),
-        _f64("steady_azimuth_deg", "Of its major axis, clockwise from north.", "deg"),
-        _f64("drift_hz_s", "Of the carrier, in Hz/s, or 0 if none was detected."),
+        _f64("steady_semi_major_m", "The 95% semi-major axis if both oscillators are steady.", "m"),
+        _f64("steady_semi_minor_m", "Semi-minor axis of that ellipse.", "m"),
+        _f64("steady_azimuth_deg", "Direction of its major axis, clockwise from north.", "deg"),
+        _f64("drift_hz_s", "The carrier's drift in Hz/s, or 0 if none was detected."),
         Field("first_heard", Type.TIME, "The first look that heard it."),
         Field("last_heard", Type.TIME, "The last one."),
-        choice("waveform", "Its kind. FIX has only the nearest of the first five.",
+        choice("waveform", "The kind of signal. FIX gives the nearest of the first five.",
                "cw chirp drifting_chirp hopping noise bpsk qpsk sweep dme"),
     )),
     Layout("UNPLACED", 131, 13, "A signal that was heard on board, and not placed.", (
@@ -203,7 +203,7 @@ REPORTS = (
         _f64("high_hz", "The upper edge.", "Hz"),
         Field("first_heard", Type.TIME, "The first look that heard it."),
         Field("last_heard", Type.TIME, "The last one."),
-        _f64("snr_db", "In one bin, at its strongest.", "dB"),
+        _f64("snr_db", "SNR in one bin, at its strongest.", "dB"),
         _REASON,
     )),
 )

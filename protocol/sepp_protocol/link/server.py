@@ -89,7 +89,7 @@ class LinkServer:
 
     def reply(self, request: Request, status: Status, arrivals: Sequence[Arrival] = ()) -> None:
         packets = [(arrival.time_us, arrival.packet) for arrival in arrivals]
-        # A key of its own, which the first release passes over.
+        # `busy` has a key of its own, because older clients expect a status of five values.
         *clock, busy = astuple(status)
         self._send(request.peer, serial=request.serial, status=clock, busy=busy, arrivals=packets)
 

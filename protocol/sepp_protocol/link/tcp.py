@@ -53,7 +53,7 @@ class _Client:
     heard_s: float = 0.0
     ended: bool = False
     wreckage: bytes = b""
-    """The last bytes before the present frame that were no packet."""
+    """The last bytes before the present frame that were not part of a valid packet."""
     in_damaged_list: bool = False
     """Whether a SCHEDULE of several commands broke apart, and more of them may follow."""
 
@@ -82,17 +82,17 @@ class _Client:
     def _keep(self, frames: list[Frame]) -> None:
         """Damaged and foreign packets go on too, so that their sender gets a rejection."""
         for frame in frames:
-            # The cargo of a damaged time tag must not run now, in place of at its time.
+            # A command inside a damaged SCHEDULE looks valid, but must not run before its time.
             sound = frame.kind is FrameKind.PACKET
             after_a_time = self.in_damaged_list and len(self.wreckage) >= CUC_BYTES
-            is_cargo = after_a_time or _is_wrapper(self.wreckage)
+            is_embedded = after_a_time or _is_wrapper(self.wreckage)
             headers = [self.wreckage] if sound else [self.wreckage, frame.data[:_WRAPPER_BYTES]]
             if any(_is_wrapper(header) and header[_COUNT_AT] != 1 for header in headers):
                 self.in_damaged_list = True
-            elif sound and not is_cargo:
+            elif sound and not is_embedded:
                 self.in_damaged_list = False
             self.wreckage = b"" if sound else (self.wreckage + frame.data)[-_WRAPPER_BYTES:]
-            if frame.kind is not FrameKind.GARBAGE and not is_cargo:
+            if frame.kind is not FrameKind.GARBAGE and not is_embedded:
                 self.commands.append(frame.data)
 
 
@@ -160,7 +160,7 @@ class TcpLink:
 
 
 def _is_wrapper(header: bytes) -> bool:
-    """Whether these bytes are what SCHEDULE puts before its cargo, with one field hit at most."""
+    """Whether these bytes are those before the command in a SCHEDULE, with at most one error."""
     if len(header) != _WRAPPER_BYTES:
         return False
     ours = header[:2] == TELECOMMAND_ID

@@ -34,7 +34,7 @@ class Build:
     allocation_bytes_per_s: float = 400e6
     """Opening a buffer allocates it first, and starts sampling last."""
     busy_after_close_s: float = 0.0
-    """How long a closed buffer still bars a new buffer count, as it can before libiio 0.23."""
+    """How long a closed buffer still blocks a new buffer count, as it can before libiio 0.23."""
     paced: bool = True
     """Whether replies wait for allocation, filling and transfer. Gaps are the same without."""
     takes_cues: bool = True

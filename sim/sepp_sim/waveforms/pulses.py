@@ -99,7 +99,7 @@ def _train(
     spectrum: Callable[[Floats], Complexes],
     reach_s: float,
 ) -> Signal:
-    """Like pulses on a carrier. Each lasts at most `reach_s` on either side of its arrival."""
+    """Pulses of one shape on a carrier. Each lasts at most `reach_s` either side of its arrival."""
     blocks, rate_hz = reception.blocks, reception.blocks.sample_rate_hz
     reach = int(reach_s * rate_hz) + _RINGING_SAMPLES
     size = 2 * scipy.fft.next_fast_len(reach)

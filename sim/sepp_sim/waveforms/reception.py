@@ -24,7 +24,7 @@ class Reception:
     passband: Passband
     carrier: Signal
     sent_s: Floats
-    """When that which arrives at each node was sent, in seconds from the capture's start."""
+    """When the signal that arrives at each node was sent, in seconds from the capture's start."""
     heard_offset_hz: float
     """From the carrier to the middle of the part of the spectrum that the tuning takes in."""
     middle_us: int
