@@ -127,4 +127,6 @@ def _layout_of(header: Telecommand | Telemetry, by_type: _ByType) -> Layout:
     for layout in rivals:
         if len(rivals) == 1 or header.data.startswith(layout.prefix):
             return layout
-    raise UnknownPacketError(f"service {header.service} has no subtype {header.subtype}")
+    raise UnknownPacketError(
+        f"unknown packet of service {header.service}, subtype {header.subtype}"
+    )

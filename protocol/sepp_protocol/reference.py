@@ -64,7 +64,7 @@ def reference_page() -> str:
         _INTRODUCTION,
         *_section("Commands", COMMANDS.values(), "TC"),
         "## Parameters\n",
-        "The first four start with the I/Q source's values. After a `SET` they hold its read-back.\n",
+        "The first four start with the I/Q source's values, and then hold what it reads back.\n",
         *_table(["Id", *_HEADINGS["TC"]], _parameter_rows()),
         *_section("Verification", VERIFICATION.values(), "TM"),
         *_section("Events", EVENTS.values(), "TM"),

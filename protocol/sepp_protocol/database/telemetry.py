@@ -87,7 +87,7 @@ EVENTS = (
            _ACQUISITION, _f64("late_by", "How long after its start the processor came free.", "s")),
     _event(17, MEDIUM, "STORAGE_FULL", "Data could not be stored.", _REASON),
     _event(18, MEDIUM, "RADIO_FAILURE", "The radio could not tune or capture.", _REASON),
-    _event(19, HIGH, "SOFTWARE_ERROR", "An unexpected error put the payload in safe mode.", _REASON),
+    _event(19, HIGH, "SOFTWARE_ERROR", "A software error put the payload in safe mode.", _REASON),
 )
 
 REPORTS = (
