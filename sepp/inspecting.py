@@ -19,6 +19,7 @@ from sepp.inspecting_logs import describe_log, inspect_log
 from sepp_ground.assembly import Product
 from sepp_ground.packet_exports import BARE
 from sepp_ground.packet_file import PacketFile, has_packet_suffix, packet_files
+from sepp_ground.wording import counted
 from sepp_protocol.framing import FrameKind
 from sepp_protocol.mission import decode_command, decode_telemetry
 from sepp_protocol.pus import is_idle
@@ -225,8 +226,7 @@ def _describe_recording(findings: Findings) -> list[str]:
     ]
     lines = [
         f"{findings['path']}: a {'simulated ' * findings['simulated']}recording of "
-        f"{len(acquisitions):,} "
-        f"acquisition{'s' * (len(acquisitions) > 1)}, {findings['samples']:,} samples a channel, "
+        f"{counted(len(acquisitions), 'acquisition')}, {findings['samples']:,} samples a channel, "
         f"{format_quantity(findings['bytes'], 'B')}",
         f"Navigation log: {findings['navigation'] or 'none, so `sepp locate` needs --orbit'}",
         *_table("channel|min|max|mean I|mean Q|standard deviation|clipped", channels),
@@ -257,10 +257,9 @@ def _describe_packets(findings: Findings) -> list[str]:
         (name, f"{r['count']:,}", f"{r['bytes']:,}") for name, r in findings["account"].items()
     ]
     lines = [
-        f"{findings['path']}: {findings['bytes']:,} bytes, {findings['packets']:,} "
-        f"packet{'s' * (findings['packets'] != 1)}"
-        + f", from {findings['form']}"
-        * (findings["form"] != BARE),
+        f"{findings['path']}: {findings['bytes']:,} bytes, "
+        + counted(findings["packets"], "packet")
+        + f", from {findings['form']}" * (findings["form"] != BARE),
         *_table("content|count|bytes", account),
     ]
     if flaws := findings["flaws"]:

@@ -32,6 +32,7 @@ from sepp import formation
 from sepp.api.compress import DEFAULT_SETTINGS, kept_bins
 from sepp_ground import packet_file
 from sepp_ground.observations import Batch, ReceiverOptions, observe
+from sepp_ground.wording import counted
 
 Paths = Path | str | Sequence[Path | str]
 Satellites = str | int | Sequence[str | int]
@@ -94,7 +95,7 @@ def load_inputs(
 ) -> Loaded:
     """Whatever is quick to check is checked before any recording is compressed."""
     finder = Finder(options)
-    named = [each for path in _as_paths(inputs) for each in formation.folders(path, finder)]
+    named = [each for path in as_paths(inputs) for each in formation.folders(path, finder)]
     if not named:
         raise InputError("no input was named: give a recording or a packet file")
     hints = platform.orbit_hints()
@@ -146,7 +147,7 @@ def _receiver_options(platform: PlatformOptions, hints: Hints) -> ReceiverOption
     )
 
 
-def _as_paths(paths: Paths) -> list[Path]:
+def as_paths(paths: Paths) -> list[Path]:
     return [Path(path) for path in ([paths] if isinstance(paths, Path | str) else paths)]
 
 
@@ -155,7 +156,7 @@ def _orbit_files(
 ) -> list[OrbitFile | None]:
     named = platform.satellite or ()
     satellites: list[str | int | None] = [named] if isinstance(named, str | int) else list(named)
-    if not (paths := _as_paths(platform.orbit or ())):
+    if not (paths := as_paths(platform.orbit or ())):
         if satellites:
             raise InputError("--satellite chooses from an orbit file: add --orbit FILE")
         if hints.time_scale or hints.frame:
@@ -178,8 +179,8 @@ def _orbit_files(
 def _for_each_input(option: str, values: Sequence[_Value], input_count: int) -> list[_Value]:
     if len(values) not in (1, input_count):
         raise InputError(
-            f"{option} is given {len(values)} times for {input_count} "
-            f"input{'s' * (input_count > 1)}: give it once for all, or once for each, in order"
+            f"{option} is given {len(values)} times for {counted(input_count, 'input')}: "
+            "give it once for all, or once for each, in order"
         )
     return list(values) * (input_count // len(values))
 

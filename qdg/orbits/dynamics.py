@@ -12,6 +12,8 @@ from qdg.orbits.frames import carried_m_s
 GM_M3_S2 = 3.986004418e14
 J2 = 1.08262668e-3
 LOWEST_RADIUS_M = EQUATORIAL_RADIUS_M + 50e3
+UNMODELLED_M_S2 = 1e-4
+"""What gravity's higher harmonics and drag add in low orbit."""
 
 # A Runge-Kutta step of this length errs by millimetres in low orbit.
 _STEP_S = 30.0

@@ -99,8 +99,3 @@ def rotate(rotations: Floats, vectors: Floats) -> Floats:
 def carried_m_s(position_ecef_m: Floats) -> Floats:
     """Inertial velocity of a point that turns with the Earth."""
     return np.asarray(position_ecef_m[..., [1, 0, 2]] * [-EARTH_RATE_RAD_S, EARTH_RATE_RAD_S, 0])
-
-
-def gcrs_to_ecef(times_s: Floats) -> Floats:
-    """Rotations from the celestial frame, by the packaged table."""
-    return InertialFrame(Frame.J2000).to_ecef(times_s)

@@ -8,7 +8,7 @@ import numpy as np
 
 from qdg.arrays import Flags, Floats, Integers
 from qdg.errors import InputError, warn
-from qdg.orbits.dynamics import describe_unphysical, is_orbit, propagate
+from qdg.orbits.dynamics import UNMODELLED_M_S2, describe_unphysical, is_orbit, propagate
 from qdg.orbits.time_scales import elapsed_s
 from qdg.receiver import NavigationFix, OrbitSigma
 from qdg.utc import format_utc, format_utc_s
@@ -16,8 +16,6 @@ from qdg.utc import format_utc, format_utc_s
 REACH_S = 1800.0
 """How far from the nearest fix the orbit serves."""
 
-# What gravity's higher harmonics and drag add in low orbit.
-_UNMODELLED_M_S2 = 1e-4
 # Over two minutes, 10 m of noise in the positions is 0.1 m/s in the velocity.
 _CHORD_S, _LONGEST_CHORD_S = 60.0, 600.0
 _SHOTS, _SETTLED_M_S = 8, 1e-4
@@ -25,16 +23,16 @@ _SHOTS, _SETTLED_M_S = 8, 1e-4
 _STRAY_M = 20 * NavigationFix.sigma_m
 
 
-def _states_of(fixes: Sequence[NavigationFix]) -> Floats:
+def states_of(fixes: Sequence[NavigationFix]) -> Floats:
     return np.array([(*fix.position_ecef_m, *fix.velocity_ecef_m_s) for fix in fixes], dtype=float)
 
 
 def _carried_sigma(sigma_m: float, span_s: float) -> OrbitSigma:
     """The error of a fix after it has been propagated for a while."""
     start_m_s = OrbitSigma.isotropic(sigma_m).velocity_m_s
-    grown_m = math.hypot(sigma_m, start_m_s * span_s, _UNMODELLED_M_S2 * span_s**2 / 2)
+    grown_m = math.hypot(sigma_m, start_m_s * span_s, UNMODELLED_M_S2 * span_s**2 / 2)
     # Gravity's gradient turns a position error into a velocity error.
-    grown_m_s = math.hypot(start_m_s, _UNMODELLED_M_S2 * span_s, 1e-6 * grown_m * span_s)
+    grown_m_s = math.hypot(start_m_s, UNMODELLED_M_S2 * span_s, 1e-6 * grown_m * span_s)
     return OrbitSigma(grown_m, grown_m, grown_m, grown_m_s)
 
 
@@ -132,7 +130,7 @@ def _without_wild(ordered: list[NavigationFix]) -> list[NavigationFix]:
 
 def _breaks(fixes: Sequence[NavigationFix]) -> Flags:
     """Whether each fix fails by far to lead to the next."""
-    states = _states_of(fixes)
+    states = states_of(fixes)
     times_s = np.array([fix.time_us / 1e6 for fix in fixes])
     spans_s = elapsed_s(times_s[:-1], times_s[1:])
     near = spans_s <= REACH_S
@@ -155,7 +153,7 @@ class PropagatedOrbit:
         by_time = {fix.time_us: fix for fix in fixes}
         self.fixes = [by_time[time_us] for time_us in sorted(by_time)]
         self._times_s = np.array([fix.time_us / 1e6 for fix in self.fixes])
-        self._states = _states_of(self.fixes)
+        self._states = states_of(self.fixes)
         if len(bad := np.flatnonzero(~is_orbit(self._states))):
             when = format_utc(self.fixes[bad[0]].time_us)
             raise InputError(f"at {when}, {describe_unphysical(self._states[bad[0]])}")

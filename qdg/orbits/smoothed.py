@@ -2,16 +2,14 @@
 
 import numpy as np
 
-from qdg.orbits.dynamics import propagate
-from qdg.orbits.propagated import PropagatedOrbit
+from qdg.orbits.dynamics import UNMODELLED_M_S2, propagate
+from qdg.orbits.propagated import PropagatedOrbit, states_of
 from qdg.orbits.time_scales import elapsed_s
 from qdg.receiver import NavigationFix, Orbit, OrbitSigma
 
 # A navigation solution's error lasts as long as the satellites in view and the ionosphere do, which
 # in low orbit is minutes. So a whole pass tells its position only as well as two or three fixes.
 _ERROR_TIME_S = 100.0
-# What gravity's higher harmonics and drag add in low orbit.
-_UNMODELLED_M_S2 = 1e-4
 _MARGIN_S = 30.0
 _STEPS = np.array([1.0, 1, 1, 0.01, 0.01, 0.01])
 _WORST_SIGMAS = 5.0
@@ -29,13 +27,13 @@ def smoothed(orbit: Orbit, first_s: float, last_s: float) -> Orbit:
     if len(fixes) < 2:
         return orbit
     times_s = np.array([fix.time_us / 1e6 for fix in fixes])
-    logged = np.array([(*fix.position_ecef_m, *fix.velocity_ecef_m_s) for fix in fixes])
+    logged = states_of(fixes)
     middle = len(fixes) // 2
     spans_s = elapsed_s(np.full(len(fixes), times_s[middle]), times_s)
     starts = logged[middle] + np.vstack([np.zeros(6), np.diag(_STEPS)])
     flown = propagate(starts.repeat(len(fixes), axis=0), np.tile(spans_s, 7)).reshape(7, -1, 6)
     pushed = np.kron(np.column_stack([spans_s**2 / 2, spans_s]), np.eye(3)[:, None])
-    slopes = np.concatenate([flown[1:] - flown[0], _UNMODELLED_M_S2 * pushed]).reshape(9, -1).T
+    slopes = np.concatenate([flown[1:] - flown[0], UNMODELLED_M_S2 * pushed]).reshape(9, -1).T
 
     sigma_m = max(max(fix.sigma_m for fix in fixes), 0.1)
     sigmas = np.repeat([sigma_m, OrbitSigma.isotropic(sigma_m).velocity_m_s], 3)

@@ -33,6 +33,7 @@ def command(
     from qdg.io.text.decoding import printable
     from qdg.io.text.quantities import format_quantity
     from sepp.api.compress import compress
+    from sepp_ground.wording import counted
 
     budget_bytes = shared.quantity("--budget", budget, "B")
     done = compress(
@@ -49,10 +50,9 @@ def command(
         print(json.dumps(vars(done) | {"path": str(done.path)}, indent=2))
         return
     print(
-        f"Wrote {printable(str(out))}: {done.byte_count:,} bytes in {done.packet_count:,} "
-        f"packet{'s' * (done.packet_count != 1)}, from {format_quantity(done.sample_bytes, 'B')} "
-        f"of {'simulated ' * done.simulated}I/Q in "
-        f"{done.acquisition_count:,} acquisition{'s' * (done.acquisition_count != 1)}"
+        f"Wrote {printable(str(out))}: {done.byte_count:,} bytes in "
+        f"{counted(done.packet_count, 'packet')}, from {format_quantity(done.sample_bytes, 'B')} "
+        f"of {'simulated ' * done.simulated}I/Q in {counted(done.acquisition_count, 'acquisition')}"
     )
     if not done.has_navigation:
         print("The packets carry no navigation data, so `sepp locate` will need --orbit.")

@@ -12,6 +12,7 @@ from sepp.operations.scenario_options import (
     choose_scenario,
     option_time_us,
 )
+from sepp.options import AsJson
 
 _PLACE = "NAME | [NAME=]LAT,LON[,HEIGHT]"
 
@@ -51,7 +52,7 @@ def command(
         str | None,
         typer.Option(metavar="NAME", help="Which of the scenario's, or of the orbit file's."),
     ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    as_json: AsJson = False,
 ) -> None:
     """Predict contacts with ground stations, and passes over targets.
 

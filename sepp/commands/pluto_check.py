@@ -4,6 +4,7 @@ from typing import Annotated
 import typer
 
 from qdg.errors import InputError, RunError
+from sepp.options import AsJson
 
 
 def command(
@@ -16,7 +17,7 @@ def command(
     ] = "1176.45MHz",
     rate: Annotated[str, typer.Option(metavar="HZ", help="The sample rate.")] = "5MHz",
     gain: Annotated[str, typer.Option(metavar="DB", help="The receive gain.")] = "50dB",
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    as_json: AsJson = False,
 ) -> None:
     """Test a PlutoSDR, real or virtual, and say how to fix what fails. TX is shut down.
 

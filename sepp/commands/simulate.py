@@ -4,6 +4,8 @@ from typing import Annotated
 
 import typer
 
+from sepp.options import AsJson
+
 
 def command(
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write.")],
@@ -20,7 +22,7 @@ def command(
         typer.Option("--set", metavar="KEY=VALUE", help="Change a key, such as plan.count=9."),
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace an earlier recording.")] = False,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    as_json: AsJson = False,
 ) -> None:
     """Simulate a scenario's acquisitions, and write them as SigMF beside their truth.
 

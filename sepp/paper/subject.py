@@ -16,7 +16,7 @@ from qdg.paper.known_emitter import KnownEmitter
 from qdg.problem import Observation, SearchSettings, check_place
 from qdg.terrain import Terrain
 from sepp.api.compress import DEFAULT_SETTINGS
-from sepp.loading import Paths, PlatformOptions, load_inputs
+from sepp.loading import Paths, PlatformOptions, as_paths, load_inputs
 from sepp.progress import progress
 from sepp_ground.geolocation import choose_terrain, locate_observations
 from sepp_ground.packet_file import packet_files
@@ -100,8 +100,7 @@ class Subject:
 
     def recording(self) -> Recording | None:
         """The samples, if every input has them."""
-        named = [self.inputs] if isinstance(self.inputs, Path | str) else self.inputs
-        paths, finder = [Path(path) for path in named], Finder(self.options)
+        paths, finder = as_paths(self.inputs), Finder(self.options)
         if any(packet_files(path, finder) for path in paths):
             return None
         return open_recording(paths, self.options)

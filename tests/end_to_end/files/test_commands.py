@@ -9,12 +9,11 @@ import pytest
 from qdg.geodesy import distance_m
 from qdg.io.iq.recording import RecordingOptions, open_recording
 from qdg.io.orbit.navigation_csv import read_navigation_csv
-from qdg.orbits.frames import gcrs_to_ecef
 from qdg.utc import format_utc
 from sepp.loading import PlatformOptions
 from sepp.studies.campaign.plan import Recorded, Run
 from tests.end_to_end.files.conftest import BLEIK
-from tests.qdg.orbits.pretty import LINE_1, LINE_2, with_checksum
+from tests.qdg.orbits.pretty import LINE_1, LINE_2, gcrs_to_ecef, with_checksum
 
 # The same orbit turned 25° east, so that it passes Bleik on the other side at the same time.
 EASTERN = f"{LINE_1}\n{with_checksum(LINE_2.replace('315.0557', '340.0557'))}"

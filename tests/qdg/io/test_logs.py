@@ -11,10 +11,17 @@ from qdg.geodesy import to_ecef_m, unit
 from qdg.io.orbit.attitude import parse_attitude, read_attitude
 from qdg.io.orbit.navigation_csv import parse_navigation, read_navigation_csv, write_navigation_csv
 from qdg.io.orbit.reader import read_orbit
-from qdg.orbits.frames import gcrs_to_ecef
 from qdg.orbits.propagated import PropagatedOrbit
 from qdg.utc import format_utc
-from tests.qdg.orbits.pretty import ORBIT, PASS_S, START_S, fixes_at, misses, skyfield_at
+from tests.qdg.orbits.pretty import (
+    ORBIT,
+    PASS_S,
+    START_S,
+    fixes_at,
+    gcrs_to_ecef,
+    misses,
+    skyfield_at,
+)
 
 pytestmark = pytest.mark.filterwarnings("error::qdg.errors.SeppWarning")
 

@@ -20,10 +20,19 @@ from qdg.io.orbit.entry import Hints
 from qdg.io.orbit.quaternions import Convention
 from qdg.io.orbit.reader import OrbitFile, parse_orbits, read_earth_orientation, read_orbit
 from qdg.io.terrain.model import default_terrain
-from qdg.orbits.frames import Frame, gcrs_to_ecef
+from qdg.orbits.frames import Frame
 from qdg.utc import format_utc
 from tests.qdg.io.test_logs import CELESTIAL, STATES, TIMES, TIMES_S, nadir_quaternions, table
-from tests.qdg.orbits.pretty import LINE_1, LINE_2, ORBIT, PASS_S, START_S, misses, skyfield_at
+from tests.qdg.orbits.pretty import (
+    LINE_1,
+    LINE_2,
+    ORBIT,
+    PASS_S,
+    START_S,
+    gcrs_to_ecef,
+    misses,
+    skyfield_at,
+)
 
 pytestmark = pytest.mark.filterwarnings("error::qdg.errors.SeppWarning")
 

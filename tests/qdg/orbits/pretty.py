@@ -9,6 +9,7 @@ from skyfield.api import EarthSatellite
 from skyfield.data import iers
 from skyfield.timelib import Timescale
 
+from qdg.orbits.frames import Frame, InertialFrame
 from qdg.orbits.tle import TleOrbit
 from qdg.receiver import NavigationFix
 
@@ -17,6 +18,7 @@ LINE_2 = "2 58023  97.5994 315.0557 0001029  19.7360 340.3912 15.16107313103821"
 ORBIT = TleOrbit(LINE_1, LINE_2)
 START_S = 1_757_676_996.0
 PASS_S = START_S + np.linspace(0, 235, 48)
+gcrs_to_ecef = InertialFrame(Frame.J2000).to_ecef
 
 
 @cache

@@ -21,6 +21,7 @@ from tests.qdg.orbits.pretty import (
     PASS_S,
     START_S,
     fixes_at,
+    gcrs_to_ecef,
     misses,
     skyfield_at,
     with_checksum,
@@ -38,7 +39,7 @@ def test_a_tle_agrees_with_skyfield():
 
 def test_the_celestial_frame_agrees_with_skyfield():
     celestial_m = skyfield_at(PASS_S).position.m.T
-    ours_m = frames.rotate(frames.gcrs_to_ecef(PASS_S), celestial_m)
+    ours_m = frames.rotate(gcrs_to_ecef(PASS_S), celestial_m)
     assert np.abs(ours_m - ORBIT.states(PASS_S)[0]).max() < 0.2
 
 
