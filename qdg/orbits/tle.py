@@ -4,7 +4,7 @@ import math
 import re
 
 import numpy as np
-from sgp4.api import SGP4_ERRORS, Satrec
+from sgp4.api import SGP4_ERRORS, WGS72, Satrec
 
 from qdg.arrays import Floats
 from qdg.errors import InputError
@@ -133,3 +133,16 @@ class TleOrbit(Sgp4Orbit):
     def __reduce__(self) -> tuple[type["TleOrbit"], tuple[object, ...]]:
         # SGP4's compiled record cannot be pickled for another process, but its text can.
         return type(self), (*self.lines, self._frame.table)
+
+
+class OmmOrbit(Sgp4Orbit):
+    """The orbit of an OMM's elements, which are the arguments of `sgp4init` from the epoch on."""
+
+    def __init__(self, values: tuple[float, ...], earth: EarthOrientation | None = None) -> None:
+        self._values = values
+        elements = Satrec()
+        elements.sgp4init(WGS72, "i", 0, *values)
+        super().__init__(elements, earth)
+
+    def __reduce__(self) -> tuple[type["OmmOrbit"], tuple[object, ...]]:
+        return type(self), (self._values, self._frame.table)

@@ -7,8 +7,6 @@ from functools import partial
 from typing import Any
 from xml.etree.ElementTree import Element
 
-from sgp4.api import WGS72, Satrec
-
 from qdg.errors import InputError
 from qdg.io.orbit.entry import Hints, OrbitEntry, Reading
 from qdg.io.orbit.kvn import key_and_value
@@ -18,7 +16,7 @@ from qdg.io.text.documents import leaves
 from qdg.io.text.table import find_table, parse_number, words
 from qdg.orbits.frames import Frame
 from qdg.orbits.time_scales import DAY_S
-from qdg.orbits.tle import Sgp4Orbit
+from qdg.orbits.tle import OmmOrbit
 from qdg.utc import parse_utc_us
 
 _ALLOWED = {
@@ -130,16 +128,15 @@ def _number(fields: Mapping[str, str], key: str) -> float:
     return value
 
 
-def _build(fields: Mapping[str, str], epoch_s: float, place: str, hints: Hints) -> Sgp4Orbit:
+def _build(fields: Mapping[str, str], epoch_s: float, place: str, hints: Hints) -> OmmOrbit:
     with blame(place):
         for key, allowed in _ALLOWED.items():
             if (value := fields.get(key, "").strip().upper()) and value not in allowed:
                 raise InputError(f"{key} is {value[:40]!r}, but only {allowed[0]} is read")
         # SGP4 ignores the mean motion's rate, which only feeds the estimate of the error.
         rate = _number(fields, "MEAN_MOTION_DOT") if fields.get("MEAN_MOTION_DOT") else 0.0
-        elements = Satrec()
-        elements.sgp4init(
-            *(WGS72, "i", 0, epoch_s / DAY_S + _SGP4_EPOCH_DAYS),
+        values = (
+            epoch_s / DAY_S + _SGP4_EPOCH_DAYS,
             *(_number(fields, "BSTAR"), rate * _RAD_MIN_PER_TURN_DAY / 1440, 0.0),
             _number(fields, "ECCENTRICITY"),
             math.radians(_number(fields, "ARG_OF_PERICENTER")),
@@ -148,4 +145,4 @@ def _build(fields: Mapping[str, str], epoch_s: float, place: str, hints: Hints) 
             _number(fields, "MEAN_MOTION") * _RAD_MIN_PER_TURN_DAY,
             math.radians(_number(fields, "RA_OF_ASC_NODE")),
         )
-        return Sgp4Orbit(elements, hints.earth)
+        return OmmOrbit(values, hints.earth)

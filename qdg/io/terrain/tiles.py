@@ -34,7 +34,10 @@ class Tile:
     heights_m: Floats32
     """NaN in voids."""
     row_and_column: Callable[[Floats, Floats], tuple[Floats, Floats]]
-    """From latitudes and longitudes. Whole numbers are the centres of cells."""
+    """From latitudes and longitudes. Whole numbers are the centres of cells.
+
+    It is no closure, since a tile is pickled for a cluster's workers.
+    """
     above_geoid: bool = True
 
     def sample_m(self, lat_deg: Floats, lon_deg: Floats) -> Floats:
@@ -84,10 +87,19 @@ def _read_srtm(path: Path) -> Tile:
             "download it again"
         )
 
-    def row_and_column(lat_deg: Floats, lon_deg: Floats) -> tuple[Floats, Floats]:
-        return (south_deg + 1 - lat_deg) * (side - 1), _east_of_deg(lon_deg, west_deg) * (side - 1)
+    heights_m = np.frombuffer(data, ">i2").reshape(side, side).astype(np.float32)
+    return Tile(heights_m, _SrtmCells(south_deg, west_deg, side - 1))
 
-    return Tile(np.frombuffer(data, ">i2").reshape(side, side).astype(np.float32), row_and_column)
+
+@dataclass(frozen=True)
+class _SrtmCells:
+    south_deg: int
+    west_deg: int
+    per_deg: int
+
+    def __call__(self, lat_deg: Floats, lon_deg: Floats) -> tuple[Floats, Floats]:
+        row = (self.south_deg + 1 - lat_deg) * self.per_deg
+        return row, _east_of_deg(lon_deg, self.west_deg) * self.per_deg
 
 
 def _is_placement(transform: Any) -> bool:
@@ -129,18 +141,35 @@ def _read_geotiff(path: Path) -> Tile:
             f"{path}: it is not a readable GeoTIFF: give a GeoTIFF of heights, or an SRTM .hgt tile"
         ) from error
 
-    def row_and_column(lat_deg: Floats, lon_deg: Floats) -> tuple[Floats, Floats]:
+    cells = _RasterCells(
+        crs, to_cell, (row_scale, column_scale), middle[0], (middle_lat_deg, middle_lon_deg)
+    )
+    above_geoid = "ellipsoidal height" not in crs.to_wkt(version="WKT2_2019").lower()
+    return Tile(heights * np.float32(_FOOT_M if in_feet else 1), cells, above_geoid)
+
+
+@dataclass(frozen=True, eq=False)
+class _RasterCells:
+    crs: Any
+    to_cell: Any
+    """The affine transform from the CRS to the file's columns and rows."""
+    scales: tuple[float, float]
+    """The shares of the file's rows and columns that were read."""
+    middle_x: float
+    middle_deg: tuple[float, float]
+
+    def __call__(self, lat_deg: Floats, lon_deg: Floats) -> tuple[Floats, Floats]:
+        from rasterio.warp import transform as reproject
+
+        to_cell, (middle_lat_deg, middle_lon_deg) = self.to_cell, self.middle_deg
         east_deg = _east_of_deg(lon_deg, middle_lon_deg)
-        x, y = middle[0] + east_deg, lat_deg.copy()
-        if not crs.is_geographic:
+        x, y = self.middle_x + east_deg, lat_deg.copy()
+        if not self.crs.is_geographic:
             # A projection may fail far from its zone.
             polar = abs(middle_lat_deg) > 75
             near = (np.abs(lat_deg - middle_lat_deg) < 30) & (polar | (np.abs(east_deg) < 45))
             x[~near] = y[~near] = np.nan
-            x[near], y[near] = reproject("EPSG:4326", crs, lon_deg[near], lat_deg[near])
+            x[near], y[near] = reproject("EPSG:4326", self.crs, lon_deg[near], lat_deg[near])
         column = to_cell.a * x + to_cell.b * y + to_cell.c
         row = to_cell.d * x + to_cell.e * y + to_cell.f
-        return row * row_scale - 0.5, column * column_scale - 0.5
-
-    above_geoid = "ellipsoidal height" not in crs.to_wkt(version="WKT2_2019").lower()
-    return Tile(heights * np.float32(_FOOT_M if in_feet else 1), row_and_column, above_geoid)
+        return row * self.scales[0] - 0.5, column * self.scales[1] - 0.5

@@ -1,4 +1,5 @@
 import json
+import pickle
 
 import numpy as np
 import pytest
@@ -123,7 +124,7 @@ def test_the_nearest_epoch_is_chosen_and_others_flaws_do_not_matter(read):
     ids=["json", "json of strings", "csv", "csv with decimal commas", "kvn", "xml"],
 )
 def test_omm_gives_the_orbit_of_its_tle(read, text):
-    orbit = read(text, satellite="pretty")
+    orbit = pickle.loads(pickle.dumps(read(text, satellite="pretty")))
     assert misses(orbit)[0] < 0.1
     assert orbit.sigma(START_S).along_m == pytest.approx(ORBIT.sigma(START_S).along_m)
 

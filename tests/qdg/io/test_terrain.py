@@ -1,4 +1,5 @@
 import gzip
+import pickle
 import zipfile
 
 import numpy as np
@@ -161,3 +162,13 @@ def test_a_geotiff_with_absurd_cells_is_refused(tmp_path, cell_deg):
         file.write(np.ones((1, 2, 2), "int16"))
     with pytest.raises(InputError, match="where it lies"):
         read_terrain(tmp_path)
+
+
+def test_tiles_can_be_sent_to_a_cluster(tmp_path):
+    np.full((1201, 1201), 70, ">i2").tofile(tmp_path / "N69E016.hgt")
+    grid = {"crs": "EPSG:32633", "transform": Affine(1e4, 0, 520e3, 0, -1e4, 7710e3)}
+    with rasterio.open(tmp_path / "utm.tif", "w", "GTiff", 4, 4, 1, dtype="int16", **grid) as file:
+        file.write(np.full((1, 4, 4), 90, np.int16))
+    tiles = pickle.loads(pickle.dumps(read_terrain(tmp_path).tiles))
+    heights_m = [tile.sample_m(*np.array([BLEIK]).T)[0] for tile in tiles]
+    assert heights_m == pytest.approx([70, 90])
