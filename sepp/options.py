@@ -142,8 +142,6 @@ def recording_options(
     from qdg.choices import choice
     from qdg.io.iq.capture import Join, RecordingOptions, TimeSource
 
-    if time_from is not None and time_from.lower() not in list(TimeSource):
-        raise InputError(f"--time-from is {time_from!r}: choose {' or '.join(TimeSource)}")
     with blame("--start"):
         start_us = None if start is None else parse_utc_us(start)
     return RecordingOptions(
@@ -154,7 +152,7 @@ def recording_options(
         quantity("--period", period, "s"),
         channels,
         header_bytes,
-        None if time_from is None else TimeSource(time_from.lower()),
+        None if time_from is None else choice("--time-from", time_from, TimeSource),
         swap_iq,
         swap_antennas,
         time_zone,

@@ -105,6 +105,8 @@ class RecordingOptions:
             )
         if self.join is not None:
             object.__setattr__(self, "join", choice("--join", self.join, Join))
+        if self.time_from is not None:
+            object.__setattr__(self, "time_from", choice("--time-from", self.time_from, TimeSource))
         if self.time_zone is not None:
             with blame("--time-zone"):
                 local_to_utc_us(0, self.time_zone)

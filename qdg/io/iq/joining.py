@@ -68,7 +68,9 @@ def _end_to_end(captures: list[Capture]) -> Iterator[Capture]:
 def _as_antennas(captures: list[Capture], told: bool) -> Capture:
     first, second = captures[:2]
     both = f"{first.source} and {second.source}"
-    in_turn = "if they follow one another, add --period SPAN, or --join end-to-end for no gaps"
+    # --period spaces only the files that state no time.
+    spaced = "" if first.dated and second.dated else "--period SPAN, or "
+    in_turn = f"if they follow one another, add {spaced}--join end-to-end for no gaps"
     if sum(capture.channel_count for capture in captures) > 2:
         raise InputError(
             f"{both} start at the same time, with more than two antennas among them: {in_turn}; "

@@ -88,7 +88,9 @@ def open_recording(
     path: Path | str | Sequence[Path], options: RecordingOptions = DEFAULT_OPTIONS
 ) -> Recording:
     """Open a file or a folder, or several that together make one recording."""
-    paths = [Path(path)] if isinstance(path, Path | str) else list(path)
+    paths = [Path(path)] if isinstance(path, Path | str) else list(map(Path, path))
+    if not paths:
+        raise InputError("no recording was named: give a file or a folder")
     name = str(paths[0]) + (f" and {len(paths) - 1} more" if len(paths) > 1 else "")
     captures = []
     for capture in _limited(Finder(options).captures(paths), name):
@@ -124,6 +126,8 @@ def _limited(captures: Iterable[Capture], name: str) -> list[Capture]:
 def _date(captures: list[Capture], options: RecordingOptions) -> list[Capture]:
     """Apply the start that the user gave."""
     undated = [capture for capture in captures if not capture.dated]
+    if options.period_s and not undated:
+        warn("--period is unused, since every file of the recording states its own start")
     if options.start_us is None:
         if undated:
             raise InputError(f"{undated[0].source}: nothing gives its time: add --start TIME")

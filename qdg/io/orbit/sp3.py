@@ -11,6 +11,7 @@ from qdg.errors import InputError, warn
 from qdg.io.orbit.entry import NO_HINTS, Hints, OrbitEntry, Reading
 from qdg.io.text.decoding import blame
 from qdg.io.text.table import parse_number
+from qdg.orbits.frames import Frame
 from qdg.orbits.tabulated import Arc, ephemeris_orbit
 from qdg.orbits.time_scales import to_utc_s
 from qdg.receiver import Orbit
@@ -81,6 +82,8 @@ def parse_tracks(text: str, hints: Hints = NO_HINTS) -> dict[str, Sp3Records]:
 
 
 def parse_sp3(text: str, hints: Hints) -> list[OrbitEntry]:
+    if hints.frame not in (None, Frame.ITRF):
+        warn(f"an SP3 file is always Earth-fixed: --orbit-frame {hints.frame} is unused")
     entries = []
     for identity, track in parse_tracks(text, hints).items():
         times_s = to_utc_s(np.array(list(track.records.get("P", {}))), track.scale).tolist()

@@ -11,9 +11,11 @@ from skyfield.sgp4lib import TEME
 
 from qdg.errors import InputError, SeppWarning
 from qdg.geodesy import elevation_deg, to_ecef_m
+from qdg.io.orbit.entry import Hints
 from qdg.io.orbit.reader import read_orbit
 from qdg.io.orbit.sp3 import parse_tracks
 from qdg.io.text.decoding import read_text
+from qdg.orbits.frames import Frame
 from qdg.utc import format_utc, parse_utc_us
 from tests.qdg.orbits.pretty import (
     LINE_1,
@@ -230,6 +232,8 @@ def test_sp3_in_gps_time(read, with_velocity):
     position_m, velocity_m_s = misses(read(text + "EOF\n"))
     assert position_m < 0.05
     assert velocity_m_s < 0.02
+    with pytest.warns(SeppWarning, match="--orbit-frame J2000 is unused"):
+        read(text, hints=Hints(frame=Frame.J2000))
 
 
 def test_the_real_tle_peaks_over_bleik(outside_data):

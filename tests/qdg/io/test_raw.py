@@ -292,3 +292,20 @@ def test_a_lump_of_two_antennas_may_fill_two_chunks(tmp_path):
     xml.write_text(text)
     assert count == 1
     assert np.array_equal(open_recording(path)[0].samples, SAMPLES)
+
+
+def test_python_may_give_paths_and_choices_as_text(tmp_path):
+    path = sidecar(saved(tmp_path / NAME), time="2025-09-12T11:36:45Z")
+    assert only([str(path)], time_from="sidecar").start_us == START_US + 9_000_000
+    with pytest.raises(InputError, match="choose from name, sidecar"):
+        RecordingOptions(time_from="clock")
+    with pytest.raises(InputError, match="no recording was named"):
+        open_recording([])
+
+
+def test_a_period_is_neither_advised_nor_silently_dropped_where_files_have_times(tmp_path):
+    with pytest.warns(SeppWarning, match="--period is unused"):
+        only(saved(tmp_path / NAME), period_s=9)
+    saved(tmp_path / f"next_{NAME}", SAMPLES + 1)
+    with pytest.raises(InputError, match="add --join end-to-end"):
+        open_recording(tmp_path)
