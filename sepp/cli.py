@@ -29,12 +29,15 @@ JOBS = {
 
 
 class _PlainTypes:
-    """Shows a parameter's metavar in the help, and never its Python type."""
+    """Shows a parameter's metavar or choices in the help, and never its Python type."""
 
     def get_params(self, context: Any) -> list[Any]:
         parameters: list[Any] = super().get_params(context)  # type: ignore[misc]
         for each in parameters:
-            shown = each.metavar if each.param_type_name == "option" else None
+            # Typer's releases differ in where they keep the type.
+            kind = getattr(each, "type_descriptor", None) or each.type
+            choices = "|".join(map(str, getattr(kind, "choices", None) or ())) or None
+            shown = each.metavar or choices if each.param_type_name == "option" else None
             each.display_type_rich = lambda ctx, shown=shown: shown
         return parameters
 

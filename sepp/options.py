@@ -4,7 +4,7 @@ import functools
 import inspect
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, overload
 
 import typer
 
@@ -24,6 +24,9 @@ Inputs = Annotated[
 ]
 Force = Annotated[bool, typer.Option("--force", help="Overwrite what is already there.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+ScenarioArgument = Annotated[
+    str | None, typer.Argument(metavar="SCENARIO", help="The same as --scenario.")
+]
 Height = Annotated[
     str | None,
     typer.Option(metavar="M", help="The emitter's height above the ellipsoid, if it is known."),
@@ -67,6 +70,17 @@ def option_groups(**builders: Callable[..., Any]) -> Callable[[Callable[..., Any
     return decorate
 
 
+def named_scenario(argument: str | None, option: str | None) -> str | None:
+    """For a command that takes its scenario as an argument or as --scenario."""
+    if argument and option and argument != option:
+        raise InputError(f"two scenarios are named, {argument} and {option}: keep one")
+    return argument or option
+
+
+@overload
+def quantity(option: str, text: str, unit: str) -> float: ...
+@overload
+def quantity(option: str, text: str | None, unit: str) -> float | None: ...
 def quantity(option: str, text: str | None, unit: str) -> float | None:
     """An option's value in `unit`, or None if it was not given."""
     with blame(option):
@@ -207,8 +221,7 @@ def platform_options(
 ) -> "PlatformOptions":
     from sepp.loading import PlatformOptions
 
-    with blame("--baseline"):
-        baseline_m = parse_quantity(baseline, "m")
+    baseline_m = quantity("--baseline", baseline, "m")
     orbit_sigma_m = quantity("--orbit-sigma", orbit_sigma, "m")
     return PlatformOptions(
         *(orbit, satellite, orbit_sigma_m, attitude, array_axis, baseline_m),

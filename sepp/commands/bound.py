@@ -42,10 +42,10 @@ def command(
     free = (height_sigma or "").lower() == "free"
     bounded = bound(
         subject,
-        frequency_sigma_hz=shared.quantity("--frequency-sigma", frequency_sigma, "Hz") or 0.0,
+        frequency_sigma_hz=shared.quantity("--frequency-sigma", frequency_sigma, "Hz"),
         height_sigma_m=math.inf if free else shared.quantity("--height-sigma", height_sigma, "m"),
         use_phase=not no_phase,
-        radius_m=shared.quantity("--radius", radius, "m") or 0.0,
+        radius_m=shared.quantity("--radius", radius, "m"),
         step_m=shared.quantity("--step", step, "m"),
         out=out,
         force=force,

@@ -6,6 +6,7 @@ import typer
 
 from qdg.errors import InputError
 from sepp import options as shared
+from sepp.operations.scenario_options import ScenarioName, choose_scenario
 
 if TYPE_CHECKING:
     from qdg.io.iq.recording import RecordingOptions
@@ -19,13 +20,8 @@ def command(
     out: Annotated[Path, typer.Option(metavar="DIR", help="For the tables, plots and state.")],
     platform: "PlatformOptions",
     options: "RecordingOptions",
-    scenario: Annotated[str | None, typer.Argument(help="The same as --scenario.")] = None,
-    named: Annotated[
-        str | None,
-        typer.Option(
-            "--scenario", metavar="F", help="A TOML file, or a built-in name. bleik unless given."
-        ),
-    ] = None,
+    argument: shared.ScenarioArgument = None,
+    scenario: ScenarioName = None,
     sweep: Annotated[
         list[str] | None,
         typer.Option(
@@ -35,7 +31,7 @@ def command(
     ] = None,
     assignments: Annotated[
         list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="The same, with one value for all runs."),
+        typer.Option("--set", metavar="KEY=VALUE", help="As --sweep, with one value for all runs."),
     ] = None,
     seeds: Annotated[
         int | None,
@@ -65,21 +61,15 @@ def command(
     from sepp.studies.campaign.plan import recorded_runs, simulated_runs
     from sepp.studies.campaign.running import run_campaign
     from sepp.studies.campaign.sweeps import Sweeps
-    from sepp_sim.scenario import load_scenario
 
-    if scenario and named:
-        raise InputError(f"both {scenario} and --scenario name the scenario: keep one")
-    scenario = scenario or named
+    scenario = shared.named_scenario(argument, scenario)
     sweeps = Sweeps.parse(assignments or [], sweep or [])
     height_m = shared.quantity("--height", height, "m")
     if passes is None:
         if (platform, options) != (shared.platform_options(), shared.recording_options()):
             raise InputError("the satellite and recording options belong to --passes: use --set")
-        base, seed_count = (
-            load_scenario(scenario or "bleik"),
-            _USUAL_SEEDS if seeds is None else seeds,
-        )
-        runs = simulated_runs(base, sweeps, seed, seed_count, height_m)
+        seed_count = _USUAL_SEEDS if seeds is None else seeds
+        runs = simulated_runs(choose_scenario(scenario), sweeps, seed, seed_count, height_m)
     elif (scenario, seeds, seed) != (None, None, None):
         raise InputError("recorded passes have no scenario and no seeds: drop those, or --passes")
     else:

@@ -5,7 +5,13 @@ import typer
 
 from qdg.errors import InputError, warn
 from qdg.io.text.decoding import printable
-from sepp.operations.scenario_options import CLOCK_HELP, CONTACTS_HELP, Assignments, ScenarioName
+from sepp.operations.scenario_options import (
+    CLOCK_HELP,
+    CONTACTS_HELP,
+    Assignments,
+    ScenarioName,
+    Seed,
+)
 from sepp.operations.setup import Setup
 
 
@@ -13,6 +19,7 @@ def command(
     scripts: Annotated[list[Path], typer.Argument(metavar="SCRIPT", help="One or more scripts.")],
     scenario: ScenarioName = None,
     assignments: Assignments = None,
+    seed: Seed = None,
     contacts: Annotated[str | None, typer.Option(metavar="RULE", help=CONTACTS_HELP)] = None,
     clock: Annotated[str | None, typer.Option(metavar="TIME", help=CLOCK_HELP)] = None,
     strict: Annotated[bool, typer.Option("--strict", help="Make warnings errors.")] = False,
@@ -26,7 +33,7 @@ def command(
     from sepp_ground.script.blocks import every_step
     from sepp_ground.wording import counted
 
-    setup = Setup(scenario, contacts=contacts, clock=clock, assignments=assignments)
+    setup = Setup(scenario, seed, contacts=contacts, clock=clock, assignments=assignments)
     errors = []
     for path in scripts:
         try:

@@ -15,7 +15,8 @@ def command(
     path: Annotated[
         Path,
         typer.Argument(
-            help="A recording (a file or a folder), or a packet, orbit or attitude file."
+            metavar="PATH",
+            help="A recording (a file or a folder), or a packet, orbit or attitude file.",
         ),
     ],
     options: "RecordingOptions",

@@ -63,7 +63,7 @@ def _search_options(
         reference=known,
         emitter_oscillator=choice("--emitter-oscillator", emitter_oscillator, OscillatorClass),
         receiver_oscillator=choice("--receiver-oscillator", receiver_oscillator, OscillatorClass),
-        emitter_speed_m_s=shared.quantity("--emitter-speed", emitter_speed, "m/s") or 0.0,
+        emitter_speed_m_s=shared.quantity("--emitter-speed", emitter_speed, "m/s"),
         attitude_sigma_deg=shared.quantity("--attitude-sigma", attitude_sigma, "deg"),
     )
 

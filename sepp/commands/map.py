@@ -48,9 +48,9 @@ def command(
 
     mapped = make_map(
         subject,
-        radius_m=shared.quantity("--radius", radius, "m") or 0.0,
+        radius_m=shared.quantity("--radius", radius, "m"),
         step_m=shared.quantity("--step", step, "m"),
-        span_hz=shared.quantity("--span", span, "Hz") or 0.0,
+        span_hz=shared.quantity("--span", span, "Hz"),
         sweep=sweep,
         interval=interval,
         single_antenna=single_antenna,

@@ -4,25 +4,24 @@ from typing import Annotated
 
 import typer
 
-from qdg.errors import InputError
 from sepp.operations.scenario_options import (
     MADE_UP_ORBIT,
     Assignments,
     ScenarioName,
+    Seed,
     choose_scenario,
     option_time_us,
 )
-from sepp.options import AsJson
+from sepp.options import AsJson, ScenarioArgument, named_scenario, quantity
 
 _PLACE = "NAME | [NAME=]LAT,LON[,HEIGHT]"
 
 
 def command(
-    scenario_argument: Annotated[
-        str | None, typer.Argument(metavar="[SCENARIO]", help="The same as --scenario.")
-    ] = None,
+    argument: ScenarioArgument = None,
     scenario: ScenarioName = None,
     assignments: Assignments = None,
+    seed: Seed = None,
     start: Annotated[
         str | None,
         typer.Option(
@@ -39,7 +38,7 @@ def command(
         typer.Option(metavar=_PLACE, help="Only this emitter of the scenario, or any place."),
     ] = None,
     min_elevation: Annotated[
-        float | None,
+        str | None,
         typer.Option(metavar="DEG", help="By default each station's own, and 0 for targets."),
     ] = None,
     min_peak: Annotated[
@@ -60,12 +59,11 @@ def command(
     """
     from sepp.operations import passes as predicting
 
-    if scenario_argument and scenario:
-        raise InputError("two scenarios are named: give only --scenario")
     start_us = option_time_us("--from", start)
-    given = scenario or scenario_argument
-    chosen = choose_scenario(given, assignments, start_us=None if orbit else start_us)
-    places = predicting.choose_places(chosen, station or [], target or [], min_elevation)
+    given = named_scenario(argument, scenario)
+    chosen = choose_scenario(given, assignments, seed, None if orbit else start_us)
+    mask_deg = quantity("--min-elevation", min_elevation, "deg")
+    places = predicting.choose_places(chosen, station or [], target or [], mask_deg)
     window = predicting.choose_window(chosen, start_us, span, orbit, satellite)
     rows = predicting.predict(
         window, places, chosen.link.bit_rate, predicting.parse_peak_deg(min_peak)

@@ -7,13 +7,13 @@ from typing import Annotated, Any
 import typer
 
 from qdg.errors import InputError
-from qdg.io.text.decoding import blame, printable
-from qdg.io.text.quantities import parse_quantity
+from qdg.io.text.decoding import printable
 from qdg.utc import format_utc
 from sepp.operations.scenario_options import (
     MADE_UP_ORBIT,
     Assignments,
     ScenarioName,
+    Seed,
     choose_scenario,
     option_time_us,
 )
@@ -30,6 +30,7 @@ def _limit(metavar: str, text: str, **more: Any) -> Any:
 def command(
     scenario: ScenarioName = None,
     assignments: Assignments = None,
+    seed: Seed = None,
     start: Annotated[
         str | None,
         typer.Option(
@@ -80,11 +81,8 @@ def command(
     if out and scenario and out.resolve() == Path(scenario).resolve():
         raise InputError(f"{out}: is the scenario; give --out a file of its own")
     start_us = option_time_us("--from", start)
-    chosen = choose_scenario(scenario, assignments, start_us=start_us)
-    with blame("--for"):
-        span_s = parse_quantity(span, "s")
-    with blame("--per-orbit"):
-        per_orbit_s = parse_quantity(per_orbit, "s")
+    chosen = choose_scenario(scenario, assignments, seed, start_us)
+    span_s, per_orbit_s = quantity("--for", span, "s"), quantity("--per-orbit", per_orbit, "s")
     start_us = chosen.start_us if start_us is None else start_us
     request = Request(
         start_us=start_us,
@@ -103,6 +101,7 @@ def command(
     plan = plan_for(chosen, request)
     words = ["sepp", "run", str(out or "SCRIPT"), "--scenario", scenario or "bleik"]
     words += [word for each in assignments or () for word in ("--set", each)]
+    words += ["--seed", str(seed)] * (seed is not None)
     words += ["--clock", format_utc(start_us)]
     how = f"Fly it with: {shlex.join([*words, '--contacts', 'strict'])}"
     made_up = [MADE_UP_ORBIT] * chosen.satellite.is_made_up

@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 from qdg.errors import InputError, RunError
-from sepp.options import AsJson
+from sepp.options import AsJson, quantity
 
 
 def command(
@@ -24,7 +24,6 @@ def command(
     Example: sepp pluto-check --uri ip:192.168.2.1
     """
     from qdg.io.text.decoding import printable
-    from qdg.io.text.quantities import parse_quantity
     from sepp_payload.pluto.checkup import Verdict, check_radio
     from sepp_payload.pluto.limits import check_settings
     from sepp_payload.pluto.source import off_carrier
@@ -32,8 +31,8 @@ def command(
     from sepp_payload.ports import RadioError, Tuning
 
     uri = checked_uri(uri)
-    rate_hz = parse_quantity(rate, "Hz")
-    tuning = Tuning(parse_quantity(center, "Hz"), rate_hz, rate_hz, parse_quantity(gain, "dB"))
+    center_hz, rate_hz = quantity("--center", center, "Hz"), quantity("--rate", rate, "Hz")
+    tuning = Tuning(center_hz, rate_hz, rate_hz, quantity("--gain", gain, "dB"))
     try:
         check_settings(off_carrier(tuning), channel_count=1)
     except RadioError as error:

@@ -4,23 +4,19 @@ from typing import Annotated
 
 import typer
 
-from sepp.options import AsJson
+from qdg.errors import InputError
+from sepp.operations.scenario_options import Assignments, Seed, choose_scenario
+from sepp.options import AsJson, ScenarioArgument, named_scenario
 
 
 def command(
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write.")],
-    source: Annotated[
-        str | None,
-        typer.Argument(metavar="SCENARIO", help="A TOML file, or a built-in such as bleik."),
-    ] = None,
+    argument: ScenarioArgument = None,
     scenario: Annotated[
-        str | None, typer.Option(metavar="F", help="The scenario, given as an option.")
+        str | None, typer.Option(metavar="F", help="A TOML file, or a built-in name such as bleik.")
     ] = None,
-    seed: Annotated[int | None, typer.Option(help="Replaces the scenario's seed.")] = None,
-    assignments: Annotated[
-        list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="Change a key, such as plan.count=9."),
-    ] = None,
+    assignments: Assignments = None,
+    seed: Seed = None,
     force: Annotated[bool, typer.Option("--force", help="Replace an earlier recording.")] = False,
     as_json: AsJson = False,
 ) -> None:
@@ -28,8 +24,7 @@ def command(
 
     Example: sepp simulate --scenario bleik-narrow --out recording
     """
-    from qdg.errors import InputError
-    from qdg.io.text.decoding import blame, printable
+    from qdg.io.text.decoding import printable
     from qdg.io.text.quantities import format_quantity
     from qdg.utc import format_utc
     from sepp.progress import progress
@@ -39,18 +34,11 @@ def command(
         truth_document,
         write_recording,
     )
-    from sepp_sim.scenario import load_scenario
     from sepp_sim.world import World
 
-    named = {source, scenario} - {None}
-    if len(named) != 1:
-        cause = "two scenarios are named" if named else "no scenario is named"
-        raise InputError(f"{cause}: give one, such as --scenario bleik")
-    chosen = load_scenario(str(named.pop()))
-    with blame("--set"):
-        chosen = chosen.assigned(assignments or [])
-    with blame("--seed"):
-        world = World(chosen if seed is None else chosen.changed({"seed": seed}))
+    if not (named := named_scenario(argument, scenario)):
+        raise InputError("no scenario is named: give one, such as --scenario bleik")
+    world = World(choose_scenario(named, assignments, seed))
     plan, size = world.scenario.plan, recording_bytes(world)
     with progress("Simulating", acquisition_count(world)) as advance:
         write_recording(world, out, overwrite=force, advance=advance)

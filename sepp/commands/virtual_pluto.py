@@ -10,18 +10,25 @@ from typing import Annotated
 import typer
 
 from qdg.errors import InputError, RunError
+from sepp.operations.scenario_options import Assignments, ScenarioName, Seed, choose_scenario
+from sepp.options import quantity
 
 
 def command(
     port: Annotated[
-        int, typer.Option(min=0, max=65535, help="The port on 127.0.0.1; 0 takes a free one.")
+        int,
+        typer.Option(
+            metavar="N", min=0, max=65535, help="The port on 127.0.0.1; 0 takes a free one."
+        ),
     ] = 30431,
-    scenario: Annotated[
-        str, typer.Option(metavar="F", help="What the antennas see: a file or a built-in name.")
-    ] = "bleik",
+    scenario: ScenarioName = None,
+    assignments: Assignments = None,
+    seed: Seed = None,
     channels: Annotated[
         int | None,
-        typer.Option(min=1, max=2, help="1 is a stock Pluto. As the scenario, if not given."),
+        typer.Option(
+            metavar="N", min=1, max=2, help="A stock Pluto has 1. The scenario's unless given."
+        ),
     ] = None,
     clock_error: Annotated[
         float, typer.Option(metavar="PPM", min=-100, max=100, help="The crystal's error.")
@@ -44,18 +51,16 @@ def command(
 
     Example: sepp virtual-pluto --scenario bleik-narrow
     """
-    from qdg.io.text.quantities import parse_quantity
     from sepp_sim.pluto.build import Build
     from sepp_sim.pluto.device import VirtualPluto
     from sepp_sim.pluto.iiod import serve
-    from sepp_sim.scenario import load_scenario
     from sepp_sim.world import World
 
-    world = World(load_scenario(scenario))
+    world = World(choose_scenario(scenario, assignments, seed))
     antenna_count = world.scenario.receiver.channels
     if (channels or 0) > antenna_count:
-        raise InputError(f"{scenario} has one antenna: leave out --channels, or give it two")
-    usb_bytes_per_s = parse_quantity(usb_rate.removesuffix("/s"), "B")
+        raise InputError("the scenario has one antenna: leave out --channels, or give it two")
+    usb_bytes_per_s = quantity("--usb-rate", usb_rate.removesuffix("/s"), "B")
     if usb_bytes_per_s < 1e6:
         raise InputError(f"--usb-rate must be at least 1MB, not {usb_rate!r}. A Pluto has 24MB")
     if math.isnan(clock_error):

@@ -34,3 +34,12 @@ def test_the_shell_completes_commands_and_options(run_sepp, monkeypatch):
         monkeypatch.setenv("COMP_WORDS", words)
         monkeypatch.setenv("COMP_CWORD", str(len(words.split()) - 1))
         assert run_sepp().out.split() == [wanted]
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_options_show_their_value_and_a_scenario_comes_with_set_and_seed(name):
+    command = typer.main.get_command(cli._build_app(name)).commands[name]
+    parameters = command.get_params(typer.Context(command))
+    options = {each.opts[0]: each for each in parameters if each.param_type_name == "option"}
+    assert all(each.is_flag or each.display_type_rich(None) for each in options.values())
+    assert "--scenario" not in options or {"--set", "--seed"} <= options.keys()
