@@ -136,7 +136,7 @@ def recording_options(
         int, _recording("--header-bytes", "N", "Bytes to skip at the start of a raw file.")
     ] = 0,
     time_from: Annotated[
-        str | None, _recording("--time-from", "name|sidecar", "Whose time counts, if they differ.")
+        str | None, _recording("--time-from", "name|sidecar", "Which start to use, if they differ.")
     ] = None,
     swap_iq: Annotated[bool, _recording("--swap-iq", None, "Exchange I and Q.")] = False,
     swap_antennas: Annotated[
@@ -150,7 +150,7 @@ def recording_options(
     ] = None,
     join: Annotated[
         str | None,
-        _recording("--join", "antennas|end-to-end", "What files with the same start are."),
+        _recording("--join", "antennas|end-to-end", "How to join files that share a start."),
     ] = None,
 ) -> "RecordingOptions":
     from qdg.choices import choice
@@ -186,11 +186,15 @@ def platform_options(
     ] = None,
     satellite: Annotated[
         list[str] | None,
-        _platform("--satellite", "NAME", "A name or number in the orbit file. Repeats likewise."),
+        _platform(
+            "--satellite", "NAME", "A name or number in the orbit file: once, or once an input."
+        ),
     ] = None,
     orbit_sigma: Annotated[
         str | None,
-        _platform("--orbit-sigma", "M", "The orbit's error (1σ), in place of its source's usual."),
+        _platform(
+            "--orbit-sigma", "M", "The orbit's error (1σ), in place of the format's default."
+        ),
     ] = None,
     attitude: Annotated[
         Path | None, _platform("--attitude", "FILE", "Quaternions, as a CSV or a CCSDS AEM.")
@@ -199,7 +203,7 @@ def platform_options(
         str | None,
         _platform("--array-axis", "AXIS", "The body axis from antenna 0 to antenna 1, such as +z."),
     ] = None,
-    baseline: Annotated[str, _platform("--baseline", "M", "Between the antennas.")] = "105mm",
+    baseline: Annotated[str, _platform("--baseline", "M", "The antennas' spacing.")] = "105mm",
     time_scale: TimeScale = None,
     orbit_frame: OrbitFrame = None,
     attitude_time_scale: Annotated[
@@ -258,7 +262,7 @@ def compression_options(
             "--snippet",
             "SPAN",
             "Also keep this much coarse I/Q from the start of each acquisition, such as 5ms. "
-            "Several satellites need it to place noise.",
+            "Several satellites need it to locate a noise jammer.",
         ),
     ] = None,
 ) -> "CompressionSettings":

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 Out = Annotated[
     Path | None, typer.Option(metavar="DIR", help="Write the picture and the data files here.")
 ]
-Radius = Annotated[str, typer.Option(metavar="M", help="Of the grid.")]
+Radius = Annotated[str, typer.Option(metavar="M", help="The grid's radius.")]
 
 _PLACE = "LAT,LON"
 

@@ -45,7 +45,9 @@ class BoundSettings:
 
     def __post_init__(self) -> None:
         if not 0 < self.frequency_sigma_hz < math.inf:
-            raise InputError(f"the frequency sigma is {self.frequency_sigma_hz:g} Hz: give over 0")
+            raise InputError(
+                f"the frequency sigma is {self.frequency_sigma_hz:g} Hz: give a positive one"
+            )
         if not self.height_sigma_m >= 0:
             raise InputError(f"the height sigma is {self.height_sigma_m:g} m: give 0 or more")
 

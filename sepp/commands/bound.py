@@ -27,7 +27,7 @@ def command(
     radius: Radius = "1000km",
     step: Annotated[
         str | None,
-        typer.Option(metavar="M", help="Between cells. By default, 1/100 of the radius."),
+        typer.Option(metavar="M", help="The cells' spacing. By default, 1/100 of the radius."),
     ] = None,
     out: Out = None,
     force: shared.Force = False,

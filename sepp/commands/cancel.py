@@ -21,11 +21,13 @@ def command(
     ] = "mask",
     bandwidth: Annotated[
         str | None,
-        typer.Option(metavar="HZ", help="Of the mask. By default, the emitter's and 300 Hz more."),
+        typer.Option(
+            metavar="HZ", help="The mask's width. By default, the emitter's and 300 Hz more."
+        ),
     ] = None,
     phase_offset: Annotated[
         str | None,
-        typer.Option(metavar="DEG", help="The array's. By default, the emitter calibrates it."),
+        typer.Option(metavar="DEG", help="Between the antennas. By default, from the emitter."),
     ] = None,
     out: Out = None,
     force: shared.Force = False,

@@ -24,7 +24,7 @@ def command(
     clock: Annotated[str | None, typer.Option(metavar="TIME", help=CLOCK_HELP)] = None,
     strict: Annotated[bool, typer.Option("--strict", help="Make warnings errors.")] = False,
 ) -> None:
-    """Check scripts without running them: their words, and then their timeline.
+    """Check scripts without running them: their syntax, and then their timeline.
 
     Example: sepp check week.sepp --scenario examples/week.toml --contacts strict --strict
     """

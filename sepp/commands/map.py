@@ -16,7 +16,7 @@ def command(
     radius: Radius = "50km",
     step: Annotated[
         str | None,
-        typer.Option(metavar="M", help="Between cells. By default, 1/200 of the radius."),
+        typer.Option(metavar="M", help="The cells' spacing. By default, 1/200 of the radius."),
     ] = None,
     span: Annotated[
         str, typer.Option(metavar="HZ", help="Try carriers a bin apart over this width.")

@@ -57,12 +57,12 @@ def command(
         bool,
         typer.Option(
             "--lockstep",
-            help="Let the ground move time. The default, but with --tcp-port or --pluto.",
+            help="The ground steps the clock. The default, except with --tcp-port or --pluto.",
             rich_help_panel="Time",
         ),
     ] = False,
     host: Annotated[
-        str, _option("ZeroMQ's address. Others need --keys.", "Link", "IP")
+        str, _option("ZeroMQ's address. Any but loopback needs --keys.", "Link", "IP")
     ] = _LOOPBACK,
     port: Annotated[
         int, _option("ZeroMQ's port. 0 takes a free one.", "Link", "N", min=0, max=65_535)

@@ -61,10 +61,11 @@ def command(
         str, _limit("SPAN", "The most time spent acquiring in an orbit.")
     ] = "10min",
     budget: Annotated[str | None, _limit("SIZE", "For each product. 760kB unless given.")] = None,
-    contact_budget: Annotated[str | None, _limit("SIZE", "Of science in each contact.")] = None,
+    contact_budget: Annotated[str | None, _limit("SIZE", "Science data for each contact.")] = None,
     storage: Annotated[str | None, _limit("SIZE", "On board. 4GB unless given.")] = None,
     snippet: Annotated[
-        str | None, _limit("SPAN", "Of coarse I/Q. 25,000 samples in a formation, unless given.")
+        str | None,
+        _limit("SPAN", "Coarse I/Q to keep. 25,000 samples in a formation, unless given."),
     ] = None,
     force: Force = False,
     as_json: AsJson = False,

@@ -14,7 +14,7 @@ def command(
     narrow: Annotated[
         bool, typer.Option("--narrow", help="A 32nd of the band and coarser grids: much quicker.")
     ] = False,
-    seed: Annotated[int | None, typer.Option(metavar="N", help="Of the simulation.")] = None,
+    seed: Annotated[int | None, typer.Option(metavar="N", help="The simulation's seed.")] = None,
     force: Force = False,
     as_json: AsJson = False,
 ) -> None:

@@ -77,8 +77,8 @@ def _doubt(data: bytes, stream: SampleStream) -> str | None:
     shares = np.bincount(raw, minlength=256) / len(raw)
     if own_bits > _STRUCTURED_BITS and -shares @ np.log2(shares + 1e-12) > _UNIFORM_ENTROPY_BITS:
         return (
-            "it looks like uniform random bits, as compressed data and samples packed below a "
-            "byte do: unpack it to cs8 or cs16"
+            "it looks like uniform random bits, as compressed data and samples of under 8 "
+            "bits do: unpack it to cs8 or cs16"
         )
     with np.errstate(all="ignore"):
         values = np.nan_to_num(raw.view(given.component).astype(np.float64), posinf=0, neginf=0)

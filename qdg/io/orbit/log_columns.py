@@ -154,7 +154,7 @@ def choose_columns(table: Table) -> StateColumns:
     chosen, *others = sorted(positions, key=rank, reverse=True)
     if others and rank(others[0])[0] == rank(chosen)[0] and others[0].owner != chosen.owner:
         first, second = (table.name(positions[part][0][0]) for part in (chosen, others[0]))
-        warn(f"the log's positions are taken from {first} and its fellows, and not from {second}")
+        warn(f"the log's positions are taken from {first} and its y and z, and not from {second}")
     velocities = [
         axes
         for part, axes in _vectors(table.headings, True).items()

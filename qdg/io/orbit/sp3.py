@@ -97,11 +97,11 @@ def _build(track: Sp3Records) -> Orbit:
 
 
 def _velocity_unit_m_s(readings_s: Floats, position_m: Floats, written: Floats) -> float:
-    """Decimetres a second are due, but CNES writes metres. The positions tell which."""
+    """The standard has dm/s, but CNES writes m/s. The positions tell which."""
     moved_m = np.linalg.norm(np.diff(position_m, axis=0), axis=1)
     flown = np.linalg.norm(written[1:], axis=1) * np.diff(readings_s)
     if len(flown) and 0.5 < np.median(moved_m / flown) < 2:
-        warn("the SP3 file's velocities are in m/s, where dm/s is due, and are read so")
+        warn("the SP3 file's velocities are in m/s, not the standard dm/s, and are read so")
         return 1.0
     return _DECIMETRE_M
 

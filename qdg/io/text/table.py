@@ -75,7 +75,7 @@ class Table:
     ) -> "Table":
         """Less some rows, whose lines go to `tell`. At least one must remain."""
         if dropped.all():
-            raise InputError(f"every row is unusable ({cause}): give a log of a better time")
+            raise InputError(f"every row is unusable ({cause}): give a log that has usable rows")
         tell(cause, list(compress(self.line_numbers, dropped)))
         return self.subset(~dropped)
 
