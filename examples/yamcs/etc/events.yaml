@@ -28,7 +28,7 @@
 - eventId: NAVIGATION_LOST
   template: "An acquisition has no navigation fix. acquisition={/SEPP/NAVIGATION_LOST_acquisition}"
 - eventId: WARNING
-  template: "Processing went on, but its result deserves doubt. reason={/SEPP/WARNING_reason}"
+  template: "Processing went on, but its result may be wrong. reason={/SEPP/WARNING_reason}"
 - eventId: OVERRUN
   template: "An acquisition was skipped: the last was still being processed. acquisition={/SEPP/OVERRUN_acquisition}, late_by={/SEPP/OVERRUN_late_by}s"
 - eventId: STORAGE_FULL
@@ -36,4 +36,4 @@
 - eventId: RADIO_FAILURE
   template: "The radio could not tune or capture. reason={/SEPP/RADIO_FAILURE_reason}"
 - eventId: SOFTWARE_ERROR
-  template: "Unforeseen trouble put the payload in safe mode. reason={/SEPP/SOFTWARE_ERROR_reason}"
+  template: "A software error put the payload in safe mode. reason={/SEPP/SOFTWARE_ERROR_reason}"
