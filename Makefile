@@ -2,12 +2,12 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: demo test lint bench bench-long studies
+.PHONY: demo test lint bench bench-long studies bytecode
 
-demo: $(INSTALLED)
+demo: bytecode
 	$(BIN)/sepp demo --out out/demo --force
 
-test: $(INSTALLED)
+test: bytecode
 	$(BIN)/pytest -n 2 --dist worksteal
 
 lint: $(INSTALLED)
@@ -16,14 +16,18 @@ lint: $(INSTALLED)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: $(INSTALLED)
+bench: bytecode
 	$(BIN)/python -m benchmarks
 
-bench-long: $(INSTALLED)
+bench-long: bytecode
 	$(BIN)/python -m benchmarks long
 
 studies: $(INSTALLED)
 	$(BIN)/python -m benchmarks.accuracy
+
+# As pip does for a wheel. Where Python may not write it, each process would lose half a second.
+bytecode: $(INSTALLED)
+	@$(BIN)/python -m compileall -q ground payload protocol qdg sepp sim
 
 $(INSTALLED): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv

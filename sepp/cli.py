@@ -8,7 +8,6 @@ import sys
 import warnings
 from collections.abc import Sequence
 from functools import partial
-from importlib.metadata import version
 from typing import Annotated, Any
 
 import typer
@@ -52,6 +51,8 @@ class _Group(_PlainTypes, TyperGroup):
 
 def _print_version(wanted: bool) -> None:
     if wanted:
+        from importlib.metadata import version
+
         print(version("sepp-qdg"))
         raise typer.Exit
 

@@ -153,9 +153,18 @@ def _write_samples(folder: Folder, cancelled: Cancelled, subject: Subject) -> No
         acquisitions = map(samples_of, cancelled.after.acquisitions)
     description = f"{_DONE[how]} the emitter at {source.lat_deg:.5f}, {source.lon_deg:.5f}"
     simulated = any(bins.simulated for bins in before.acquisitions)
+    earlier, written = set((folder.path / "iq").glob("*.sigmf-meta")), set()
     for acquisition in acquisitions:
         marked = replace(acquisition, simulated=simulated)
-        write_sigmf(folder.path / "iq", marked, description=description, overwrite=folder.overwrite)
+        path = write_sigmf(
+            folder.path / "iq", marked, description=description, overwrite=folder.overwrite
+        )
+        written.add(path)
+    if left := earlier - written:
+        warn(
+            f"{min(left)} is not from this run, but would be read as part of its recording: "
+            f"remove the {len(left)} such files, or choose another folder"
+        )
     _write_navigation(folder, before)
 
 

@@ -99,6 +99,13 @@ def test_isolated_samples_still_place_the_jammer(inputs, result_of, tmp_path):
     assert miss_m(result_of("map", tmp_path / "iq", *AIM, *SMALL)["peak"]) < 1
 
 
+def test_another_runs_samples_in_the_folder_are_named(inputs, run_sepp, tmp_path):
+    (tmp_path / "iq").mkdir()
+    (tmp_path / "iq" / "earlier.sigmf-meta").touch()
+    done = run_sepp("cancel", inputs / "pair", *AIM, "--out", tmp_path, "--force")
+    assert "earlier.sigmf-meta is not from this run" in done.err and done.code == 0
+
+
 def test_a_masked_cross_product_has_no_emitter_and_no_samples(
     inputs, run_sepp, result_of, tmp_path
 ):
