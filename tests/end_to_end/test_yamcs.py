@@ -96,6 +96,8 @@ def yamcs(tmp_path, reserved_ports, run_sepp):
     for name, old, new in (("yamcs", 8090, http_port), ("yamcs.sepp", 10015, tcp_port)):
         path = home / "etc" / f"{name}.yaml"
         path.write_text(path.read_text().replace(f"port: {old}", f"port: {new}"))
+    # So that it connects as soon as it is switched on, and not within ten seconds.
+    path.write_text(path.read_text().replace("    host:", "    enabledAtStartup: false\n    host:"))
     java = ["java", "-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", f"-Djava.io.tmpdir={tmp_path}"]
     log = tmp_path / "yamcs.log"
     with log.open("w") as output:
@@ -143,10 +145,11 @@ def pass_time_tagged(server, tcp_port):
     options += ["--contacts", "permanent"]
     for lead_s in LEADS_S:
         start_us = first_us - lead_s * 1_000_000
-        # Switched off and on, the link connects at once, and not within ten seconds.
-        server.ask("/links/sepp/payload:disable", {})
         with launch_payload(*options, "--clock", format_utc(start_us)):
-            server.ask("/links/sepp/payload:enable", {})
+            # Only once: switched off and on again, the link has two readers that tear the stream.
+            if lead_s == LEADS_S[0]:
+                assert server.ask("/links/sepp/payload")["status"] == "DISABLED"
+                server.ask("/links/sepp/payload:enable", {})
             server.eventually(lambda: server.ask("/links/sepp/payload")["status"] == "OK")
             tagged = server.issue("ACQUIRE", {"count": 27}, extra=tag)
             server.outcome(server.issue("PING"))
