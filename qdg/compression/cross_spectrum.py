@@ -90,8 +90,8 @@ def conclude(capture: Capture, observed: Sequence[Sums], bins: KeptBins) -> Cros
 
 
 def operation_count(workload: Workload) -> int:
-    products_a_bin = 12
-    return products_a_bin * workload.frame_count * workload.fft_size + pulse_train.operation_count()
+    products = 12 * workload.frame_count * workload.fft_size
+    return products + pulse_train.operation_count(workload)
 
 
 def _on_lines(cells: Floats, values_a_cell: float) -> Flags:

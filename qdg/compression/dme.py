@@ -8,6 +8,7 @@ spectrum is taken back to time, where its pulses are sparse, and the rest of the
 import itertools
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -19,6 +20,7 @@ from qdg.compression.stft import FOLDS
 from qdg.compression.transform import Block, Capture, Workload
 from qdg.jit import kernel, map_threads
 from qdg.kept.dme import (
+    CARRIER_REACH_HZ,
     CHANNEL_STEP_HZ,
     HALF_WIDTH_HZ,
     HIGHEST_CHANNEL,
@@ -41,6 +43,15 @@ _LEVEL_SAMPLES = 1024
 _OPERATIONS_A_SAMPLE = 30
 
 
+@dataclass(frozen=True, eq=False)
+class Unblanked:
+    """The bins in which beacons' carriers may lie, as they were before blanking."""
+
+    first_indices: Integers
+    bins: Complexes64
+    """Shaped (frames, channels of DME, antennas, bins)."""
+
+
 def find_channels(spectra: Complexes64, grid: StftGrid) -> tuple[float, ...]:
     """Offsets from the centre of the channels in which some folded spectra hold pulse pairs."""
     length = _slice_length(grid)
@@ -57,15 +68,21 @@ def find_channels(spectra: Complexes64, grid: StftGrid) -> tuple[float, ...]:
     return tuple(itertools.compress(offsets_hz, map_threads(has_beacons, offsets_hz)))
 
 
-def blank(spectra: Complexes64, offsets_hz: Sequence[float], grid: StftGrid) -> None:
+def blank(spectra: Complexes64, offsets_hz: Sequence[float], grid: StftGrid) -> Unblanked | None:
     """Suppress the pulses of some channels in place, and keep the level of the noise there."""
     if not offsets_hz:
-        return
+        return None
     first_columns, length = _first_columns(offsets_hz, grid), _slice_length(grid)
-    series = scipy.fft.ifft(_slices(spectra, first_columns, length), overwrite_x=True)
+    bins = _slices(spectra, first_columns, length)
+    margin = max(length // 2 - math.ceil(CARRIER_REACH_HZ / grid.bin_hz), 0)
+    unblanked = Unblanked(
+        FOLDS * first_columns + margin, bins[..., margin : length - margin].copy()
+    )
+    series = scipy.fft.ifft(bins, overwrite_x=True)
     _suppress(series.reshape(-1, *series.shape[2:]).view(np.float32), _window_power(length))
     bins = scipy.fft.fft(series, overwrite_x=True)
     _copy_slices(spectra.view(np.uint64), first_columns, bins.view(np.uint64), True)
+    return unblanked
 
 
 def blanked_share(bins: KeptBins) -> float:

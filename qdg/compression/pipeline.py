@@ -2,16 +2,25 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 from threading import get_ident
 from typing import Any, cast
 
 import numpy as np
 
 from qdg.acquisition import Acquisition
-from qdg.arrays import Complexes64
+from qdg.arrays import Complexes64, Floats
 from qdg.bins import KeptBins, Kind, StftGrid
 from qdg.choices import choice
-from qdg.compression import code_lines, cross_spectrum, dme, narrow_bands, snippet, stft
+from qdg.compression import (
+    code_lines,
+    cross_spectrum,
+    dme,
+    dme_remnants,
+    narrow_bands,
+    snippet,
+    stft,
+)
 from qdg.compression.noise import NoiseMethod, frame_gains, noise_floor
 from qdg.compression.requantise import STEP_SIGMAS, requantise
 from qdg.compression.selection import select, threshold
@@ -107,14 +116,17 @@ def compress(
     pilots = [blocks[(2 * n + 1) * len(blocks) // (2 * pilot_count)] for n in range(pilot_count)]
     ready = dict(zip(pilots, map_threads(transform, pilots), strict=True))
     beacons_hz = dme.find_channels(ready[pilots[0]], grid)
-    map_threads(lambda spectra: dme.blank(spectra, beacons_hz, grid), ready.values())
+    blank = partial(dme.blank, offsets_hz=beacons_hz, grid=grid)
+    before = dict(zip(pilots, map_threads(blank, ready.values()), strict=True))
     floor = noise_floor(list(ready.values()), settings.noise_method)
     least_power = threshold(settings.false_alarm_rate, kind)
     capture = Capture(acquisition, settings, grid, samples, scales, floor, beacons_hz)
 
-    def keep(frames: range) -> tuple[KeptBins, dict[str, Any]]:
-        if (spectra := ready.pop(frames, None)) is None:
-            dme.blank(spectra := transform(frames), beacons_hz, grid)
+    def keep(frames: range) -> tuple[KeptBins, Floats, dict[str, Any]]:
+        if frames in ready:
+            spectra, unblanked = ready.pop(frames), before.pop(frames)
+        else:
+            unblanked = blank(spectra := transform(frames))
         gains = frame_gains(spectra, floor)
         frame, index, values = select(spectra, gains, least_power)
         if kind is Kind.CROSS:
@@ -122,10 +134,12 @@ def compress(
         bins = KeptBins(grid, kind, frame + frames.start, index, values, acquisition.timing_sigma_s)
         block = Block(frames, spectra, gains, bins)
         observed = {name: each.observe(capture, block) for name, each in TRANSFORMS.items()}
+        block = replace(block, bins=_strongest(bins, settings.max_bins))
+        loss = dme_remnants.losses(block, unblanked)
         spares[get_ident()] = spectra
-        return _strongest(bins, settings.max_bins), observed
+        return block.bins, loss, observed
 
-    kept, observed = zip(*map_threads(keep, blocks), strict=True)
+    kept, losses, observed = zip(*map_threads(keep, blocks), strict=True)
     joined: KeptBins = replace(
         kept[0],
         simulated=acquisition.simulated,
@@ -133,6 +147,7 @@ def compress(
         index=np.concatenate([bins.index for bins in kept]),
         values=np.concatenate([bins.values for bins in kept]),
     )
+    joined = dme_remnants.without_remnants(joined, np.concatenate(losses))
     joined = _strongest(joined, settings.max_bins)
 
     def conclude(name: str) -> Any:

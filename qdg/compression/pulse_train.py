@@ -9,6 +9,7 @@ import scipy
 
 from qdg.arrays import Complexes64, Floats, Floats32, running_median
 from qdg.compression.stft import Samples
+from qdg.compression.transform import Workload
 
 # Runs of about 1.6 ms: each holds dozens of sweeps, and all are too short for them to drift.
 _RUNS, _RUN_S, _LEAST_RUN_SAMPLES, _MOST_RUN_SAMPLES = 32, 1.7e-3, 1024, 8192
@@ -22,7 +23,9 @@ _FUNDAMENTAL_CHANCE, _HARMONIC_CHANCE = 1e-5, 1e-4
 # A triangular sweep may be strongest at its second or third harmonic. A short code has dozens
 # of like lines below its strongest.
 _MOST_LOWER_LINES = 2
-_MOST_FROM_CARRIERS = 4.0
+# Carriers that clip, or that a coarse converter rounds, modulate the noise by up to this share
+# of their own power.
+_MOST_FROM_CARRIERS = 0.5
 
 
 def pulse_depth(samples: Samples, scale: float, sample_rate_hz: float) -> float:
@@ -34,29 +37,32 @@ def pulse_depth(samples: Samples, scale: float, sample_rate_hz: float) -> float:
     window = (scale * np.sin(np.pi / size * np.arange(size))).astype(np.float32)
     parts = samples[: runs * size].reshape(runs, -1) * np.repeat(window, samples[0].size)
     values = parts.view(np.complex64).reshape(runs, size, -1)
-    power = _envelope_spectrum(_without_lines(values))
+    envelope, line_ratio = _envelope_without_lines(values)
+    power = np.square(np.abs(scipy.fft.rfft(envelope)), dtype=np.float64).mean(axis=0)
     floor = running_median(power, _FLOOR_BINS)
-    at = _fundamental(power, floor, runs, sample_rate_hz / size)
-    # Carriers that drive a receiver into clipping press their beat onto its noise.
-    if not at or _envelope_spectrum(values)[at] > _MOST_FROM_CARRIERS * power[at]:
+    if not (at := _fundamental(power, floor, runs, sample_rate_hz / size)):
         return 0.0
-    return float(np.sqrt((power[at] - floor[at]) / power[0]))
+    depth = float(np.sqrt((power[at] - floor[at]) / power[0]))
+    return depth if depth > _MOST_FROM_CARRIERS * line_ratio else 0.0
 
 
-def operation_count() -> int:
-    return 200 * _RUNS * _MOST_RUN_SAMPLES
+def operation_count(workload: Workload) -> int:
+    """Two transforms of each antenna. The usual FFT is 64 runs long."""
+    size = int(np.clip(workload.fft_size // 64, _LEAST_RUN_SAMPLES, _MOST_RUN_SAMPLES))
+    return workload.channel_count * _RUNS * size * (10 * size.bit_length() + 10)
 
 
-def _without_lines(values: Complexes64) -> Complexes64:
-    """Shaped (runs, samples, antennas). Carriers would beat with one another."""
-    spectra = scipy.fft.fft(values, axis=1)
+def _envelope_without_lines(values: Complexes64) -> tuple[Floats32, float]:
+    """Of runs shaped (runs, samples, antennas), and the lines' power over the rest's.
+
+    Carriers would beat with one another.
+    """
+    spectra = scipy.fft.fft(values, axis=1, overwrite_x=True)
     power = _power(spectra).sum(axis=0).reshape(-1, _LINE_BINS)
-    spectra[:, (power > _LINE_RATIO * np.median(power, axis=1, keepdims=True)).ravel()] = 0
-    return np.asarray(scipy.fft.ifft(spectra, axis=1, overwrite_x=True))
-
-
-def _envelope_spectrum(values: Complexes64) -> Floats:
-    return np.asarray(np.square(np.abs(scipy.fft.rfft(_power(values))), dtype=float).mean(axis=0))
+    lines = power > _LINE_RATIO * np.median(power, axis=1, keepdims=True)
+    spectra[:, lines.ravel()] = 0
+    envelope = _power(scipy.fft.ifft(spectra, axis=1, overwrite_x=True))
+    return envelope, float(power[lines].sum()) / max(float(power[~lines].sum()), 1e-30)
 
 
 def _power(values: Complexes64) -> Floats32:

@@ -47,7 +47,7 @@ def doubts(frequency: Frequency, side: PositionSolution, which_pass: int) -> Ite
     elif rms_hz > _DOUBTFUL_RESIDUAL * frequency.hearing.carrier_hz and is_beyond_noise:
         yield (
             f"misses its Doppler by {rms_hz:.0f} Hz rms: "
-            "the emitter is unsteady or moving, or the orbit is wrong"
+            "the emitter is unsteady or moving, another signal overlaps it, or the orbit is wrong"
         )
     if frequency.noise.beyond_classes(side.hypotheses[which_pass][0]):
         yield (

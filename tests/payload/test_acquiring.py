@@ -42,7 +42,7 @@ def test_acquisitions_come_down_with_their_times_and_navigation(rig):
 
 
 def test_a_slow_processor_overruns(rig):
-    rig.do("SET", processor_rating=6)
+    rig.do("SET", processor_rating=7)
     rig.do("ACQUIRE", count=5)
     assert 9 < rig.named("ACQUIRED")[0]["processing_time"] < 17
     assert [each["acquisition"] for each in rig.named("ACQUIRED")] == [0, 2, 4]

@@ -62,8 +62,8 @@ def pulses(power):
     return noise(1) * (np.arange(RATE_HZ) % 45 < 6) * (power * 45 / 6) ** 0.5
 
 
-def carriers(*offsets_hz):
-    return sum(3 * np.exp(2j * np.pi * hz * TIME_S) for hz in offsets_hz)
+def carriers(*offsets_hz, amplitude=0.3):
+    return sum(amplitude * np.exp(2j * np.pi * hz * TIME_S) for hz in offsets_hz)
 
 
 def depth(wave, **options):
@@ -94,7 +94,7 @@ def test_the_beat_of_carriers_that_clip_is_no_train_of_pulses():
     def clipped(samples):
         return samples / np.maximum(np.abs(samples) / 3, 1)
 
-    assert depth(carriers(1e4, 3e4), change=clipped) == 0
+    assert depth(carriers(1e4, 3e4, amplitude=3), change=clipped) == 0
 
 
 @pytest.mark.parametrize(

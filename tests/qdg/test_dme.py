@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks.skies import BLEIK_HEIGHT, L5_HZ, NARROW_HZ, bleik, observation
 from qdg.acquisition import Acquisition
-from qdg.compression import dme
+from qdg.compression import dme, dme_remnants
 from qdg.compression.pipeline import CompressionSettings, compress
 from qdg.detection.dme import channels_hz, detect_line_or_beacon
 from qdg.detection.pass_data import PassData
@@ -14,10 +14,12 @@ from qdg.problem import SearchSettings
 from qdg.search import locate
 from sepp.studies.direct_run import simulated_bins, through_packets
 from sepp_sim.world import World
+from tests.qdg.search import drawn
 
 RATE_HZ, COUNT = 2.5e6, 2**19 + 2**18
 TIME_S = np.arange(COUNT) / RATE_HZ
 CHANNEL_HZ = 1176e6 - L5_HZ
+NEAR, FAR = drawn.BLEIK, drawn.near_bleik(900e3)
 
 
 def carrier(hz, cn0_dbhz, rate_hz_s=-150):
@@ -66,7 +68,7 @@ def test_a_weak_carrier_is_heard_within_a_channel_of_beacons(noise, beacons, mon
     assert among.dme.offsets_hz == (CHANNEL_HZ,) and alone.dme is None
     assert level(among, hz) > 0.4 * level(alone, hz)
     assert len(among) < 100 and among.code_lines is None
-    monkeypatch.setattr(dme, "blank", lambda *_: None)
+    monkeypatch.setattr(dme, "blank", lambda *_, **__: None)
     assert level(heard(noise, carrier(hz, 32) + beacons), hz) < 0.1 * level(alone, hz)
 
 
@@ -111,6 +113,19 @@ def test_pairs_that_fill_the_band_are_not_blanked(noise):
     assert heard(noise, train).dme is None
 
 
+def test_a_beacons_carrier_is_dropped_and_a_steady_one_beside_it_is_kept(noise, monkeypatch):
+    starts_s = np.random.default_rng(1).uniform(0, TIME_S[-1], round(2700 * TIME_S[-1]))
+    signal = pulses(starts_s) * carrier(CHANNEL_HZ, 47) + carrier(CHANNEL_HZ + 2e4, 30)
+    bins = heard(noise, signal)
+    assert level(bins, CHANNEL_HZ) == 0 and level(bins, CHANNEL_HZ + 2e4) > 20
+    monkeypatch.setattr(dme_remnants, "without_remnants", lambda bins, _: bins)
+    assert level(heard(noise, signal), CHANNEL_HZ) > 7
+
+
+def when_far(elapsed_s):
+    return np.abs(elapsed_s - 117) > 60
+
+
 @pytest.fixture(scope="module")
 def on_a_channel():
     """A steady carrier on 1177 MHz, at each of two levels."""
@@ -123,14 +138,25 @@ def on_a_channel():
 
 
 @pytest.mark.parametrize(
-    ("cn0_dbhz", "channel_hz", "waveform"), [(28, 0.0, "dme"), (38, 0.0, "cw"), (28, 1e6, "cw")]
+    ("place", "power", "channel_hz", "is_on", "waveform", "is_doubted"),
+    [
+        (NEAR, 30, 0, drawn.always, "cw", True),
+        (NEAR, 30, 0, when_far, "dme", False),
+        (FAR, 30, 0, drawn.always, "dme", False),
+        (FAR, 300, 0, drawn.always, "cw", False),
+        (FAR, 30, 1e6, drawn.always, "cw", False),
+    ],
+    ids=["kept when near", "dropped when near", "never near", "too loud", "off the channel"],
 )
-def test_only_a_faint_line_on_a_beacons_channel_is_a_beacon(
-    on_a_channel, cn0_dbhz, channel_hz, waveform
+def test_a_faint_line_on_a_channel_is_a_beacon_unless_it_sounds_between_clear_pulses(
+    place, power, channel_hz, is_on, waveform, is_doubted
 ):
-    marked = [replace(bins, dme=DmeChannels((channel_hz,))) for bins in on_a_channel[cn0_dbhz]]
-    (fix,) = locate([observation(through_packets(marked, 3000))], BLEIK_HEIGHT).emitters
-    assert fix.waveform == waveform
+    heard = drawn.heard(drawn.Tone(place, 0, power, is_on=is_on))
+    marked = [replace(bins, dme=DmeChannels((channel_hz,))) for bins in heard.acquisitions]
+    data = PassData(replace(heard, acquisitions=marked))
+    found = detect_line_or_beacon(data, [], SearchSettings(), 1e-3)
+    assert found.detection.waveform == waveform
+    assert any("DME channel" in each for each in found.warnings) == is_doubted
 
 
 def test_remnants_that_fit_no_place_are_set_aside_without_a_warning(on_a_channel):

@@ -22,8 +22,8 @@ from sepp_protocol.product.sections import Section
 
 _LEAST_BIN_BYTES = 2
 _COSTLY_INDEX_BYTES = 3
-# Room that the last packet leaves is lost. Any other's costs only its share of a header.
-_LAST_FULL_WITHIN_BYTES, _FULL_WITHIN_BYTES = 4, 64
+# Filling a packet to the byte takes several tries, which pays only near the end of a budget.
+_LAST_PACKETS, _LAST_FULL_WITHIN_BYTES, _FULL_WITHIN_BYTES = 16, 4, 64
 _STRICT_PACKETS = 4
 """So many packets follow the order of use entry by entry."""
 _LAST_OF_ALL = np.finfo(np.float32).max
@@ -55,7 +55,8 @@ def fill_bodies(
             order[first:arranged] = tier[np.argsort(entries["ordinal"][tier], kind="stable")]
         room = min(room_bytes, budget_bytes - overhead_bytes)
         head = order[sent : sent + most]
-        slack = _FULL_WITHIN_BYTES if budget_bytes > 2 * room_bytes else _LAST_FULL_WITHIN_BYTES
+        is_late = budget_bytes < _LAST_PACKETS * room_bytes
+        slack = _LAST_FULL_WITHIN_BYTES if is_late else _FULL_WITHIN_BYTES
         count, body = _fit(manifest, entries, head, scale * np.cumsum(sizes[head]), room, slack)
         if not count:
             # A large piece that does not fit must not hold back the smaller ones behind it.

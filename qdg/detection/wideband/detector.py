@@ -212,9 +212,10 @@ class _Search:
         if np.linalg.eigvalsh(covariance_m2)[0] > _WIDEST_SIGMA_M**2:
             return "it is too faint or too brief to be told from the Earth's noise and placed"
         low_hz, high_hz = np.add(found.carrier_hz, found.band_hz)
+        among_beacons = len(self.gaps_hz()) or any(bins.dme for bins in self.data.acquisitions)
         for channel_hz in channels_near(low_hz, high_hz):
             is_within = channel_hz - REACH_HZ < low_hz and high_hz < channel_hz + REACH_HZ
-            if is_within and (low_hz < channel_hz < high_hz or len(self.gaps_hz())):
+            if is_within and (low_hz < channel_hz < high_hz or among_beacons):
                 return "it lies on a DME channel, and may be beacons of aviation"
         return ""
 

@@ -218,3 +218,10 @@ def test_noise_that_cannot_be_parted_from_a_code_is_heard_and_is_no_phantom(
     solution, warned = search(simulated_bins(World(code.changed({"emitters.1": noise}))))
     assert [each.waveform for each in solution.emitters] == ["bpsk"]
     assert "a second emitter seems to lie under the bpsk" in warned
+
+
+def test_among_beacons_what_lies_beside_a_channels_middle_may_be_beacons_too():
+    acquisitions = drawn(1, Jammer(66, 150e3, -300e3))
+    assert search(acquisitions)[0].emitters
+    solution, warned = search([replace(each, dme=DmeChannels((2e7,))) for each in acquisitions])
+    assert not solution.emitters and "may be beacons" in warned
