@@ -38,12 +38,13 @@ def test_navigation_travels_from_the_folder_through_the_packets(
 
 
 def test_two_satellites_at_one_time_both_count(locate, simulated, packets):
-    eastern = {"satellite__tle": EASTERN, "seed": 5}
-    folders, files = (simulated(), simulated(**eastern)), (packets(), packets(**eastern))
+    short = {"plan__count": 9, "plan__period_s": 27}
+    eastern = short | {"satellite__tle": EASTERN, "seed": 5}
+    folders, files = ((make(**short), make(**eastern)) for make in (simulated, packets))
     orbits = [part for folder in folders for part in ("--orbit", folder / "navigation.csv")]
     one = locate(files[0])
     for both in (locate(*folders), locate(*files, *orbits)):
-        assert (both.result["passes"], both.result["acquisitions"]) == (2, 54)
+        assert (both.result["passes"], both.result["acquisitions"]) == (2, 18)
         assert both.emitter["mirror"] is None
         assert area(both) < area(one) / 1.5
 
