@@ -56,7 +56,7 @@ def test_from_a_pipe_it_goes_on_after_an_error(run_sepp, payload_url, monkeypatc
     result = run_sepp("console", "--connect", payload_url, "--contacts", "science")
     assert result.code == 2
     assert "<console>:2: there is no command 'PNIG'" in result.err
-    assert "count: How many. (1 to 10000; 1 unless given)" in result.out
+    assert "count: How many acquisitions to make. (1 to 10000; 1 unless given)" in result.out
     assert "wait until TIME" in result.out
     assert "PONG.count > 0: it is 1" in result.out
     assert "SAFE" not in result.out

@@ -79,7 +79,7 @@ def test_an_error_gives_exit_2_before_anything_starts(run_sepp, script, tmp_path
         ("PING", ["--connect", "localhost"], "write it like tcp://127.0.0.1:5555"),
         ("PING", ["--rate", "1MHz"], "--rate describes a recording: add --recording"),
         ("PING", ["--keys", "k"], "--keys belongs to --connect"),
-        ("PING", ["--contacts", "never"], "give science, strict, permanent"),
+        ("PING", ["--contacts", "never"], "give science, all (also strict) or none"),
         ("PING", ["--bench", "digital"], "--bench needs a radio"),
     ],
 )
