@@ -103,6 +103,15 @@ def test_a_lost_packet_costs_only_its_own_samples(one_pass):
         assert np.all((left == codes[: len(left)]) | (left == LOST))
 
 
+def test_a_carriers_band_outlives_the_loss_of_any_one_packet():
+    signal = noise(1) + np.exp(2j * np.pi * 123_456 * TIME_S)
+    passed = [kept(signal, start_us=START_US + n * 9 * 10**6) for n in range(6)]
+    packets = encode_product(passed, product_id=1, budget_bytes=12_000)
+    for lost in range(len(packets)):
+        merged = merge_parts(map(decode_science, packets[:lost] + packets[lost + 1 :]))
+        assert sum(bool(band.carrier_dbhz) for bins in merged for band in bins.snippet.bands) == 6
+
+
 def test_a_smaller_budget_lies_within_a_larger_and_favours_whole_looks(one_pass):
     packets = encode_product(one_pass, product_id=1, budget_bytes=3000)
     assert sum(len(each) + TM_OVERHEAD_BYTES for each in packets) <= 3000

@@ -46,6 +46,9 @@ def pieces(acquisitions: Sequence[KeptBins]) -> Iterable[Piece]:
                     beyond = first - _FIRST_SAMPLES + rank * CHUNK_SAMPLES
                     turn = _FIRST_TURN + _LOOK_TURNS + beyond / _SAMPLES_A_TURN
                 yield Piece(ordinal, turn, CHUNK_SAMPLES / 4, _Chunk(band, first))
+                if band.carrier_dbhz:
+                    # A pass's carriers fill only two packets, so one loss would cost half of them.
+                    yield Piece(ordinal, turn + _LOOK_TURNS, CHUNK_SAMPLES / 4, _Chunk(band, first))
 
 
 def _runs(chunks: Sequence[_Chunk]) -> Iterator[tuple[Band, int, int]]:
