@@ -16,6 +16,9 @@ Complexes64 = NDArray[np.complex64]
 Integers = NDArray[np.integer[Any]]
 Flags = NDArray[np.bool_]
 
+GOLDEN: np.float64 = (np.sqrt(5) - 1) / 2
+"""Sorted by the fractions of its multiples, any first few of a series are spread evenly over it."""
+
 
 @dataclass(frozen=True, eq=False)
 class Columns:

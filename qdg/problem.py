@@ -1,5 +1,6 @@
 """What the search is given, and what it hands back."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
@@ -104,6 +105,11 @@ class SearchSettings:
         _check("`false_alarm_rate`", self.false_alarm_rate, 1e-30, 0.5)
         _check("`max_emitters`", self.max_emitters, 1, 1000)
         _check("`carrier`, in hertz,", self.carrier_hz, *_CARRIER_RANGE_HZ)
+
+
+def attitude_sigma_rad(settings: SearchSettings, receiver: Receiver) -> float:
+    given_deg = settings.attitude_sigma_deg
+    return math.radians(receiver.attitude_sigma_deg if given_deg is None else given_deg)
 
 
 @dataclass(frozen=True, eq=False)

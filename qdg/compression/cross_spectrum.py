@@ -12,8 +12,9 @@ from qdg.arrays import Flags, Floats, Floats32, running_median
 from qdg.bins import KeptBins, Kind, StftGrid
 from qdg.compression import pulse_train
 from qdg.compression.tracklets import look_edges
-from qdg.compression.transform import CELL_BINS, Block, Capture, Workload
+from qdg.compression.transform import Block, Capture, Workload
 from qdg.kept.cross_spectrum import MOST_SUB_BANDS, CrossSpectrum
+from qdg.kept.narrow_bands import CELL_BINS
 
 # The Hann window ties each bin to its neighbours in frequency and in time.
 _BINS_A_VALUE = 2.277

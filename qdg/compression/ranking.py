@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from qdg.arrays import Floats, Floats32, Integers
+from qdg.arrays import GOLDEN, Floats, Floats32, Integers
 from qdg.bins import KeptBins, StftGrid
 from qdg.compression.fixed_lines import MIN_ACQUISITIONS, find_fixed_lines, is_still, on_fixed_line
 from qdg.compression.narrow_bands import explained_bins
@@ -22,7 +22,6 @@ _EXPLAINED_TURNS = 1e5
 _NO_DOPPLER_DELAY = 4.0
 _SAME_DIRECTION_RAD = 0.15
 _MAX_TRACKS_A_LOOK = 256
-_GOLDEN = (np.sqrt(5) - 1) / 2
 
 
 def rank_within(group: Integers, key: Floats) -> Integers:
@@ -35,7 +34,7 @@ def rank_within(group: Integers, key: Floats) -> Integers:
 
 def stagger(position: int) -> float:
     """Part of a turn for each acquisition, so that a budget thins a pass evenly."""
-    return float(0.5 * (position * _GOLDEN % 1))
+    return float(0.5 * (position * GOLDEN % 1))
 
 
 def _pace(tracklets: Tracklets, grid: StftGrid) -> Floats:
@@ -61,7 +60,7 @@ def _pace(tracklets: Tracklets, grid: StftGrid) -> Floats:
 def _peak_priorities(peaks: Peaks, tracklets: Tracklets, grid: StftGrid) -> Floats:
     label = tracklets.label
     # Golden-ratio order spreads any first few frames evenly over the look.
-    turn = 1 + rank_within(label, peaks.frame * _GOLDEN % 1)
+    turn = 1 + rank_within(label, peaks.frame * GOLDEN % 1)
     priority = turn * _pace(tracklets, grid)[label]
     loose = np.flatnonzero(np.isinf(priority))
     likeliest_first = rank_within(tracklets.look[label[loose]], -tracklets.evidence[label[loose]])

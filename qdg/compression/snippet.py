@@ -11,9 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy
-from numpy.lib.stride_tricks import sliding_window_view
 
-from qdg.arrays import Complexes64, Floats
+from qdg.arrays import Complexes64, Floats, running_median
 from qdg.bins import KeptBins
 from qdg.compression.transform import Block, Capture, Workload
 from qdg.kept.snippet import MAX_SAMPLES, STEPS, Band, Snippet, agreed_rank, quantised
@@ -97,7 +96,7 @@ def _bands(capture: Capture, lead: int, whole_band: bool) -> Iterator[Band]:
     if not power.any():
         return
     power += 1e-12 * power.max()
-    level = _running_median(power, max(size // 16, 32) + 1)
+    level = running_median(power, max(size // 16, 32) + 1)
     lines = _lines(power / level)
     is_comb = len(lines) > _MOST_LINES
     notched = power if is_comb else np.where(power > _LINE_RATIO * level, level, power)
@@ -115,12 +114,6 @@ def _bands(capture: Capture, lead: int, whole_band: bool) -> Iterator[Band]:
         narrow = _cut(samples(_CARRIER_SAMPLES * STEPS // line.width), line.centre, line.width)
         cn0_dbhz = int(np.clip(10 * np.log10(line.power * rate_hz / size), 1, 127))
         yield Band(lead, line.centre, line.width, cn0_dbhz, quantised(narrow))
-
-
-def _running_median(values: Floats, length: int) -> Floats:
-    """It follows the edges of a band of noise, and ignores lines."""
-    windows = sliding_window_view(np.pad(values, length // 2, mode="reflect"), length)
-    return np.asarray(np.partition(windows, length // 2, axis=1)[:, length // 2])
 
 
 def _lines(ratio: Floats) -> list[_Line]:

@@ -12,12 +12,10 @@ from qdg.arrays import Complexes64, Floats, Floats32
 from qdg.bins import KeptBins, StftGrid
 from qdg.compression.stft import FOLDS, Samples
 from qdg.jit import kernel
+from qdg.kept.narrow_bands import CELL_BINS
 
 if TYPE_CHECKING:
     from qdg.compression.pipeline import CompressionSettings
-
-CELL_BINS = 64
-"""Neighbouring bins that make one cell of `Block.cells`: about 600 Hz at the usual FFT size."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ from qdg.estimation import parameters as blocks
 from qdg.estimation.noise import AttitudeNoise, NoiseModel, OscillatorNoise
 from qdg.estimation.parameters import Parameter, Values
 from qdg.geodesy import elevation_deg, enu_axes, to_geodetic, unit
-from qdg.problem import OscillatorClass, SearchSettings
+from qdg.problem import OscillatorClass, SearchSettings, attitude_sigma_rad
 from qdg.receiver import LIGHT_M_S, Receiver, ReceiverStates
 
 MIN_LOOKS = 3
@@ -183,9 +183,7 @@ class PhaseDifference:
 
     @property
     def _attitude_sigma_rad(self) -> float:
-        given_deg = self.hearing.settings.attitude_sigma_deg
-        own_deg = self.hearing.receiver.attitude_sigma_deg
-        return float(np.radians(own_deg if given_deg is None else given_deg))
+        return attitude_sigma_rad(self.hearing.settings, self.hearing.receiver)
 
     @property
     def _variance(self) -> Floats:

@@ -10,7 +10,7 @@ import numpy as np
 from qdg.arrays import Flags, Floats, Integers
 
 CELL_BINS = 64
-"""Bins in a cell. Cell 0 begins with the bin at the centre frequency."""
+"""Bins in a cell, about 600 Hz at the usual FFT size. Cell 0 begins at the centre frequency."""
 STEPS = np.array([1, 2, 3, 4, *np.rint(4 * 1.5 ** np.arange(1, 25))], dtype=np.int64)
 """Cells from an edge to each bound of the profile. It is fine only where the spectrum is steep."""
 CHIRP_SPACING_HZ = 450.0

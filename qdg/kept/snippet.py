@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from qdg.arrays import Complexes64
+from qdg.arrays import GOLDEN, Complexes64
 
 MAX_SNIPPET_S = 1.0
 MAX_SAMPLES = 2**15
@@ -16,13 +16,12 @@ STEPS = 2**14
 LOST = 4
 """The code of a sample whose packet did not arrive."""
 
-_GOLDEN = (5**0.5 - 1) / 2
 _POINTS = np.array([1 + 1j, -1 + 1j, 1 - 1j, -1 - 1j, 0], np.complex64) / np.float32(2**0.5)
 
 
 def agreed_rank(time_us: int) -> float:
     """From 0 to 1, by the second alone, so that satellites favour the same looks unprompted."""
-    return round(time_us / 1e6) % 2**20 * _GOLDEN % 1
+    return round(time_us / 1e6) % 2**20 * GOLDEN % 1
 
 
 def _dither(count: int) -> Complexes64:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from qdg.arrays import Floats, Integers
+from qdg.arrays import GOLDEN, Floats, Integers
 from qdg.bins import KeptBins, Kind, StftGrid
 from qdg.compression.cross_spectrum import independent_values, sub_band_count
 from qdg.compression.sub_bands import SpectrumTable, coherence_step, spectrum_tables
@@ -17,7 +17,6 @@ _FIRST_TURN = 3.0
 _BAND_BYTES = 4.0
 # A look of the spectrum is worth more than a peak, since it may be all that a signal has.
 _PACE = 2.0
-_GOLDEN = (np.sqrt(5) - 1) / 2
 _SHARE_STEPS = 8
 _DEPTH_STEPS_AN_OCTAVE, _DEPTH_BITS = 2, 5
 _LOW_BITS = 2
@@ -37,7 +36,7 @@ def _order_of_use(table: SpectrumTable) -> Floats:
     """From 0 to 1. The loudest look leads, and any first few are spread over the pass."""
     change = table.level - table.gain[:, None]
     loudest = np.argmax(np.max(change - np.median(change, axis=0) + np.abs(table.coherence), 1))
-    return np.asarray((np.arange(len(change)) - loudest) * _GOLDEN % 1)
+    return np.asarray((np.arange(len(change)) - loudest) * GOLDEN % 1)
 
 
 def _steps(grid: StftGrid, edges: Integers, look: int) -> Floats:

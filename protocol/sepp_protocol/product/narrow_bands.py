@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from qdg.arrays import GOLDEN
 from qdg.bins import KeptBins, StftGrid
 from qdg.compression.narrow_bands import followed_bands
 from qdg.compression.tracklets import look_edges
@@ -22,7 +23,6 @@ _SPACING_STEPS, _LINE_STEPS = 4096, 32
 _HEADER_BYTES, _PART_BYTES = 11, 0.7
 # After a CW's first peaks, and before any lone bin. A weaker band of a look waits a little more.
 _FIRST_TURN, _TURN_SPREAD, _TURNS_A_RANK = 3.0, 6.0, 0.5
-_GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 def pieces(acquisitions: Sequence[KeptBins]) -> Iterator[Piece]:
@@ -30,7 +30,7 @@ def pieces(acquisitions: Sequence[KeptBins]) -> Iterator[Piece]:
     look_number = 0
     for ordinal, bands in enumerate(followed_bands(acquisitions)):
         for look in sorted({band.look for band in bands}):
-            turn = _FIRST_TURN + _TURN_SPREAD * (look_number * _GOLDEN % 1)
+            turn = _FIRST_TURN + _TURN_SPREAD * (look_number * GOLDEN % 1)
             look_number += 1
             for rank, band in enumerate(each for each in bands if each.look == look):
                 size_bytes = _HEADER_BYTES + _PART_BYTES * len(band.power)

@@ -58,7 +58,7 @@ def _sums(data: PassData, slices: Integers) -> tuple[Complexes, Floats]:
 
 class AoaScan:
     def __init__(self, data: PassData) -> None:
-        self._sky = data
+        self._data = data
         self._cells_m = footprint(data.states.position_ecef_m, _CELL_M).centres_ecef_m()
         phase_rad = data.states.phase_difference_rad(self._cells_m, sum(data.band_hz) / 2)
         rise = -np.sum(data.states.toward(self._cells_m) * self._cells_m[:, None], axis=2)
@@ -73,8 +73,8 @@ class AoaScan:
 
     def strongest(self, false_alarm_rate: float) -> tuple[Floats, Floats] | None:
         """A place, and the phase in each look, if some part of the band agrees on them."""
-        slices = _slices(self._sky, self._sky.peaks.hz)
-        sums, counts = (self._bands @ each for each in _sums(self._sky, slices))
+        slices = _slices(self._data, self._data.peaks.hz)
+        sums, counts = (self._bands @ each for each in _sums(self._data, slices))
         sigmas = sums / np.sqrt(np.maximum(counts, 1))
         capped = sigmas / np.maximum(np.abs(sigmas) / _MOST_A_LOOK, 1)
         output = capped.astype(np.complex64) @ self._steering.conj().T

@@ -26,7 +26,7 @@ from qdg.estimation.least_squares import Place
 from qdg.estimation.measurements import PhaseDifference
 from qdg.estimation.parameters import ARRAY_OFFSET
 from qdg.geodesy import elevation_deg
-from qdg.problem import SearchSettings
+from qdg.problem import SearchSettings, attitude_sigma_rad
 
 _CODES = Waveform.BPSK, Waveform.QPSK
 _PULSING = Waveform.CHIRP, Waveform.DRIFTING_CHIRP, Waveform.HOPPING
@@ -112,9 +112,8 @@ class _Search:
             self.result.warnings.append(SWAPPED_AND_NOT_PLACED)
 
     def _scene(self, table: SpectrumTable) -> Scene:
-        given_deg, receiver = self.settings.attitude_sigma_deg, self.data.receiver
-        sigma_rad = np.radians(receiver.attitude_sigma_deg if given_deg is None else given_deg)
-        return Scene(table, receiver.at(self.data.looks.time_s[self.looks]), float(sigma_rad))
+        states = self.data.receiver.at(self.data.looks.time_s[self.looks])
+        return Scene(table, states, attitude_sigma_rad(self.settings, self.data.receiver))
 
     def _known(self, scene: Scene, number: int) -> Known:
         """A code's side lobes reach across the band. Any other waveform's fall off soon."""
