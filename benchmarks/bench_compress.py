@@ -9,11 +9,11 @@ from scipy.signal import ShortTimeFFT
 from scipy.signal.windows import hann
 
 from benchmarks.harness import Row, best_seconds
+from benchmarks.skies import narrow_pass_in_three_sizes
 from qdg.acquisition import Acquisition
 from qdg.bins import KeptBins
-from qdg.compression.pipeline import TRANSFORMS, CompressionSettings, compress
+from qdg.compression.pipeline import TRANSFORMS, compress
 from qdg.jit import thread_count
-from sepp.studies.direct_run import simulated_bins
 from sepp_protocol.product.envelope import science_packets
 from sepp_protocol.product.packets import encode_product
 from sepp_sim.scenario import load_scenario
@@ -94,11 +94,7 @@ def _speed_rows() -> Iterator[Row]:
 
 
 def _scaling_rows() -> Iterator[Row]:
-    scenario = load_scenario("bleik-narrow")
-    usual = simulated_bins(World(scenario))
-    longer = simulated_bins(World(scenario.changed({"plan.count": 270, "plan.period_s": 1})))
-    tenfold = CompressionSettings(false_alarm_rate=0.2, max_bins=10 * sum(map(len, usual)) // 27)
-    denser = simulated_bins(World(scenario), tenfold)
+    usual, longer, denser = narrow_pass_in_three_sizes()
     usual_s, longer_s, denser_s = best_seconds(
         lambda: _packets(usual), lambda: _packets(longer), lambda: _packets(denser)
     )

@@ -5,7 +5,7 @@ from functools import partial
 
 from benchmarks.bench_compress import ten_times_row
 from benchmarks.harness import Row, best_seconds
-from qdg.compression.pipeline import CompressionSettings
+from benchmarks.skies import narrow_pass_in_three_sizes
 from qdg.io.terrain.model import default_terrain
 from qdg.paper.direct import antenna_product, cross_correlation
 from qdg.paper.grid import MapGrid
@@ -40,6 +40,7 @@ def rows() -> Iterator[Row]:
         partial(cross_correlation, product, acquisition, receiver, few_m, carrier_hz),
         mapping(bins, wide),
         mapping(bins, fine),
+        repeats=2,
     )
     direct_s = few_s * len(bins) * len(wide) / _DIRECT_CELLS
     for name, map_s in ("2,000 km", wide_s), ("50 km", fine_s):
@@ -52,16 +53,12 @@ def rows() -> Iterator[Row]:
             met=direct_s >= _LEAST_SPEED_UP * map_s,
         )
 
-    narrow = load_scenario("bleik-narrow")
-    usual = simulated_bins(World(narrow))
-    tenfold = CompressionSettings(false_alarm_rate=0.2, max_bins=10 * sum(map(len, usual)) // 27)
+    usual, longer, denser = narrow_pass_in_three_sizes()
     larger = {
         "cells": mapping(usual, grid(2000e3, 10e3 / 10**0.5)),
-        "acquisitions": mapping(
-            simulated_bins(World(narrow.changed({"plan.count": 270, "plan.period_s": 1}))), wide
-        ),
-        "bins": mapping(simulated_bins(World(narrow), tenfold), wide),
+        "acquisitions": mapping(longer, wide),
+        "bins": mapping(denser, wide),
     }
-    usual_s, *larger_s = best_seconds(mapping(usual, wide), *larger.values(), repeats=3)
+    usual_s, *larger_s = best_seconds(mapping(usual, wide), *larger.values(), repeats=2)
     for name, seconds in zip(larger, larger_s, strict=True):
         yield ten_times_row(f"Map ten times the {name}", usual_s, seconds)

@@ -10,25 +10,26 @@ from qdg.compression.pipeline import CompressionSettings, compress
 from qdg.io.terrain.model import default_terrain
 from qdg.problem import Observation
 from qdg.search import locate
-from sepp.studies.direct_run import simulated_bins, through_packets
+from sepp.studies.direct_run import simulated_bins, through_packets, with_navigation
 from sepp_protocol.product.packets import encode_product
 from sepp_sim.world import World
 
 _BUDGET_BYTES = 760_000
 
 
-def _compressing_s(world: World) -> float:
-    """From int16 to packets, by the default settings. The simulator's time is left out."""
+def _compressed(world: World) -> tuple[Observation, float]:
+    """The usual product, and the time from int16 to its packets, without the simulator's."""
     bins, total_s = [], 0.0
     for start_us in world.planned_starts_us():
         acquisition = world.capture(start_us, 1.0)
         start = time.perf_counter()
-        bins.append(compress(acquisition))
+        kept = compress(acquisition)
         total_s += time.perf_counter() - start
+        bins.append(with_navigation(world, kept))
     (packing_s,) = best_seconds(
         lambda: encode_product(bins, product_id=1, budget_bytes=_BUDGET_BYTES), repeats=1
     )
-    return total_s + packing_s
+    return observation(through_packets(bins, _BUDGET_BYTES)), total_s + packing_s
 
 
 def _product(world: World, false_alarm_rate: float = 1e-3) -> Observation:
@@ -42,7 +43,7 @@ def _search_s(observations: list[Observation], emitter_count: int) -> float:
         if len(found) != emitter_count:
             raise RuntimeError(f"the search found {len(found)} emitters, not {emitter_count}")
 
-    return best_seconds(search, repeats=3)[0]
+    return best_seconds(search, repeats=2)[0]
 
 
 def _bin_count(product: Observation) -> int:
@@ -63,9 +64,10 @@ def _row(work: str, own_s: float, baseline: str, baseline_s: float, most: float)
 
 def rows() -> Iterator[Row]:
     world = World(bleik(1, FULL_HZ))
-    alone, full = _product(world), _product(world, 0.02)
+    full = _product(world, 0.02)
+    alone, compressing_s = _compressed(world)
     crowded = _product(World(bleik(1, FULL_HZ, "crowded")))
-    baseline = "Compressing that pass", _compressing_s(world)
+    baseline = "Compressing that pass", compressing_s
     alone_s, full_s = _search_s([alone], 1), _search_s([full], 1)
     yield _row("Blind search, one emitter", alone_s, *baseline, 0.25)
     yield _row("Blind search, five emitters", _search_s([crowded], 5), *baseline, 2)

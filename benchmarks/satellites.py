@@ -26,7 +26,7 @@ from qdg.compression.transform import Capture
 from qdg.geodesy import displaced
 from qdg.search import locate
 from qdg.terrain import KnownHeight
-from sepp.studies.direct_run import formation_bins
+from sepp.studies.direct_run import formation_bins, with_navigation
 from sepp_protocol.product.packets import decode_science, encode_product, merge_parts
 from sepp_sim.scenario import load_scenario
 from sepp_sim.world import formation
@@ -53,20 +53,13 @@ def pair(seed, *emitters, duration_s=0.02, **changes):
     return load_scenario("pair").changed(changes)
 
 
-def _with_navigation(world, bins):
-    start_us = bins.grid.start_us
-    return replace(
-        bins, navigation=world.fix(start_us), baseline_ecef=world.baseline_ecef(start_us)
-    )
-
-
 def _snippet_alone(world, start_us):
     acquisition = world.capture(start_us, world.scenario.plan.duration_s)
     grid, none = stft_grid(acquisition, 2**16), np.zeros(0, np.int32)
     bins = KeptBins(grid, Kind.CROSS, none, none, np.zeros((0, 1), np.complex64))
     capture = Capture(acquisition, SETTINGS, grid, acquisition.samples, (2.0**-15,) * 2, None)
     cut = snippet.conclude(capture, [], bins)
-    return _with_navigation(
+    return with_navigation(
         world, replace(bins, snippet=cut, timing_sigma_s=acquisition.timing_sigma_s)
     )
 
@@ -263,7 +256,7 @@ def speed():
             compress(world.capture(scenario.plan.start_us, 0.25), SETTINGS)
             captures = (world.capture(start_us, 1) for start_us in world.planned_starts_us())
             done = [_timed(partial(compress, each, SETTINGS)) for each in captures]
-            kept.append([_with_navigation(world, bins) for bins, _ in done])
+            kept.append([with_navigation(world, bins) for bins, _ in done])
             compress_s += sum(spent_s for _, spent_s in done)
         observations = received(sent(kept, size, share=1))
         share = (

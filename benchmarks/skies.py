@@ -1,6 +1,7 @@
 """Seeded scenarios for the accuracy studies, and the way from one to its fixes."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -108,6 +109,16 @@ def solve(scenario, observations, terrain=BLEIK_HEIGHT, **settings):
 
 def fly(scenario, budget_bytes=None, terrain=BLEIK_HEIGHT):
     return solve(scenario, [observe(scenario, budget_bytes)], terrain)
+
+
+@cache
+def narrow_pass_in_three_sizes():
+    """The usual bins, those of ten times the acquisitions, and ten times the bins in each."""
+    scenario = load_scenario("bleik-narrow")
+    usual = simulated_bins(World(scenario))
+    longer = simulated_bins(World(scenario.changed({"plan.count": 270, "plan.period_s": 1})))
+    tenfold = CompressionSettings(false_alarm_rate=0.2, max_bins=10 * sum(map(len, usual)) // 27)
+    return usual, longer, simulated_bins(World(scenario), tenfold)
 
 
 OSCILLATOR_CASES = {

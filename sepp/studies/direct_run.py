@@ -14,14 +14,16 @@ def simulated_bins(
     world: World, settings: CompressionSettings = CompressionSettings()
 ) -> list[KeptBins]:
     """The planned acquisitions as the payload would store them, with its navigation log."""
+    duration_s = world.scenario.plan.duration_s
     return [
-        replace(
-            compress(world.capture(start_us, world.scenario.plan.duration_s), settings),
-            navigation=world.fix(start_us),
-            baseline_ecef=world.baseline_ecef(start_us),
-        )
+        with_navigation(world, compress(world.capture(start_us, duration_s), settings))
         for start_us in world.planned_starts_us()
     ]
+
+
+def with_navigation(world: World, bins: KeptBins) -> KeptBins:
+    at_us = bins.grid.start_us
+    return replace(bins, navigation=world.fix(at_us), baseline_ecef=world.baseline_ecef(at_us))
 
 
 def formation_bins(

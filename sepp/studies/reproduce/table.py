@@ -10,6 +10,7 @@ from qdg.bins import KeptBins, Kind
 from qdg.compression.pipeline import CompressionSettings, compress
 from qdg.compression.selection import threshold
 from qdg.jit import map_threads
+from sepp.studies.direct_run import with_navigation
 from sepp_ground.report.evidence import PAPER_BYTES_A_BIN
 from sepp_protocol.product.packets import encode_product
 from sepp_protocol.pus import TM_OVERHEAD_BYTES
@@ -78,13 +79,11 @@ def measure_table(world: World, advance: Callable[[], None]) -> SizeTable:
     kept: defaultdict[tuple[int, float], list[KeptBins]] = defaultdict(list)
     strong_power = dict.fromkeys(DEPTHS, 0.0)
 
-    def one_depth(start_us: int, transform: Callable[..., KeptBins], depth: int) -> None:
+    def one_depth(transform: Callable[..., KeptBins], depth: int) -> None:
         loosest = RATES[0] ** min(_NOISE_FACTORS)
         bits = None if depth == 16 else depth
         bins = transform(CompressionSettings(Kind.PAIR, loosest, bit_depth=bits, max_bins=None))
-        bins = replace(
-            bins, navigation=world.fix(start_us), baseline_ecef=world.baseline_ecef(start_us)
-        )
+        bins = with_navigation(world, bins)
         power = bins.power
         strong_power[depth] += float(power[power > _JAMMER_POWER].sum(dtype=float))
         for rate in RATES:
@@ -99,7 +98,7 @@ def measure_table(world: World, advance: Callable[[], None]) -> SizeTable:
 
     for start_us in world.planned_starts_us():
         transform = partial(compress, world.capture(start_us, world.scenario.plan.duration_s))
-        map_threads(partial(one_depth, start_us, transform), DEPTHS)
+        map_threads(partial(one_depth, transform), DEPTHS)
         advance()
     packet_bytes.update(
         {entry: _packed_bytes(acquisitions) for entry, acquisitions in kept.items()}
