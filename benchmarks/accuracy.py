@@ -207,13 +207,14 @@ def _faulty_run(seed):
 
 def faults():
     """Bleik through every front-end fault at once, with a drift of 0.3 Hz/s rms."""
-    runs = over_seeds(_faulty_run, 40)
+    # Two rules of the search were written after seeing the first forty seeds.
+    runs = in_parallel(_faulty_run, range(FIRST_SEED + 40, FIRST_SEED + 80))
     found = [each for (each,), _ in runs if each.fix]
     return verdict(
         f"faults: {len(found)} of 40 found, {sum(each.on_mirror for each in found)} at the mirror, "
         f"{sum(each.held for each in found)} held, median miss {median_miss_m(found):.0f} m, "
         f"{sum(len(extra) for _, extra in runs)} extra fixes",
-        len(found) == len(runs),
+        len(found) == len(runs) and not any(extra for _, extra in runs),
     )
 
 

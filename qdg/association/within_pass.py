@@ -13,7 +13,7 @@ from qdg.detection.classification.lines import SIDEBAND_REACH_HZ, SPURIOUS_RATIO
 from qdg.detection.detection import Detection
 from qdg.emitter import Waveform
 from qdg.estimation.coherence import CoherencePhase
-from qdg.estimation.measurements import MIN_LOOKS, Readings
+from qdg.estimation.measurements import MIN_LOOKS, PhaseDifference, Readings
 
 # What the array adds to a phase across the band, and what the window adds to a frequency.
 _SAME_DIRECTION_RAD = np.radians(2.0)
@@ -84,6 +84,10 @@ def _merged(one: Detection, other: Detection) -> tuple[Detection, str] | None:
         return one, "it is a sideband from the same place"
     if by_doppler and other.power < SPURIOUS_RATIO * one.power:
         return one, "it is a spurious emission from the same place"
+    # One place has one direction. A line that is mixed with spurs keeps its Doppler, and not that.
+    has_phases = all(each.measured.find(PhaseDifference) for each in (one, other))
+    if by_doppler and is_faint and has_phases and not _same_direction(one.readings, other.readings):
+        return one, "it has that signal's Doppler and not its direction, so the receiver made it"
     # One direction spans a hundred kilometres, so the two must also share a band.
     kinds = [each.waveform for each in (one, other) if each.waveform is not Waveform.CW]
     width_hz = max(np.ptp(one.band_hz), high_hz - low_hz)

@@ -9,7 +9,8 @@ import numpy as np
 from qdg.arrays import Flags
 from qdg.detection.pass_data import Curve, PassData
 from qdg.emitter import Unplaced, Waveform
-from qdg.estimation.measurements import Frequency, MeasurementSet, Readings
+from qdg.estimation.measurements import Frequency, MeasurementSet, PhaseDifference, Readings
+from qdg.estimation.parameters import ARRAY_OFFSET
 from qdg.estimation.priors import OSCILLATOR_OFFSET
 from qdg.problem import SearchSettings
 
@@ -41,6 +42,14 @@ class Detection:
     def power(self) -> float:
         """Over the noise in one bin, in the strongest look."""
         return float(self.readings.power.max())
+
+    @property
+    def array_offset_rad(self) -> float | None:
+        """By its own phases and its first place, if it has phases."""
+        phases = self.measured.find(PhaseDifference)
+        return (
+            float(phases.start(self.measured.hearing.near_m)[ARRAY_OFFSET][0]) if phases else None
+        )
 
     def __str__(self) -> str:
         return f"the {self.waveform} at {(self.carrier_hz + np.mean(self.band_hz)) / 1e6:.6f} MHz"

@@ -88,6 +88,15 @@ def _is_patchy(data: PassData, found: Detection) -> bool:
     return bool(has_lines and sharp < 0.6 * in_sight)
 
 
+def _needs_another_array(found: Detection, known: Sequence[Detection]) -> bool:
+    """Whether a fix by phase has an offset a quarter turn from that of each fix by Doppler."""
+    own_rad = found.array_offset_rad
+    sure_rad = [rad for e in known if e.has_doppler and (rad := e.array_offset_rad) is not None]
+    if found.has_doppler or own_rad is None or not sure_rad:
+        return False
+    return bool(np.all(np.cos(np.subtract(sure_rad, own_rad)) < 0))
+
+
 def detect_from_direction(
     data: PassData,
     known: Sequence[Detection],
@@ -110,6 +119,8 @@ def detect_from_direction(
         found = "its peaks are scattered beneath a stronger emitter"
     if isinstance(found, Detection) and is_faint and _is_patchy(data, found):
         found = "its lines agree on a direction in only some looks"
+    if isinstance(found, Detection) and is_faint and _needs_another_array(found, known):
+        found = "its phases need another offset between the antennas than a stronger emitter's"
     if isinstance(found, Detection):
         return DetectorResult(0, beam.explained, found)
     return DetectorResult(0, beam.explained, reason=found, is_artefact=is_faint)

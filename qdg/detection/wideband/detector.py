@@ -23,8 +23,6 @@ from qdg.detection.wideband.solver import Linear
 from qdg.detection.wideband.sources import Census, Known, adds_power, in_band, strength, take_census
 from qdg.emitter import Unplaced, Waveform
 from qdg.estimation.least_squares import Place
-from qdg.estimation.measurements import PhaseDifference
-from qdg.estimation.parameters import ARRAY_OFFSET
 from qdg.geodesy import elevation_deg
 from qdg.problem import SearchSettings, attitude_sigma_rad
 
@@ -118,12 +116,11 @@ class _Search:
     def _known(self, scene: Scene, number: int) -> Known:
         """A code's side lobes reach across the band. Any other waveform's fall off soon."""
         found, table = self.known[number], self.table
-        near_m, phases = found.measured.hearing.near_m, found.measured.find(PhaseDifference)
+        place = Place(found.measured.hearing.near_m)
         bands = leftovers.bands_of(table, found, 1.0) | (found.waveform in _CODES)
         most = bands * table.used * scene.power.max(axis=0)
         sigma_m = _BY_DOPPLER_SIGMA_M if found.has_doppler else _BY_PHASE_SIGMA_M
-        offset_rad = float(phases.start(near_m)[ARRAY_OFFSET][0]) if phases else None
-        return Known(Source(Place(near_m), most, number, sigma_m), offset_rad)
+        return Known(Source(place, most, number, sigma_m), found.array_offset_rad)
 
     def _not_placed(self, snr: Floats, reason: str) -> None:
         times_s = self.data.looks.time_s[self.looks]

@@ -135,6 +135,13 @@ def test_a_clipping_receiver_adds_no_emitter():
     assert not extra and outcome.miss_m < 3000 and outcome.fix.waveform == "cw"
 
 
+def test_products_that_mimic_a_sweep_are_given_away_by_their_array_offset():
+    with pytest.warns(SeppWarning, match="not placed"):
+        solution = locate([observe(skies.with_faults(bleik(7007)))], skies.BLEIK_HEIGHT)
+    assert len(solution.emitters) == 1
+    assert any("another offset between the antennas" in each for each in solution.decisions)
+
+
 def test_two_passes_settle_the_mirror_and_the_height(scenario, observed):
     early = observe(scenario.changed({"plan.pass_near": "2025-09-12T10:04Z"}))
     wrong_height = KnownHeight(340, 300)

@@ -10,6 +10,7 @@ from qdg.association.across_passes import Fix, associate
 from qdg.association.within_pass import Signals
 from qdg.emitter import Waveform
 from qdg.estimation.fit import fit_sides
+from qdg.estimation.measurements import Frequency, MeasurementSet, PhaseDifference
 from qdg.search import locate
 from tests.qdg.search.drawn import (
     AT_BLEIK,
@@ -20,6 +21,7 @@ from tests.qdg.search.drawn import (
     Tone,
     detection,
     heard,
+    hearing,
     miss_m,
     near_bleik,
 )
@@ -49,6 +51,22 @@ def test_a_line_beside_a_strong_one(other, reason):
     found, reasons = signals(detection(STRONG), detection(other))
     assert [each.waveform for each in found] == ["cw"] * (1 if reason else 2)
     assert all(reason in each for each in reasons)
+
+
+@pytest.mark.parametrize(("turn_rad", "count"), [(0, 2), (1, 1)])
+def test_a_faint_line_with_a_strong_ones_doppler_is_a_product_unless_it_has_its_direction(
+    turn_rad, count
+):
+    def with_phases(tone, turn_rad):
+        own = hearing(tone)
+        own = replace(
+            own, readings=replace(own.readings, phase_rad=own.readings.phase_rad + turn_rad)
+        )
+        measured = MeasurementSet(own, [Frequency(own), PhaseDifference(own)])
+        return replace(detection(tone), measured=measured)
+
+    faint = with_phases(Tone(offset_hz=20e3, power=1e4), turn_rad)
+    assert len(signals(with_phases(STRONG, 0), faint)[0]) == count
 
 
 @pytest.mark.parametrize(
