@@ -26,7 +26,7 @@ from qdg.errors import InputError, warn
 from qdg.estimation.calibration import against, surveyed
 from qdg.estimation.diagnostics import clock_doubts, doubts
 from qdg.estimation.fit import PositionSolution, fit_side, fit_sides, weigh_sides
-from qdg.estimation.measurements import MIN_LOOKS, Frequency
+from qdg.estimation.measurements import MIN_LOOKS, Frequency, PhaseDifference
 from qdg.estimation.mirror import settle_sides
 from qdg.geodesy import distance_m
 from qdg.jit import serial_blas
@@ -42,6 +42,8 @@ from qdg.terrain import KnownHeight, Terrain
 _WIDEST_FIX_M = 100e3
 # A quarter of the Doppler's whole swing from a low orbit.
 _SHORT_ARC_RATIO = 12e-6
+# Flying toward a site, or away from it, changes its power by more than this within two minutes.
+_SWELL_ALONG_TRACK = 2.0
 
 
 @dataclass(eq=False)
@@ -220,9 +222,15 @@ def _is_vague(group: Group, side: PositionSolution) -> bool:
 
 
 def _is_scant(found: Detection) -> bool:
-    """A short arc, or so few looks that they may be the brief ends of two signals."""
-    is_short = np.ptp(found.readings.hz) < _SHORT_ARC_RATIO * found.carrier_hz
-    return bool(found.has_doppler and (is_short or len(found.readings.look) < 2 * MIN_LOOKS))
+    """A short arc, or so few looks that they may be the brief ends of two signals.
+
+    A site on the track has a short arc too, but its phase and its changing level bear it out.
+    """
+    readings = found.readings
+    is_short = np.ptp(readings.hz) < _SHORT_ARC_RATIO * found.carrier_hz
+    swells = readings.power.max() > _SWELL_ALONG_TRACK * readings.power.min()
+    is_short &= not (swells and found.measured.find(PhaseDifference))
+    return bool(found.has_doppler and (is_short or len(readings.look) < 2 * MIN_LOOKS))
 
 
 def _wanted(
@@ -254,6 +262,7 @@ def _doubts(group: Group, side: PositionSolution) -> Iterator[str]:
     if any(fix.joint_method in (Method.TDOA, Method.FDOA) for fix in group.fixes):
         return
     parts, side = by_pass(group.fixes, side)
+    yield from filter(None, (fix.detection.doubt for fix in parts))
     for which, fix in enumerate(parts):
         frequency = fix.measured.find(Frequency)
         if frequency and fix.detection.waveform is not Waveform.DME:

@@ -25,6 +25,8 @@ class Detection:
     """As transmitted, counted from the carrier."""
     curve: Curve | None = None
     """Of a line or a code's carrier, through every look. The receiver may mix it into others."""
+    doubt: str = ""
+    """A warning that holds only if its own fix is reported, and no pair's replaces it."""
 
     @property
     def readings(self) -> Readings:

@@ -31,6 +31,8 @@ _LEAST_PURITY = 0.45
 _SHARP_RAD = np.radians(5.0)
 _STRAY_RAD = np.radians(25.0)
 _MOST_STRAY_SHARE = 0.2
+# An error of 500 km along the track moves a fitted offset by about this much.
+_OTHER_ARRAY_RAD = np.radians(60.0)
 _WORST_FOLDED_HZ = 150.0
 # A limiter's high-order products, which crowd the band, are at least 15 dB down.
 LEAST_PRODUCT_LOSS = 30.0
@@ -89,12 +91,12 @@ def _is_patchy(data: PassData, found: Detection) -> bool:
 
 
 def _needs_another_array(found: Detection, known: Sequence[Detection]) -> bool:
-    """Whether a fix by phase has an offset a quarter turn from that of each fix by Doppler."""
+    """Whether its offset between the antennas is far from that of each fix by Doppler."""
     own_rad = found.array_offset_rad
     sure_rad = [rad for e in known if e.has_doppler and (rad := e.array_offset_rad) is not None]
-    if found.has_doppler or own_rad is None or not sure_rad:
+    if own_rad is None or not sure_rad:
         return False
-    return bool(np.all(np.cos(np.subtract(sure_rad, own_rad)) < 0))
+    return bool(np.all(np.cos(np.subtract(sure_rad, own_rad)) < np.cos(_OTHER_ARRAY_RAD)))
 
 
 def detect_from_direction(

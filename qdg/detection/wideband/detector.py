@@ -4,7 +4,7 @@ It fits the Earth and all the emitters together, so it runs once, after every ot
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -164,10 +164,11 @@ class _Search:
             self._source_not_placed(fit, number, reason)
             return
         if twins_rad is not None:
-            self.result.warnings.append(
+            doubt = (
                 f"{name} may come from two emitters that cannot be told apart: "
                 "the fix lies between them, and its ellipse is widened"
             )
+            found = replace(found, doubt=doubt)
         reach_hz, hz = np.ptp(found.readings.hz), self.data.peaks.hz
         peaks = self.data.in_spectrum & (low_hz - reach_hz < hz) & (hz < high_hz + reach_hz)
         self.result.detections.append((found, peaks))

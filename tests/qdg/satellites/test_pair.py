@@ -16,6 +16,7 @@ from qdg.bins import PART_FIELDS
 from qdg.compression.pipeline import CompressionSettings
 from qdg.detection.cross_ambiguity.detector import find_shared_signals
 from qdg.detection.cross_ambiguity.looks import Pair
+from qdg.detection.wideband import detector as wideband
 from qdg.estimation.fit import fit_sides
 from qdg.geodesy import to_ecef_m
 from qdg.orbits.smoothed import smoothed
@@ -99,6 +100,15 @@ def test_two_jammers_in_one_band_are_parted_and_their_blend_is_dropped():
     outcomes, solution, _ = solve("two", snippets_only=False)
     assert all(each.as_reported.miss_m < 1000 for each in outcomes)
     assert not solution.unplaced
+
+
+def test_a_doubt_about_a_blend_goes_with_it(monkeypatch):
+    described = wideband.detection_of
+    monkeypatch.setattr(wideband, "detection_of", lambda *a: replace(described(*a), doubt="two?"))
+    _, solution, warned = solve("noise", snippets_only=False)
+    assert solution.emitters[0].method == "tdoa" and "two?" not in warned
+    with pytest.warns(match=r"two\?"):
+        locate(solution.passes[:1], skies.BLEIK_HEIGHT)
 
 
 def test_a_jammer_beyond_the_most_that_was_asked_for_is_not_placed():

@@ -66,6 +66,20 @@ def test_finds_any_site_on_any_carrier(lat_deg, lon_deg, offset_hz):
     assert outcome.held and outcome.miss_m < 25e3
 
 
+def test_a_site_far_along_the_track_gets_a_wide_fix_unless_its_level_never_changes():
+    ahead = skies.at_random_site(bleik(7075))
+    outcome = only(solve(ahead, [observed := observe(ahead)], KnownHeight(1000, 300)))
+    assert outcome.held and outcome.place.ellipse95.semi_minor_m > 100e3
+    level = [
+        replace(bins, values=bins.values * np.float32(3000 / bins.power.max()))
+        if bins.power.max(initial=0) > 3000
+        else bins.subset(np.zeros(len(bins), bool))
+        for bins in observed.acquisitions
+    ]
+    with pytest.warns(SeppWarning, match="too little of its Doppler curve"):
+        assert not locate([observation(level)], KnownHeight(1000, 300)).emitters
+
+
 def test_finds_a_site_across_the_antimeridian_on_another_band():
     changes = {"receiver.center_hz": 1575.42e6, "plan.pass_near": "2025-09-05T10:00Z"}
     far = bleik(3, lat_deg=-43.0, lon_deg=179.999, carrier_hz=1575.41e6).changed(changes)
