@@ -31,7 +31,7 @@ _LEAST_PURITY = 0.45
 _SHARP_RAD = np.radians(5.0)
 _STRAY_RAD = np.radians(25.0)
 _MOST_STRAY_SHARE = 0.2
-# An error of 500 km along the track moves a fitted offset by about this much.
+# Our choice, from simulated clipping, whose products were 75° off or more.
 _OTHER_ARRAY_RAD = np.radians(60.0)
 _WORST_FOLDED_HZ = 150.0
 # A limiter's high-order products, which crowd the band, are at least 15 dB down.
