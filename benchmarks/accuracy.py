@@ -17,7 +17,7 @@ from sepp_protocol.product.packets import decode_science, encode_product, merge_
 from sepp_sim.world import World
 
 FIRST_SEED = 7001
-"""No prior or threshold was tuned on seeds from here on."""
+"""docs/figures.md says which rules were set with these seeds in view."""
 BUDGETS_BYTES = (300, 3_000, None)
 LEVELS_DBHZ = (16, 17, 18, 19, 20, 22)
 UNSURE_HEIGHT = KnownHeight(skies.MEAN_SITE_HEIGHT_M, skies.SITE_HEIGHT_SIGMA_M)
