@@ -207,8 +207,8 @@ def _faulty_run(seed):
 
 def faults():
     """Bleik through every front-end fault at once, with a drift of 0.3 Hz/s rms."""
-    # Two rules of the search were written after seeing the first forty seeds.
-    runs = in_parallel(_faulty_run, range(FIRST_SEED + 40, FIRST_SEED + 80))
+    # The rules against a clipping receiver's products were set on the first eighty seeds.
+    runs = in_parallel(_faulty_run, range(FIRST_SEED + 80, FIRST_SEED + 120))
     found = [each for (each,), _ in runs if each.fix]
     return verdict(
         f"faults: {len(found)} of 40 found, {sum(each.on_mirror for each in found)} at the mirror, "
