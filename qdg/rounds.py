@@ -13,6 +13,7 @@ from qdg.detection.dme import detect_line_or_beacon
 from qdg.detection.doppler.codes import detect_codes
 from qdg.detection.edges.detector import detect_edges
 from qdg.detection.edges.leftovers import unplaced_bands
+from qdg.detection.intermodulation import overloading, products_of, with_overload
 from qdg.detection.pass_data import PassData
 from qdg.detection.unplaced import as_unplaced, joined, loud_leftovers, unplaced
 from qdg.detection.wideband.detector import detect_wideband
@@ -119,8 +120,15 @@ class _Rounds:
         if found.detection and len(self.known) >= self.settings.max_emitters:
             result.unplaced.append(as_unplaced(found.detection, 0, _too_many(self.settings)))
             self._ran_over = True
+        elif found.detection and (parent := overloading(data, self.known, found.detection)):
+            reason = f"{parent} overloads the receiver, which may have made this: lower the gain"
+            result.unplaced.append(as_unplaced(found.detection, 0, reason))
         elif found.detection:
-            result.decisions += self._signals.add(found.detection)
+            rest = data.without(peaks)
+            detection = with_overload(rest, found.detection)
+            peaks |= products_of(rest, self.known, detection)
+            result.decisions += [f"{detection} overloads the receiver"] * detection.overloads
+            result.decisions += self._signals.add(detection)
             self._taken.append(peaks)
         elif found.is_artefact:
             made = f"{np.median(data.peaks.hz[peaks]) / 1e6:.4f} MHz" if peaks.any() else "a band"

@@ -13,11 +13,10 @@ import numpy as np
 
 from qdg.association.across_passes import Fix, Group, associate
 from qdg.association.across_satellites import Joined
-from qdg.bins import KeptBins
 from qdg.detection.aoa.detector import detect_aoa
-from qdg.detection.detection import Detection, PeakSearch, carrier_window_hz
-from qdg.detection.diagnostics import SWAPPED_AND_NOT_PLACED, SWAPPED_IQ, doppler_rises
-from qdg.detection.doppler.detector import detect_line
+from qdg.detection.detection import Detection, carrier_window_hz
+from qdg.detection.diagnostics import SWAPPED_AND_NOT_PLACED
+from qdg.detection.iq_order import check_iq_order
 from qdg.detection.pass_data import PassData
 from qdg.detection.unplaced import too_vague
 from qdg.ellipse import Ellipse
@@ -35,7 +34,7 @@ from qdg.problem import Cancellation, Observation, Reference, SearchSettings, So
 from qdg.reporting import Coverage, by_pass, describe, heard_again
 from qdg.rounds import Findings, find_signals
 from qdg.satellites import search_together
-from qdg.swaps import swap_antennas, swap_iq
+from qdg.swaps import swap_antennas
 from qdg.terrain import KnownHeight, Terrain
 
 # Across so wide an ellipse the Doppler is far from linear, and any falling tone would fit.
@@ -157,11 +156,10 @@ def search_pass(observation: Observation, terrain: Terrain, settings: SearchSett
     """Detect the signals of one pass, and fit each by itself. It counts as pass 0."""
     with serial_blas():
         data = PassData(observation)
-        if doppler_rises(data) and _finds_when(swap_iq, observation, detect_line):
-            raise InputError(SWAPPED_IQ)
+        check_iq_order(observation, data)
         result = PassResult((data.states, data.band_hz), find_signals(data, settings), [])
         detections = result.findings.detections
-        if not detections and _finds_when(swap_antennas, observation, detect_aoa):
+        if not detections and _has_direction_if_swapped(observation):
             result.findings.warnings.append(SWAPPED_AND_NOT_PLACED)
         fits = [(each.measured, fit_sides(each.measured, terrain)) for each in detections]
         sides = settle_sides(fits, terrain)
@@ -174,13 +172,11 @@ def search_pass(observation: Observation, terrain: Terrain, settings: SearchSett
     return result
 
 
-def _finds_when(
-    swap: Callable[[KeptBins], KeptBins], observation: Observation, detect: PeakSearch
-) -> bool:
-    """Whether a detector would find an emitter if some wires had been the other way round."""
-    swapped = replace(observation, acquisitions=[swap(bins) for bins in observation.acquisitions])
-    usual = SearchSettings()
-    return detect(PassData(swapped), [], usual, usual.false_alarm_rate).detection is not None
+def _has_direction_if_swapped(observation: Observation) -> bool:
+    """Whether a signal would be placed by phase if the antennas were the other way round."""
+    swapped = [swap_antennas(bins) for bins in observation.acquisitions]
+    data, usual = PassData(replace(observation, acquisitions=swapped)), SearchSettings()
+    return detect_aoa(data, [], usual, usual.false_alarm_rate).detection is not None
 
 
 def _calibrate(result: PassResult, reference: Reference, terrain: Terrain) -> None:

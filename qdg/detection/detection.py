@@ -27,6 +27,8 @@ class Detection:
     """Of a line or a code's carrier, through every look. The receiver may mix it into others."""
     doubt: str = ""
     """A warning that holds only if its own fix is reported, and no pair's replaces it."""
+    overloads: bool = False
+    """Whether the receiver is seen to distort it."""
 
     @property
     def readings(self) -> Readings:
@@ -52,6 +54,14 @@ class Detection:
         return (
             float(phases.start(self.measured.hearing.near_m)[ARRAY_OFFSET][0]) if phases else None
         )
+
+    def cn0_hz(self, bin_hz: float) -> float:
+        """Its power in its strongest look, over the noise in one hertz."""
+        # The Hann window's noise bandwidth is a bin and a half.
+        width_hz = 1.5 * bin_hz
+        if self.waveform is not Waveform.CW and self.curve is None:
+            width_hz = max(width_hz, float(np.ptp(self.band_hz)))
+        return (self.power - 1) * width_hz
 
     def __str__(self) -> str:
         return f"the {self.waveform} at {(self.carrier_hz + np.mean(self.band_hz)) / 1e6:.6f} MHz"
@@ -90,9 +100,6 @@ class Progress(Protocol):
 
 Detector = Callable[[Progress, float], Iterator[DetectorResult]]
 """Yields each signal of its kind, the strongest first, given its own false-alarm rate."""
-
-PeakSearch = Callable[[PassData, Sequence[Detection], SearchSettings, float], DetectorResult]
-"""Finds the strongest signal among the free peaks, given the detections so far."""
 
 
 def carrier_window_hz(carrier_hz: float) -> tuple[float, float]:

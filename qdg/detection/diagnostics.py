@@ -5,8 +5,7 @@ from enum import Enum, auto
 import numpy as np
 
 from qdg.arrays import wrapped
-from qdg.detection.pass_data import PassData
-from qdg.estimation.measurements import MIN_LOOKS, Hearing
+from qdg.estimation.measurements import Hearing
 
 # Three times the 7° rms by which the paper's flight data scatter.
 WORST_SCATTER_RAD = np.radians(21.0)
@@ -19,10 +18,6 @@ class PhaseSense(Enum):
     UNRELATED = auto()
 
 
-SWAPPED_IQ = (
-    "the strongest signal's Doppler runs the wrong way, so I and Q are swapped "
-    "or the spectrum is inverted: run again with `swap_iq`"
-)
 SWAPPED_AND_NOT_PLACED = (
     "a signal's phase difference runs the wrong way, as if the antennas were swapped, "
     "so it was not placed: try `swap_antennas`"
@@ -53,19 +48,3 @@ def phase_sense(hearing: Hearing) -> PhaseSense:
     if reverse < WORST_SCATTER_RAD and 3 * reverse + WORST_SCATTER_RAD / 4 < right:
         return PhaseSense.REVERSED
     return PhaseSense.RIGHT if right < WORST_SCATTER_RAD else PhaseSense.UNRELATED
-
-
-def doppler_rises(data: PassData) -> bool:
-    """Whether the strongest moving line rises in most looks. From an orbit, it always falls."""
-    # A limiter mixes a code with spurs into lines that rise, though the code's own line falls.
-    codes = [bins.code_lines.lines for bins in data.acquisitions if bins.code_lines]
-    own = [max(lines, key=lambda line: line.power).indices for lines in codes]
-    if sum(np.sign(indices[0] - indices[-1]) for indices in own) >= MIN_LOOKS:
-        return False
-    tracklets = data.tracklets
-    sloped = np.abs(tracklets.rate_hz_s) > 3 * tracklets.rate_sigma_hz_s
-    moving = np.flatnonzero(sloped & tracklets.solid & data.free_tracklets())
-    moving = moving[np.argsort(-tracklets.power[moving])]
-    strongest = moving[np.unique(tracklets.look[moving], return_index=True)[1]]
-    rising = np.count_nonzero(tracklets.rate_hz_s[strongest] > 0)
-    return bool(rising >= MIN_LOOKS and 2 * rising > len(strongest))

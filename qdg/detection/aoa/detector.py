@@ -10,6 +10,7 @@ from qdg.detection.aoa.scan import AoaScan, Beam, gather_beam
 from qdg.detection.classification.wideband import classify_wideband
 from qdg.detection.detection import Detection, DetectorResult
 from qdg.detection.diagnostics import PhaseSense, phase_scatter_rad, phase_sense
+from qdg.detection.intermodulation import LEAST_PRODUCT_LOSS
 from qdg.detection.pass_data import PassData
 from qdg.emitter import Waveform
 from qdg.estimation.fit import quick_fit
@@ -31,11 +32,7 @@ _LEAST_PURITY = 0.45
 _SHARP_RAD = np.radians(5.0)
 _STRAY_RAD = np.radians(25.0)
 _MOST_STRAY_SHARE = 0.2
-# Our choice, from simulated clipping, whose products were 75° off or more.
-_OTHER_ARRAY_RAD = np.radians(60.0)
 _WORST_FOLDED_HZ = 150.0
-# A limiter's high-order products, which crowd the band, are at least 15 dB down.
-LEAST_PRODUCT_LOSS = 30.0
 
 
 def _placed_by_phase(hearing: Hearing) -> Hearing | None:
@@ -82,23 +79,6 @@ def _detection(
     return Detection(MeasurementSet(hearing, measurements), kind.waveform, kind.band_hz)
 
 
-def _is_patchy(data: PassData, found: Detection) -> bool:
-    """Whether loud lines, placed by phase alone, were sharp in few of the looks that see them."""
-    sharp = np.count_nonzero(found.readings.phase_sigma_rad < _SHARP_RAD)
-    in_sight = np.count_nonzero(data.sees(found.measured.hearing.near_m))
-    has_lines = not found.has_doppler and found.waveform is not Waveform.NOISE
-    return bool(has_lines and sharp < 0.6 * in_sight)
-
-
-def _needs_another_array(found: Detection, known: Sequence[Detection]) -> bool:
-    """Whether its offset between the antennas is far from that of each fix by Doppler."""
-    own_rad = found.array_offset_rad
-    sure_rad = [rad for e in known if e.has_doppler and (rad := e.array_offset_rad) is not None]
-    if own_rad is None or not sure_rad:
-        return False
-    return bool(np.all(np.cos(np.subtract(sure_rad, own_rad)) < np.cos(_OTHER_ARRAY_RAD)))
-
-
 def detect_from_direction(
     data: PassData,
     known: Sequence[Detection],
@@ -119,10 +99,6 @@ def detect_from_direction(
     # Real noise shows in the cross-spectrum, which places it. Loud peaks alone are products.
     if is_noise and is_faint and data.in_spectrum.any():
         found = "its peaks are scattered beneath a stronger emitter"
-    if isinstance(found, Detection) and is_faint and _is_patchy(data, found):
-        found = "its lines agree on a direction in only some looks"
-    if isinstance(found, Detection) and is_faint and _needs_another_array(found, known):
-        found = "its phases need another offset between the antennas than a stronger emitter's"
     if isinstance(found, Detection):
         return DetectorResult(0, beam.explained, found)
     return DetectorResult(0, beam.explained, reason=found, is_artefact=is_faint)

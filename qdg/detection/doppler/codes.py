@@ -12,20 +12,13 @@ from qdg.compression.code_lines import alias_bins, code_grid, wrapped_index
 from qdg.compression.ranking import rank_within
 from qdg.detection.classification.lines import agreeing
 from qdg.detection.detection import Detection, DetectorResult
-from qdg.detection.diagnostics import (
-    PHASE_WARNINGS,
-    SWAPPED_IQ,
-    PhaseSense,
-    doppler_rises,
-    phase_sense,
-)
+from qdg.detection.diagnostics import PHASE_WARNINGS, PhaseSense, phase_sense
 from qdg.detection.doppler.detector import strongest_line
 from qdg.detection.doppler.hough import RATE_ALLOWANCE_HZ_S, WANDER_ALLOWANCE_HZ, Candidate
 from qdg.detection.doppler.tracking import Line, extended, first_members, track
 from qdg.detection.pass_data import STRONG_POWER, PassData
 from qdg.detection.unplaced import loud_leftovers, unplaced
 from qdg.emitter import Unplaced, Waveform
-from qdg.errors import InputError
 from qdg.estimation.measurements import (
     MIN_LOOKS,
     Frequency,
@@ -36,7 +29,6 @@ from qdg.estimation.measurements import (
 )
 from qdg.kept.code_lines import EXPONENTS, CodeLine
 from qdg.problem import Observation, SearchSettings
-from qdg.swaps import swap_iq
 
 _WAVEFORMS = {2: Waveform.BPSK, 4: Waveform.QPSK}
 # Limits of effort. A code has a line or two at its chip rate beside its own.
@@ -105,9 +97,7 @@ def detect_codes(
     found: list[Detection] = []
     # An alias may lie anywhere, so a carrier that was asked for is checked on the fix.
     anywhere = replace(settings, carrier_hz=None)
-    for exponent in EXPONENTS:
-        if not any(_lines_of(bins, exponent) for bins in data.acquisitions):
-            continue
+    for exponent in exponents_in(data):
         raised = RaisedPass(data, exponent)
         for _ in range(_MOST_LINES):
             line, operations = strongest_line(raised, anywhere, false_alarm_rate / len(EXPONENTS))
@@ -125,15 +115,12 @@ def detect_codes(
                 data = data.without(teeth)
             raised = raised.without(taken | raised.copies_of(line.members))
         if not found:
-            _check_sense(data, raised, exponent, false_alarm_rate)
             yield DetectorResult(0, unplaced=_unheard_otherwise(raised))
 
 
-def _check_sense(data: PassData, raised: RaisedPass, exponent: int, rate: float) -> None:
-    if doppler_rises(raised):
-        swapped = Observation([swap_iq(bins) for bins in data.acquisitions], data.receiver)
-        if strongest_line(RaisedPass(swapped, exponent), SearchSettings(), rate)[0]:
-            raise InputError(SWAPPED_IQ)
+def exponents_in(data: PassData) -> list[int]:
+    """The powers in which any acquisition has a line."""
+    return [n for n in EXPONENTS if any(_lines_of(bins, n) for bins in data.acquisitions)]
 
 
 def _unheard_otherwise(raised: RaisedPass) -> list[Unplaced]:

@@ -19,7 +19,7 @@ from qdg.detection.doppler.hough import (
 from qdg.detection.doppler.significance import is_significant
 from qdg.detection.doppler.tracking import Line, extended, first_members, track
 from qdg.detection.footprint import footprint
-from qdg.detection.intermodulation import is_mix, products_of
+from qdg.detection.intermodulation import is_mix
 from qdg.detection.pass_data import PassData
 from qdg.estimation.measurements import Frequency, Measurement, MeasurementSet, PhaseDifference
 from qdg.problem import SearchSettings
@@ -95,11 +95,9 @@ def detect_line(
     if sense is PhaseSense.RIGHT:
         measurements.append(PhaseDifference(line.hearing))
     measured = MeasurementSet(line.hearing, measurements)
-    curves = [*(each.curve for each in known if each.curve), line.curve]
-    peaks = members | kind.peaks
     return DetectorResult(
         operations,
-        peaks | products_of(data.without(peaks), curves),
+        members | kind.peaks,
         Detection(measured, kind.waveform, kind.band_hz, line.curve),
         warnings=[PHASE_WARNINGS[sense]] if sense in PHASE_WARNINGS else [],
     )

@@ -11,9 +11,10 @@ import numpy as np
 from qdg.arrays import Flags, Floats, Integers
 from qdg.compression.dme_bumps import REACH_HZ, channels_near
 from qdg.compression.sub_bands import EARTH_SWING, SpectrumTable
-from qdg.detection.aoa.detector import LEAST_LOOKS, LEAST_PRODUCT_LOSS
+from qdg.detection.aoa.detector import LEAST_LOOKS
 from qdg.detection.detection import Detection
 from qdg.detection.diagnostics import SWAPPED_AND_NOT_PLACED, WORST_SCATTER_RAD
+from qdg.detection.intermodulation import LEAST_PRODUCT_LOSS
 from qdg.detection.pass_data import PassData
 from qdg.detection.wideband import leftovers
 from qdg.detection.wideband.readings import band_hz, detection_of, peak_snr, pulsing_source

@@ -50,11 +50,7 @@ def in_runs(table: SpectrumTable, times_s: Floats, snr: Floats, reason: str) -> 
 
 def line_power(table: SpectrumTable, found: Detection) -> float:
     """A detection's power in its strongest look, over the noise of the whole band."""
-    # The Hann window's noise bandwidth is a bin and a half.
-    width_hz = 1.5 * table.grid.bin_hz
-    if found.waveform is not Waveform.CW and found.curve is None:
-        width_hz = max(width_hz, float(np.ptp(found.band_hz)))
-    return (found.power - 1) * width_hz / table.grid.sample_rate_hz
+    return found.cn0_hz(table.grid.bin_hz) / table.grid.sample_rate_hz
 
 
 def bands_of(table: SpectrumTable, found: Detection, widths: float = 0.0) -> Flags:
