@@ -31,6 +31,8 @@ def _numba() -> Any:
     """Importing it takes longer than a short rehearsal does."""
     import numba.core.event
 
+    import qdg.lanes_llvm  # noqa: F401
+
     class Announcer(numba.core.event.Listener):
         """Logs the first compilation in each of our modules. A hit in the cache raises no event."""
 

@@ -16,6 +16,7 @@ import scipy
 
 from qdg.arrays import Complexes64, Floats32, Integers
 from qdg.bins import KeptBins, StftGrid
+from qdg.compression import fft
 from qdg.compression.stft import FOLDS
 from qdg.compression.transform import Block, Capture, Workload
 from qdg.jit import kernel, map_threads
@@ -78,9 +79,9 @@ def blank(spectra: Complexes64, offsets_hz: Sequence[float], grid: StftGrid) -> 
     unblanked = Unblanked(
         FOLDS * first_columns + margin, bins[..., margin : length - margin].copy()
     )
-    series = scipy.fft.ifft(bins, overwrite_x=True)
+    series = fft.transform(bins, inverse=True)
     _suppress(series.reshape(-1, *series.shape[2:]).view(np.float32), _window_power(length))
-    bins = scipy.fft.fft(series, overwrite_x=True)
+    bins = fft.transform(series)
     _copy_slices(spectra.view(np.uint64), first_columns, bins.view(np.uint64), True)
     return unblanked
 
@@ -128,7 +129,7 @@ def _first_columns(offsets_hz: Sequence[float], grid: StftGrid) -> Integers:
 
 def _slices(spectra: Complexes64, first_columns: Integers, length: int) -> Complexes64:
     """Bins in rising order, shaped (frames, slices, antennas, length)."""
-    bins = np.empty((len(spectra), len(first_columns), spectra.shape[1], length), np.complex64)
+    bins = fft.aligned(len(spectra), len(first_columns), spectra.shape[1], length)
     _copy_slices(spectra.view(np.uint64), first_columns, bins.view(np.uint64), False)
     return bins
 
@@ -153,7 +154,9 @@ def _has_pairs(bins: Complexes64, rate_hz: float) -> bool:
     """Whether the envelope repeats after one spacing and, unlike a sweep's, not after two."""
     length = bins.shape[-1]
     middle = slice(length // 4, 3 * length // 4)
-    power = np.sum(np.abs(scipy.fft.ifft(bins)[..., middle]).astype(np.float64) ** 2, axis=1)
+    power = np.sum(
+        np.abs(fft.transform(bins, inverse=True)[..., middle]).astype(np.float64) ** 2, axis=1
+    )
     envelope = power / _window_power(length)[middle]
     envelope = (envelope - envelope.mean(axis=1, keepdims=True)).ravel()
 

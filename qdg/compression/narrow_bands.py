@@ -5,7 +5,7 @@ the cells that `compress` has summed anyway. Only where there is a band is one f
 transformed again, to tell what fills it.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -18,6 +18,7 @@ from qdg.compression.selection import threshold
 from qdg.compression.texture import classify, find_comb
 from qdg.compression.tracklets import look_edges
 from qdg.compression.transform import Block, Capture, Workload
+from qdg.jit import map_threads
 from qdg.kept.narrow_bands import CELL_BINS, STEPS, Band, NarrowBands, Texture, profile_bounds
 
 DOPPLER_SPAN = 52e-6
@@ -112,19 +113,20 @@ def _moves(hz: Floats) -> bool:
     return bool(abs(np.corrcoef(np.arange(len(hz)), hz)[0, 1]) > _LEAST_TREND)
 
 
-def _bands_of(capture: Capture, look: int, cells: Floats32, bins: KeptBins) -> Iterator[Band]:
+def _bands_of(capture: Capture, look: int, cells: Floats32, bins: KeptBins) -> list[Band]:
     grid, sigma = capture.grid, cell_sigma(len(cells))
     power = cells.mean(axis=0).astype(np.float64)
     span = int(min(_SPAN_HZ / grid.sample_rate_hz, _SPAN_SHARE) * len(power))
     if not (humps := find_humps(power, sigma, span)[:MOST_BANDS]):
-        return
+        return []
     power, lines = without_lines(power, sigma)
     frame, _ = middle_frame(grid, look)
     frames = range(frame, frame + 1)
     (spectra,) = stft.folded_spectra(capture.samples, grid.fft_size, frames, capture.scales)
     kept = bins.subset(np.arange(*np.searchsorted(bins.frame, look_edges(grid)[look : look + 2])))
     zero = len(power) // 2
-    for hump in humps:
+
+    def band_of(hump: Hump) -> Band:
         steps = 1 + int(np.searchsorted(STEPS, max(hump.reach, hump.high - hump.low, 6)))
         bounds = profile_bounds(hump.low, hump.high, steps)
         covered = power.take(np.arange(bounds[0], bounds[-1]), mode="clip") / hump.floor
@@ -138,7 +140,9 @@ def _bands_of(capture: Capture, look: int, cells: Floats32, bins: KeptBins) -> I
             if hump.low < other.low and other.high < hump.high:
                 foreign[other.low - 1 : other.high + 1] = True
         band = _with_texture(band, capture, spectra, cells, hump, foreign)
-        yield replace(band, crest=_crest(band, capture, kept, hump.floor, len(cells)))
+        return replace(band, crest=_crest(band, capture, kept, hump.floor, len(cells)))
+
+    return map_threads(band_of, humps)
 
 
 def _edge_delays_s(cells: Floats32, hump: Hump, hop_s: float) -> tuple[float, float]:

@@ -11,6 +11,7 @@ import numpy as np
 
 from qdg.arrays import Complexes64, Floats, Floats32
 from qdg.compression.stft import FOLDS
+from qdg.jit import map_threads
 
 _MAX_BANDS = 128
 _MIN_BAND_BINS = 128
@@ -79,12 +80,13 @@ def noise_floor(blocks: Sequence[Complexes64], method: NoiseMethod) -> Floats:
     most = min(_MAX_BANDS, columns * FOLDS // _MIN_BAND_BINS, sample_count // _MIN_BAND_SAMPLES)
     band_count = 1 << max(0, most.bit_length() - 1)
     estimate = quantile_power if method is NoiseMethod.QUANTILE else histogram_power
-    floors = []
-    for channel in range(channel_count):
+
+    def floor(channel: int) -> Floats:
         rows = [row for block in blocks for frame in block for row in frame[channel, ::fold_step]]
         bands = np.concatenate([row.reshape(band_count, -1) for row in rows], axis=1)
-        floors.append(_smooth(estimate(bands)))
-    return np.array(floors)
+        return _smooth(estimate(bands))
+
+    return np.array(map_threads(floor, range(channel_count)))
 
 
 def _smooth(band_power: Floats) -> Floats:
@@ -116,8 +118,8 @@ def frame_gains(spectra: Complexes64, floor: Floats) -> Floats32:
     step_count, columns = floor.shape[1], spectra.shape[3]
     gain = (floor**-0.5).astype(np.float32)
     # An odd stride cannot fall in step with a comb at a power of two.
-    picked = np.arange(0, columns, columns // _FRAME_SAMPLES | 1)
-    level = quantile_power(spectra[:, :, 0, picked] * gain[:, picked * step_count // columns])
+    picked = np.arange(0, columns, stride := columns // _FRAME_SAMPLES | 1)
+    level = quantile_power(spectra[:, :, 0, ::stride] * gain[:, picked * step_count // columns])
     live = level > 0
     level[~live] = 1
     median_sigma = 1 / np.log(2) / np.sqrt(len(picked))

@@ -1,19 +1,18 @@
 """The short-time Fourier transform, eq. (10), with a periodic Hann window and a hop of half of it.
 
-SciPy runs several short transforms side by side in vector registers, but one long transform in
-scalar code. So the kernel that converts and windows the samples also does the first radix-4 step,
-and leaves SciPy four quarter-length transforms: about twice as fast. The spectra come out
-*folded*: bin 4k + r, counted as an FFT counts, lies at [r, k].
+The kernel that converts and windows the samples also does the first radix-4 step, which leaves four
+transforms that each nearly fit a core's cache. The spectra come out *folded*: bin 4k + r, counted
+as an FFT counts, lies at [r, k].
 """
 
 import math
 from functools import lru_cache
 
 import numpy as np
-import scipy
 from numpy.typing import NDArray
 
 from qdg.arrays import Complexes64, Floats32
+from qdg.compression import fft
 from qdg.errors import InputError
 from qdg.jit import kernel
 
@@ -57,10 +56,10 @@ def folded_spectra(
     hop = fft_size // 2
     span = samples[frames.start * hop : (frames.stop + 1) * hop].reshape(-1)
     shape = len(frames), len(scales), FOLDS, fft_size // FOLDS
-    folded = spare if spare is not None and spare.shape == shape else np.empty(shape, np.complex64)
+    folded = spare if spare is not None and spare.shape == shape else fft.aligned(*shape)
     halves = tuple(np.float32(scale / 2) for scale in scales)
     _window_and_fold(span, halves, *_quarter_turn(fft_size), folded.view(np.uint64))
-    return np.asarray(scipy.fft.fft(folded, overwrite_x=True))
+    return fft.transform(folded)
 
 
 @lru_cache(maxsize=4)

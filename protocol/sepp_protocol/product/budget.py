@@ -148,7 +148,7 @@ def _fit(
         guess = int(
             np.clip(np.searchsorted(rough_bytes, rough_room, "right"), fits + 1, too_many - 1)
         )
-        body = pack_body(manifest, entries[np.sort(order[:guess])])
+        body = pack_body(manifest, entries.take(np.sort(order[:guess])))
         if len(body) <= room_bytes:
             fits, best = guess, body
         else:
