@@ -18,6 +18,7 @@ from sepp_sim.world import World
 
 FIRST_SEED = 7001
 """docs/figures.md says which rules were set with these seeds in view."""
+FIRST_FAULTY_SEED = 9001
 BUDGETS_BYTES = (300, 3_000, None)
 LEVELS_DBHZ = (16, 17, 18, 19, 20, 22)
 UNSURE_HEIGHT = KnownHeight(skies.MEAN_SITE_HEIGHT_M, skies.SITE_HEIGHT_SIGMA_M)
@@ -207,11 +208,11 @@ def _faulty_run(seed):
 
 def faults():
     """Bleik through every front-end fault at once, with a drift of 0.3 Hz/s rms."""
-    # The rules against a clipping receiver's products were set on the first eighty seeds.
-    runs = in_parallel(_faulty_run, range(FIRST_SEED + 80, FIRST_SEED + 120))
+    # The rules against a clipping receiver's products were set with lower seeds in view.
+    runs = in_parallel(_faulty_run, range(FIRST_FAULTY_SEED, FIRST_FAULTY_SEED + 100))
     found = [each for (each,), _ in runs if each.fix]
     return verdict(
-        f"faults: {len(found)} of 40 found, {sum(each.on_mirror for each in found)} at the mirror, "
+        f"faults: {len(found)} of 100 found, {sum(e.on_mirror for e in found)} at the mirror, "
         f"{sum(each.held for each in found)} held, median miss {median_miss_m(found):.0f} m, "
         f"{sum(len(extra) for _, extra in runs)} extra fixes",
         len(found) == len(runs) and not any(extra for _, extra in runs),

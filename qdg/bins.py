@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qdg.arrays import Complexes64, Flags, Floats, Floats32, Integers
+from qdg.kept.clipping import Clipping
 from qdg.kept.code_lines import CodeLines
 from qdg.kept.cross_spectrum import CrossSpectrum
 from qdg.kept.dme import DmeChannels
@@ -27,7 +28,7 @@ class Kind(StrEnum):
     """Y0 alone."""
 
 
-PART_FIELDS = ("dme", "code_lines", "cross_spectrum", "narrow_bands", "snippet")
+PART_FIELDS = ("dme", "code_lines", "cross_spectrum", "narrow_bands", "snippet", "clipping")
 """The fields of `KeptBins` that hold what a further transform kept."""
 
 
@@ -88,6 +89,7 @@ class KeptBins:
     cross_spectrum: CrossSpectrum | None = None
     narrow_bands: NarrowBands | None = None
     snippet: Snippet | None = None
+    clipping: Clipping | None = None
 
     def __len__(self) -> int:
         return len(self.frame)

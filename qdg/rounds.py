@@ -13,7 +13,7 @@ from qdg.detection.dme import detect_line_or_beacon
 from qdg.detection.doppler.codes import detect_codes
 from qdg.detection.edges.detector import detect_edges
 from qdg.detection.edges.leftovers import unplaced_bands
-from qdg.detection.intermodulation import overloading, products_of, with_overload
+from qdg.detection.intermodulation import has_harmonics, may_be_products, products_of
 from qdg.detection.pass_data import PassData
 from qdg.detection.unplaced import as_unplaced, joined, loud_leftovers, unplaced
 from qdg.detection.wideband.detector import detect_wideband
@@ -24,6 +24,11 @@ from qdg.problem import SearchSettings
 # Beyond one for each emitter, for the rounds that the receiver's own products take.
 _SPARE_ROUNDS = 32
 _OPERATIONS_A_PEAK = 400
+_MAY_BE_PRODUCTS = "it has no Doppler curve, and an overloaded receiver's phases mislead"
+_CLIPPED = (
+    "up to {:.0%} of an acquisition's samples clipped, which may hide a weaker signal or pass for "
+    "one: lower the gain"
+)
 
 
 def _codes(so_far: Progress, false_alarm_rate: float) -> Iterator[DetectorResult]:
@@ -102,6 +107,8 @@ class _Rounds:
         self._taken: list[Flags] = []
         self._heard_without_peaks: list[Unplaced] = []
         self._ran_over = False
+        shares = [bins.clipping.share for bins in data.acquisitions if bins.clipping]
+        self._clipped_share, self._is_overloaded = max(shares, default=0), bool(shares)
 
     @property
     def known(self) -> list[Detection]:
@@ -116,19 +123,19 @@ class _Rounds:
         self._heard_without_peaks += found.unplaced
         if found.peaks is None:
             return
-        peaks = found.peaks & data.free
-        if found.detection and len(self.known) >= self.settings.max_emitters:
-            result.unplaced.append(as_unplaced(found.detection, 0, _too_many(self.settings)))
+        peaks, new = found.peaks & data.free, found.detection
+        if new and len(self.known) >= self.settings.max_emitters:
+            result.unplaced.append(as_unplaced(new, 0, _too_many(self.settings)))
             self._ran_over = True
-        elif found.detection and (parent := overloading(data, self.known, found.detection)):
-            reason = f"{parent} overloads the receiver, which may have made this: lower the gain"
-            result.unplaced.append(as_unplaced(found.detection, 0, reason))
-        elif found.detection:
+        elif new and self._is_overloaded and may_be_products(data, self.known, new):
+            result.unplaced.append(as_unplaced(new, 0, _MAY_BE_PRODUCTS))
+        elif new:
             rest = data.without(peaks)
-            detection = with_overload(rest, found.detection)
-            peaks |= products_of(rest, self.known, detection)
-            result.decisions += [f"{detection} overloads the receiver"] * detection.overloads
-            result.decisions += self._signals.add(detection)
+            if not self._is_overloaded and has_harmonics(rest, new):
+                self._is_overloaded = True
+                result.decisions.append(f"{new} has harmonics, so it overloads the receiver")
+            peaks |= products_of(rest, self.known, new, self._is_overloaded)
+            result.decisions += self._signals.add(new)
             self._taken.append(peaks)
         elif found.is_artefact:
             made = f"{np.median(data.peaks.hz[peaks]) / 1e6:.4f} MHz" if peaks.any() else "a band"
@@ -144,8 +151,15 @@ class _Rounds:
         left = joined(left, list(unplaced_bands(data, known, why_left)))
         numbers = list(self._signals.by_number)
         owners = zip(self._signals.owners, self._taken, strict=True)
+        # Noise alone clips harmlessly.
+        clipped = (
+            [_CLIPPED.format(self._clipped_share)]
+            if self._clipped_share and (known or left)
+            else []
+        )
         return replace(
             self._result,
+            warnings=[*clipped, *self._result.warnings],
             detections=known,
             rounds=[(numbers.index(owner), data.bins_of(peaks)) for owner, peaks in owners],
             unplaced=joined(left, self._heard_without_peaks),

@@ -13,8 +13,8 @@ TOLERABLE_CLIPPING = 1e-4
 """The share of clipped values below which clipping is not worth a report."""
 
 _BLOCK_SAMPLES = 2**18
-# Samples of a few bits always crowd their extremes, and that is not clipping.
-_LEAST_RAIL = 127
+# Samples of four bits or fewer always crowd their extremes, and that is not clipping.
+_LEAST_RAIL = 16
 _LEAST_PILE = 10
 # The rails of 12 and of 16 bits, give or take the DC correction that follows the converter.
 _SMEARED_RAILS = ((2000, 2200), (32_000, 32_769))

@@ -13,6 +13,7 @@ from qdg.arrays import Complexes64, Floats
 from qdg.bins import KeptBins, Kind, StftGrid
 from qdg.choices import choice
 from qdg.compression import (
+    clipping,
     code_lines,
     cross_spectrum,
     dme,
@@ -36,6 +37,7 @@ TRANSFORMS: dict[str, Transform] = {
     "cross_spectrum": cross_spectrum,
     "narrow_bands": narrow_bands,
     "snippet": snippet,
+    "clipping": clipping,
 }
 """By the field of `KeptBins` that each fills."""
 

@@ -27,8 +27,6 @@ class Detection:
     """Of a line or a code's carrier, through every look. The receiver may mix it into others."""
     doubt: str = ""
     """A warning that holds only if its own fix is reported, and no pair's replaces it."""
-    overloads: bool = False
-    """Whether the receiver is seen to distort it."""
 
     @property
     def readings(self) -> Readings:

@@ -6,7 +6,7 @@ curves is taken from every peak, its products stand still through the pass, and 
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
@@ -15,6 +15,7 @@ import scipy
 from qdg.arrays import Flags, Floats, Integers
 from qdg.detection.classification.lines import SPURIOUS_RATIO
 from qdg.detection.detection import Detection
+from qdg.detection.diagnostics import WORST_SCATTER_RAD, phase_scatter_rad
 from qdg.detection.pass_data import STRONG_POWER, Curve, PassData, PassPeaks
 from qdg.estimation.measurements import MIN_LOOKS
 
@@ -132,30 +133,30 @@ def _witnesses(data: PassData) -> PassPeaks:
     return data.peaks.rows(signals[np.argsort(-data.peaks.power[signals])[:_MOST_WITNESSES]])
 
 
-def with_overload(data: PassData, found: Detection) -> Detection:
-    """Marked as overloading the receiver, if a multiple of its Doppler lasts among the peaks."""
+def has_harmonics(data: PassData, found: Detection) -> bool:
+    """Whether a multiple of its Doppler lasts among the peaks, as it does only in a limiter."""
     if not found.curve:
-        return found
+        return False
     witnesses = _witnesses(data)
-    lasts = any(
+    return any(
         len(looks) >= _LASTING_LOOKS and np.ptp(data.looks.time_s[looks]) > _LASTING_S
         for harmonic in _TELLING_HARMONICS
         for _, looks in _Mix.of(data, [found.curve], (harmonic,)).standing(witnesses)
     )
-    return replace(found, overloads=lasts)
 
 
-def products_of(data: PassData, known: Sequence[Detection], found: Detection) -> Flags:
+def products_of(
+    data: PassData, known: Sequence[Detection], found: Detection, is_overloaded: bool
+) -> Flags:
     """The free peaks that the receiver makes of a new line, alone or mixed with the strongest.
 
-    Mixes with spurs may lie anywhere, so they are looked for only in a receiver that overloads.
+    Mixes with spurs may lie anywhere, so they are looked for only in an overloaded receiver.
     """
     products, witnesses = np.zeros_like(data.free), _witnesses(data)
     if not found.curve or len(np.unique(witnesses.look)) < MIN_LOOKS:
         return products
     parents = [*[each.curve for each in known if each.curve][: _MOST_PARENTS - 1], found.curve]
     strongest = max(each.power for each in (*known, found))
-    is_overloaded = any(each.overloads for each in (*known, found))
     left = np.flatnonzero(data.free)
     peaks = data.peaks.rows(left)
     for factors in _factors(len(parents)):
@@ -175,15 +176,17 @@ def products_of(data: PassData, known: Sequence[Detection], found: Detection) ->
     return products
 
 
-def overloading(data: PassData, known: Sequence[Detection], found: Detection) -> Detection | None:
-    """The emitter whose products may be all that a signal placed by phase alone is made of.
+def may_be_products(data: PassData, known: Sequence[Detection], found: Detection) -> bool:
+    """Whether, in an overloaded receiver, a signal with no Doppler curve is not to be trusted.
 
-    Those too faint or too crowded to be cancelled as lines keep a multiple of its phase.
+    Products too faint or too crowded to be cancelled as lines keep a multiple of their parent's
+    phase. They can fit a place of their own, or bend their parent's.
     """
+    if found.has_doppler:
+        return False
     bin_hz = float(data.looks.bin_hz.max())
-    least_hz = LEAST_PRODUCT_LOSS * found.cn0_hz(bin_hz)
-    parents = (each for each in known if each.overloads and each.cn0_hz(bin_hz) > least_hz)
-    return None if found.has_doppler else next(parents, None)
+    is_weaker = any(each.cn0_hz(bin_hz) > found.cn0_hz(bin_hz) for each in known)
+    return bool(is_weaker or phase_scatter_rad(found.measured.hearing, 1) > WORST_SCATTER_RAD / 2)
 
 
 def is_mix(data: PassData, curves: Sequence[Curve], line: Curve, looks: Integers) -> bool:

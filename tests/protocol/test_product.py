@@ -41,7 +41,7 @@ def head(sections, counts):
     out.flag(False)
     pack_sections(out, sections, counts)
     out.bits(0, len(CODECS))
-    return bytes.fromhex("02 0007 00000000 0000 0001") + out.padded()
+    return bytes.fromhex("03 0007 00000000 0000 0001") + out.padded()
 
 
 def size(packets):
@@ -269,8 +269,8 @@ def test_a_huge_count_is_refused_before_allocating(sky, packets):
 
 
 def test_a_newer_version_is_refused(packets):
-    with pytest.raises(InputError, match=r"version 3.*upgrade"):
-        decode_science(b"\x03" + packets[0][1:])
+    with pytest.raises(InputError, match=r"version 4.*upgrade"):
+        decode_science(b"\x04" + packets[0][1:])
 
 
 @pytest.mark.parametrize(
@@ -308,6 +308,14 @@ def test_version_2_still_decodes():
     assert bins.snippet.sample_count == 832
     assert bins.snippet.bands[0].codes[:8].tolist() == [0, 1, 3, 1, 1, 3, 2, 3]
     assert beacons.dme.offsets_hz == (-2.45e6, -1.45e6, -0.45e6, 0.55e6, 1.55e6)
+
+
+def test_version_3_still_decodes():
+    """Three acquisitions that clipped, in a budget with room to say so only of the worst."""
+    merged = decode(map(bytes.fromhex, SAMPLE.with_name("product-v3.hex").read_text().split()))
+    assert [len(bins) for bins in merged] == [14, 21, 24]
+    assert merged[2].index[:3].tolist() == [-979, 0, 3081]
+    assert [bins.clipping and bins.clipping.share for bins in merged] == [None, None, 2**-1.5]
 
 
 @pytest.mark.parametrize("simulated", [False, True])

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from qdg.arrays import Complexes64
 from qdg.bins import KeptBins, Kind
 from qdg.errors import InputError
-from sepp_protocol.product import code_lines, cross_spectrum, dme, narrow_bands, snippet
+from sepp_protocol.product import clipping, code_lines, cross_spectrum, dme, narrow_bands, snippet
 from sepp_protocol.product.bits import BitReader, BitWriter, malformed
 from sepp_protocol.product.codec import Codec
 from sepp_protocol.product.indices import pack_indices, unpack_indices
@@ -22,8 +22,11 @@ CODECS: dict[str, Codec] = {
     "cross_spectrum": cross_spectrum,
     "narrow_bands": narrow_bands,
     "snippet": snippet,
+    "clipping": clipping,
 }
 """By the field of `KeptBins` that each carries, in the order in which a packet holds them."""
+_CODEC_COUNTS = {1: 0, 2: 5}
+"""How many of them each earlier version of the format has."""
 
 ENTRY = np.dtype([("ordinal", "i4"), ("frame", "i4"), ("place", "i4"), ("codes", "u1", 4)])
 """One bin as it will be sent. Frame −1 holds the place of an acquisition that has no bins.
@@ -77,7 +80,9 @@ def pack_body(manifest: Manifest, entries: Entries) -> bytes:
     """The bins among the entries are in order of ordinal, frame and place."""
     ordinals = np.unique(entries["ordinal"])
     touched = [manifest.sections[ordinal] for ordinal in ordinals]
-    bins = entries[entries["frame"] >= 0]
+    # Records are many times faster to compress than to index by a mask.
+    bins, others = entries.compress(entries["frame"] >= 0), entries.compress(entries["frame"] < 0)
+    pieces = sorted(others[["ordinal", "place", "frame"]].tolist())
     counts = np.bincount(np.searchsorted(ordinals, bins["ordinal"]), minlength=len(touched))
     widths = np.repeat([value_bytes(section.kind) for section in touched], counts)
     frame, place = bins["frame"].astype(np.int64), bins["place"].astype(np.int64)
@@ -85,10 +90,10 @@ def pack_body(manifest: Manifest, entries: Entries) -> bytes:
     out.flag(manifest.simulated)
     pack_sections(out, touched, counts.tolist())
     for number, codec in enumerate(CODECS.values()):
-        pieces = entries[entries["frame"] == FIRST_CODEC_FRAME - number]
         contents: dict[int, list[Any]] = {}
-        for ordinal, content in sorted(pieces[["ordinal", "place"]].tolist()):
-            contents.setdefault(ordinal, []).append(manifest.contents[content])
+        for ordinal, content, codec_frame in pieces:
+            if codec_frame == FIRST_CODEC_FRAME - number:
+                contents.setdefault(ordinal, []).append(manifest.contents[content])
         if out.flag(bool(contents)):
             holders = [section for section in touched if out.flag(section.ordinal in contents)]
             codec.pack(out, holders, list(contents.values()))
@@ -105,8 +110,8 @@ def unpack_body(body: bytes, version: int) -> dict[int, KeptBins]:
     simulated = version > 1 and source.flag()
     sections, counts = unpack_sections(source, version)
     parts: dict[int, dict[str, Any]] = {section.ordinal: {} for section in sections}
-    for name, codec in CODECS.items():
-        if version > 1 and source.flag():
+    for name, codec in list(CODECS.items())[: _CODEC_COUNTS.get(version)]:
+        if source.flag():
             holders = [section for section in sections if source.flag()]
             if not holders:
                 raise malformed("a part belongs to no section")

@@ -11,7 +11,7 @@ from qdg.errors import InputError
 from qdg.receiver import NavigationFix, Vector
 from sepp_protocol.product.bits import BitReader, BitWriter, malformed
 
-VERSION = 2
+VERSION = 3
 
 _KINDS = (Kind.CROSS, Kind.PAIR, Kind.SINGLE)
 _ALONG_STEP_M = 16.0
@@ -19,7 +19,7 @@ _NAVIGATION_GAP_US = 95_000_000
 """The ground propagates the orbit between state vectors."""
 _POSITION_STEP_M, _POSITION_LOW_BITS = 0.25, 24
 _VELOCITY_STEP_M_S, _VELOCITY_LOW_BITS = 0.002, 21
-_BASELINE_CODES = {1: (256, 3), 2: (4096, 2)}
+_BASELINE_CODES = {1: (256, 3), 2: (4096, 2), 3: (4096, 2)}
 """By version: steps in a unit vector, and the low bits of their code."""
 _MAX_TIME_US = 2**32 * 1_000_000
 

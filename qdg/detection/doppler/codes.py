@@ -31,6 +31,7 @@ from qdg.kept.code_lines import EXPONENTS, CodeLine
 from qdg.problem import Observation, SearchSettings
 
 _WAVEFORMS = {2: Waveform.BPSK, 4: Waveform.QPSK}
+_EXPONENTS = {waveform: exponent for exponent, waveform in _WAVEFORMS.items()}
 # Limits of effort. A code has a line or two at its chip rate beside its own.
 _MOST_LINES = 16
 _MOST_PARENTS = 3
@@ -93,10 +94,10 @@ class RaisedPass(PassData):
 def detect_codes(
     data: PassData, settings: SearchSettings, false_alarm_rate: float
 ) -> Iterator[DetectorResult]:
-    """Every code of a pass, strongest first for each power. Each takes its comb, if it has one."""
-    found: list[Detection] = []
+    """Every code of a pass, the strongest first. Each takes its comb, if it has one."""
     # An alias may lie anywhere, so a carrier that was asked for is checked on the fix.
     anywhere = replace(settings, carrier_hz=None)
+    lines: list[tuple[RaisedPass, Line, int]] = []
     for exponent in exponents_in(data):
         raised = RaisedPass(data, exponent)
         for _ in range(_MOST_LINES):
@@ -104,18 +105,21 @@ def detect_codes(
             yield DetectorResult(operations)
             if line is None:
                 break
-            taken = raised.copies_of(line.members)
-            if not _is_mix(_in_looks_of(data, line.readings), found, data):
-                line, warnings = _at_its_carrier(raised, line, exponent, settings)
-                code, sense = _detection(data, raised, line, exponent)
-                warnings += [PHASE_WARNINGS[sense]] if sense in PHASE_WARNINGS else []
-                found.append(code)
-                teeth = _teeth(data, code)
-                yield DetectorResult(0, teeth, code, warnings=warnings)
-                data = data.without(teeth)
-            raised = raised.without(taken | raised.copies_of(line.members))
-        if not found:
+            lines.append((raised, line, exponent))
+            raised = raised.without(raised.copies_of(line.members))
+        if not lines:
             yield DetectorResult(0, unplaced=_unheard_otherwise(raised))
+    found: list[Detection] = []
+    # A receiver's products show in either power, and must come after their parents.
+    for raised, line, exponent in sorted(lines, key=lambda each: -each[1].readings.power.sum()):
+        if not _is_mix(_in_looks_of(data, line.readings), exponent, found, data):
+            line, warnings = _at_its_carrier(raised, line, exponent, settings)
+            code, sense = _detection(data, raised, line, exponent)
+            warnings += [PHASE_WARNINGS[sense]] if sense in PHASE_WARNINGS else []
+            found.append(code)
+            teeth = _teeth(data, code)
+            yield DetectorResult(0, teeth, code, warnings=warnings)
+            data = data.without(teeth)
 
 
 def exponents_in(data: PassData) -> list[int]:
@@ -140,24 +144,26 @@ def _in_looks_of(data: PassData, readings: Readings) -> Readings:
     return replace(readings, look=np.searchsorted((time_s[1:] + time_s[:-1]) / 2, readings.time_s))
 
 
-def _is_mix(own: Readings, codes: Sequence[Detection], data: PassData) -> bool:
-    """Whether a line's Doppler is a whole-number mix of some codes', at any carrier.
+def _is_mix(own: Readings, exponent: int, codes: Sequence[Detection], data: PassData) -> bool:
+    """Whether a raised line's Doppler is a whole-number mix of some codes' own, at any carrier.
 
-    A code's own lines at its chip rate are such mixes, and so is what a limiter makes of codes.
+    A code's lines at its chip rate are such mixes, and so is what a limiter makes of codes. Several
+    may have been strung into one line, so it is judged by most of its steps from look to look.
     """
     low_hz, high_hz = data.band_hz
-    delay_s = own.time_s - data.looks.time_s[own.look]
+    delay_s, steps_hz = own.time_s - data.looks.time_s[own.look], np.diff(own.hz)
     for parents in [*([code] for code in codes), *combinations(codes[:_MOST_PARENTS], 2)]:
         then_hz = [each.curve.at(own.look, delay_s) for each in parents if each.curve]
-        miss_hz = own.hz - np.array(list(product(_MIX_FACTORS, repeat=len(parents)))) @ then_hz
-        miss_hz -= miss_hz.mean(axis=1, keepdims=True)
+        units = [_EXPONENTS[each.waveform] / exponent for each in parents]
+        factors = np.array(list(product(_MIX_FACTORS, repeat=len(parents)))) * units
+        miss_hz = steps_hz - factors @ np.diff(then_hz)
         # A small budget sends one line of each look, so the two may share few looks.
         shared = np.all([np.isin(own.look, each.readings.look) for each in parents], axis=0)
-        slack_hz = np.where(shared, _SAME_CURVE_HZ, WANDER_ALLOWANCE_HZ)
+        sigma_hz = np.hypot(own.sigma_hz, np.where(shared, _SAME_CURVE_HZ, WANDER_ALLOWANCE_HZ))
         # Doppler is in proportion to the carrier, which is known only to within the band.
-        doppler_hz, most = own.hz - own.hz.mean(), 2 * (high_hz - low_hz) / high_hz
-        scale = np.clip(miss_hz @ doppler_hz / (doppler_hz @ doppler_hz), -most, most)
-        sigmas = (miss_hz - np.outer(scale, doppler_hz)) / np.hypot(own.sigma_hz, slack_hz)
+        most = 2 * (high_hz - low_hz) / high_hz
+        scale = np.clip(np.median(miss_hz / np.minimum(steps_hz, -1), axis=1), -most, most)
+        sigmas = (miss_hz - np.outer(scale, steps_hz)) / np.maximum(sigma_hz[1:], sigma_hz[:-1])
         if np.median(np.abs(sigmas), axis=1).min() < 1:
             return True
     return False
