@@ -4,6 +4,7 @@ Every pass is simulated, and goes through real packets. Exits 1 if a target is m
 """
 
 import sys
+import warnings
 from functools import partial
 
 import numpy as np
@@ -16,16 +17,15 @@ from sepp.studies.direct_run import simulated_bins, through_packets
 from sepp_protocol.product.packets import decode_science, encode_product, merge_parts
 from sepp_sim.world import World
 
-FIRST_SEED = 7001
-"""docs/figures.md says which rules were set with these seeds in view."""
-FIRST_FAULTY_SEED = 9001
+FIRST_SEED = 9001
+"""No rule was set with these seeds in view."""
 BUDGETS_BYTES = (300, 3_000, None)
 LEVELS_DBHZ = (16, 17, 18, 19, 20, 22)
 UNSURE_HEIGHT = KnownHeight(skies.MEAN_SITE_HEIGHT_M, skies.SITE_HEIGHT_SIGMA_M)
 
 
-def over_seeds(work, count):
-    return in_parallel(work, range(FIRST_SEED, FIRST_SEED + count))
+def over_seeds(work, count, first=FIRST_SEED):
+    return in_parallel(work, range(first, first + count))
 
 
 def median_miss_m(outcomes):
@@ -208,8 +208,7 @@ def _faulty_run(seed):
 
 def faults():
     """Bleik through every front-end fault at once, with a drift of 0.3 Hz/s rms."""
-    # The rules against a clipping receiver's products were set with lower seeds in view.
-    runs = in_parallel(_faulty_run, range(FIRST_FAULTY_SEED, FIRST_FAULTY_SEED + 100))
+    runs = over_seeds(_faulty_run, 100)
     found = [each for (each,), _ in runs if each.fix]
     return verdict(
         f"faults: {len(found)} of 100 found, {sum(e.on_mirror for e in found)} at the mirror, "
@@ -217,6 +216,33 @@ def faults():
         f"{sum(len(extra) for _, extra in runs)} extra fixes",
         len(found) == len(runs) and not any(extra for _, extra in runs),
     )
+
+
+def _faulty_waveform_run(changes, seed):
+    with warnings.catch_warnings(record=True) as warned:
+        warnings.simplefilter("always")
+        outcomes, extra = fly(skies.with_faults(bleik(seed, **changes)), 100_000)
+    held = all(each.held for each in outcomes)
+    return (
+        all(each.fix for each in outcomes),
+        held,
+        len(extra),
+        not (warned or (held and not extra)),
+    )
+
+
+def faulty_waveforms():
+    """Other skies through the same faults. Clipping may cost a fix, but never in silence."""
+    met = True
+    for number, (name, changes) in enumerate(skies.OTHER_SKIES.items()):
+        runs = over_seeds(partial(_faulty_waveform_run, changes), 8, FIRST_SEED + 8 * number)
+        found, held, extra, silent = np.sum(runs, axis=0)
+        met &= verdict(
+            f"faulty_waveforms, {name}: {found} of 8 found, {held} held, {extra} extra fixes, "
+            f"{silent} wrong with no warning (none)",
+            not silent,
+        )
+    return met
 
 
 def _two_pass_run(seed):
@@ -264,4 +290,6 @@ def full_rate():
 
 if __name__ == "__main__":
     studies = [budget, coverage, oscillators, movers, crowd, random_crowd, detection]
-    sys.exit(run_studies(*studies, false_alarms, faults, two_passes, loss, full_rate))
+    sys.exit(
+        run_studies(*studies, false_alarms, faults, faulty_waveforms, two_passes, loss, full_rate)
+    )

@@ -16,8 +16,8 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks import skies
-from benchmarks.accuracy import FIRST_SEED, median_miss_m, over_seeds
+from benchmarks import accuracy, skies
+from benchmarks.accuracy import median_miss_m
 from benchmarks.harness import in_parallel, run_studies, verdict
 from qdg.bins import KeptBins, Kind
 from qdg.compression import snippet
@@ -31,6 +31,8 @@ from sepp_protocol.product.packets import decode_science, encode_product, merge_
 from sepp_sim.scenario import load_scenario
 from sepp_sim.world import formation
 
+FIRST_SEED = 7001
+over_seeds = partial(accuracy.over_seeds, first=FIRST_SEED)
 SNIPPET_SHARE = 0.8
 SETTINGS = CompressionSettings(snippet_s=0.008)
 BLEIK = {"lat_deg": 69.2852899, "lon_deg": 16.0013001, "height_m": 40, "eirp_w": 50}

@@ -131,3 +131,14 @@ OSCILLATOR_CASES = {
     },
     "emitter thermostat of 30 Hz over 200 s": {"emitters.0.oscillator.swing_hz": 30},
 }
+
+OTHER_SKIES = {
+    "five carriers": {"base": "crowded"},
+    "a chirp": {"waveform": "chirp", "bandwidth_hz": 70e3, "sweep_s": 1e-4},
+    "a hopper": {"waveform": "hopping", "bandwidth_hz": 70e3},
+    "BPSK": {"waveform": "bpsk", "chip_rate_hz": 50e3},
+    "QPSK": {"waveform": "qpsk", "chip_rate_hz": 40e3},
+    "narrow noise": {"waveform": "noise", "bandwidth_hz": 20e3},
+    "wide noise": {"waveform": "noise", "bandwidth_hz": 300e3},
+    "a drifting chirp": {"waveform": "drifting-chirp", "bandwidth_hz": 70e3, "sweep_s": 1e-4},
+}
