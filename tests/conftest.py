@@ -1,16 +1,24 @@
 import gc
 import os
 import shutil
+import subprocess
+import sys
+import tempfile
+from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
 from sepp import cli
+from sepp.emulator import launch
 
-# Two workers fill two cores. A BLAS's own threads would only spin, here and in every child.
+# The workers fill the cores, so threads would only wait for one another, here and in every child.
+# Tests of threads ask for them.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("SEPP_THREADS", "1")
 gc.set_threshold(100_000)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -51,6 +59,39 @@ def outside_data():
     if not folder.is_dir():
         pytest.skip("the outside test data is not beside the checkout")
     return folder
+
+
+FRESH_COMMAND_LINE = launch._command_line
+
+
+@pytest.fixture(scope="session", autouse=True)
+def warm_payloads():
+    """Payloads are forked from a loaded process. Those of `sepp` as a subprocess start afresh."""
+    program = Path(__file__).with_name("warm_start.py")
+
+    @cache
+    def address():
+        path = str(Path(stack.enter_context(tempfile.TemporaryDirectory())) / "socket")
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+        server = subprocess.Popen([sys.executable, "-P", program, "serve", path], **pipes)
+        assert stack.enter_context(server).stdout.readline()
+        return path
+
+    def command_line(options):
+        fresh = FRESH_COMMAND_LINE(options)
+        arguments = fresh[fresh.index("sepp") + 1 :]
+        return [sys.executable, "-IS", str(program), "relay", address(), *arguments]
+
+    with ExitStack() as stack, pytest.MonkeyPatch.context() as patch:
+        if sys.platform == "linux":
+            patch.setattr(launch, "_command_line", command_line)
+        yield
+
+
+@pytest.fixture
+def fresh_payloads(monkeypatch):
+    """For tests of the process itself: its start, its signals and its death."""
+    monkeypatch.setattr(launch, "_command_line", FRESH_COMMAND_LINE)
 
 
 @dataclass

@@ -39,10 +39,11 @@ class Raiser:
 
     @classmethod
     def of(cls, samples: Samples) -> "Raiser":
-        some = samples[:: len(samples) // _LEVEL_SAMPLES | 1].astype(np.float64)
-        amplitude = np.hypot(some[..., 0], some[..., 1])
-        gains = 1 / np.where(amplitude.any(axis=0), amplitude.mean(axis=0), 1)
-        product = amplitude[:, 0] * amplitude[:, -1] * gains[0] * gains[-1]
+        some = samples.take(np.arange(0, len(samples), len(samples) // _LEVEL_SAMPLES | 1), axis=0)
+        amplitude = np.abs(some.astype(np.float64).view(np.complex128))[..., 0].T.copy()
+        mean = amplitude.mean(axis=1)
+        gains = 1 / np.where(mean > 0, mean, 1)
+        product = amplitude[0] * amplitude[-1] * (gains[0] * gains[-1])
         # A coarse converter or a dropout gives many zeros, which say nothing of the level.
         live = np.sort(product[product > 0])
         limit = (_PULSE_OVER_QUARTILE * live[len(live) // 4]) ** 2 if len(live) else 0
@@ -76,8 +77,9 @@ class Raiser:
 def bin_powers(folded: Complexes64, index: Integers) -> Floats:
     """|Y|² at some indices, which wrap around, as a mean over any leading axis of antennas."""
     column, fold = np.divmod(index % (FOLDS * folded.shape[-1]), FOLDS)
-    power = np.abs(folded[..., fold, column]).astype(np.float64) ** 2
-    return np.asarray(power.mean(axis=0) if folded.ndim == 3 else power)
+    antennas = folded.reshape(-1, FOLDS * folded.shape[-1])
+    bins = antennas.take(fold * folded.shape[-1] + column, axis=1)
+    return np.asarray(np.square(np.abs(bins), dtype=np.float64).sum(axis=0) / len(antennas))
 
 
 def spectral_peaks(folded: Complexes64) -> tuple[Integers, Floats]:

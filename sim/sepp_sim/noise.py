@@ -4,8 +4,7 @@ from collections.abc import Callable
 from functools import cache, lru_cache
 
 import numpy as np
-import scipy.fft
-import scipy.special
+import scipy
 from numpy.typing import NDArray
 
 from qdg.arrays import Complexes64, Floats, Floats32

@@ -206,11 +206,13 @@ def test_bad_options_are_refused_before_anything_listens(run_sepp, monkeypatch, 
     assert message in result.err
 
 
+@pytest.mark.usefixtures("fresh_payloads")
 def test_a_refusal_reaches_the_launcher():
     with pytest.raises(InputError, match="--speed cannot be"), launch_payload("--speed", 0):
         pass
 
 
+@pytest.mark.usefixtures("fresh_payloads")
 def test_only_the_ground_key_is_admitted_and_a_dead_peer_is_noticed(tmp_path, monkeypatch):
     monkeypatch.setattr("sepp_protocol.link.client.PEER_TIMEOUT_S", 2.0)
     keys, others = tmp_path / "keys", tmp_path / "others"
@@ -229,6 +231,7 @@ def test_only_the_ground_key_is_admitted_and_a_dead_peer_is_noticed(tmp_path, mo
         payload.process.kill()
 
 
+@pytest.mark.usefixtures("fresh_payloads")
 def test_a_full_disk_fails_the_command_and_spares_the_payload(tmp_path):
     with commanded(*NARROW, "--storage", tmp_path) as (payload, ground):
         ground.do("ACQUIRE")
@@ -243,6 +246,7 @@ def test_a_full_disk_fails_the_command_and_spares_the_payload(tmp_path):
         assert len(ground.downlink()) == 1
 
 
+@pytest.mark.usefixtures("fresh_payloads")
 def test_kills_lose_nothing_that_was_acknowledged(tmp_path):
     scheduled, acquired, lost = survive_kills(tmp_path, 2)
     assert scheduled >= 2 and acquired >= 6

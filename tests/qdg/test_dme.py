@@ -13,6 +13,7 @@ from qdg.kept.dme import DmeChannels
 from qdg.problem import SearchSettings
 from qdg.search import locate
 from sepp.studies.direct_run import simulated_bins, through_packets
+from sepp_payload.storage.records import pack_bins
 from sepp_sim.world import World
 from tests.qdg.search import drawn
 
@@ -60,6 +61,14 @@ def level(bins, hz):
     near = np.abs(bins.index * bins.grid.bin_hz - hz) < 100
     frames = range(bins.grid.frame_count)
     return np.mean([bins.power[near & (bins.frame == frame)].max(initial=0) for frame in frames])
+
+
+def test_blanking_does_not_depend_on_the_cores(noise, beacons, monkeypatch):
+    results = []
+    for threads in "1", "3":
+        monkeypatch.setenv("SEPP_THREADS", threads)
+        results.append(pack_bins(heard(noise, beacons + carrier(CHANNEL_HZ + 100e3, 40))))
+    assert results[0] == results[1]
 
 
 def test_a_weak_carrier_is_heard_within_a_channel_of_beacons(noise, beacons, monkeypatch):

@@ -22,7 +22,9 @@ _LEAST_IN_SIGHT = 0.01
 
 def as_cells(cross: NDArray[Any], power: Floats | float) -> Floats:
     """Three numbers for each: the two parts of the cross-power, and the power."""
-    return np.stack(np.broadcast_arrays(cross.real, cross.imag, power), axis=-1)
+    cells = np.empty((*cross.shape, 3))
+    cells[..., 0], cells[..., 1], cells[..., 2] = cross.real, cross.imag, power
+    return cells
 
 
 @dataclass(frozen=True, eq=False)

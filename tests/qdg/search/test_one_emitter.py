@@ -158,6 +158,15 @@ def test_no_bins_and_no_acquisitions_give_no_emitter(observed):
         assert not locate([replace(observed, acquisitions=acquisitions)], BLEIK_HEIGHT).emitters
 
 
+def test_the_search_does_not_depend_on_the_cores(observed, monkeypatch):
+    fixes = []
+    for threads in "1", "3":
+        monkeypatch.setenv("SEPP_THREADS", threads)
+        (emitter,) = locate([observed], BLEIK_HEIGHT).emitters
+        fixes.append((emitter.lat_deg, emitter.lon_deg, emitter.ellipse95))
+    assert fixes[0] == fixes[1]
+
+
 def test_swapped_i_and_q_are_named(observed):
     with pytest.raises(InputError, match="`swap_iq`"):
         locate([observation([swap_iq(bins) for bins in observed.acquisitions])], BLEIK_HEIGHT)

@@ -153,6 +153,7 @@ def test_an_absent_payload_costs_no_earlier_results(run_sepp, script, tmp_path, 
     assert (tmp_path / "downlink.tlm").read_bytes() == b"earlier"
 
 
+@pytest.mark.usefixtures("fresh_payloads")
 def test_a_paced_payload_with_keys_and_then_its_death(run_sepp, script, tmp_path):
     path = script(
         "at +1min PING\nwait for PONG timeout=1h\n"
@@ -281,6 +282,7 @@ def test_the_ground_follows_a_running_payload_to_its_date():
         assert ground.read("in_contact") == "yes"
 
 
+@pytest.mark.usefixtures("fresh_payloads")
 def test_a_fast_clock_slows_down_for_the_host(run_sepp, script):
     """At this speed, loading the simulator alone outlasts the wait and the next command's time."""
     path = script(
@@ -291,6 +293,7 @@ def test_a_fast_clock_slows_down_for_the_host(run_sepp, script):
     assert result.code == 0, result.err
 
 
+@pytest.mark.usefixtures("fresh_payloads")
 def test_a_wait_outlasts_its_timeout_while_the_host_works(run_sepp, script):
     path = script("start ACQUIRE duration=0.11s\nwait for PRODUCT_STORED timeout=0.12s")
     result = run_sepp("run", path, "--scenario", "bleik-narrow", "--speed", 2)
