@@ -39,9 +39,8 @@ def _defines(function: Any, result: Any, *arguments: Any) -> Callable[[Any], Non
 
         class Template(AbstractTemplate):
             def generic(self, given: Any, keywords: Any) -> Any:
-                return (
-                    result(*arguments) if tuple(map(types.unliteral, given)) == arguments else None
-                )
+                fits = tuple(map(types.unliteral, given)) == arguments
+                return result(*arguments) if fits else None
 
         infer_global(function)(Template)
         lower_builtin(function, *arguments)(lower)

@@ -26,8 +26,8 @@ _SPARE_ROUNDS = 32
 _OPERATIONS_A_PEAK = 400
 _MAY_BE_PRODUCTS = "it has no Doppler curve, and an overloaded receiver's phases mislead"
 _CLIPPED = (
-    "up to {:.0%} of an acquisition's samples clipped, which may hide a weaker signal or pass for "
-    "one: lower the gain"
+    "up to {:.0%} of an acquisition's samples clipped, which may hide a weaker signal, pass for "
+    "one, or bend a fix by phase: lower the gain"
 )
 
 
@@ -152,11 +152,8 @@ class _Rounds:
         numbers = list(self._signals.by_number)
         owners = zip(self._signals.owners, self._taken, strict=True)
         # Noise alone clips harmlessly.
-        clipped = (
-            [_CLIPPED.format(self._clipped_share)]
-            if self._clipped_share and (known or left)
-            else []
-        )
+        warns = self._clipped_share and (known or left)
+        clipped = [_CLIPPED.format(self._clipped_share)] if warns else []
         return replace(
             self._result,
             warnings=[*clipped, *self._result.warnings],
