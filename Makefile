@@ -8,7 +8,7 @@ demo: bytecode
 	$(BIN)/sepp demo --out out/demo --force
 
 test: bytecode
-	$(BIN)/pytest -n 3 --dist worksteal
+	$(BIN)/pytest -n 2 --dist worksteal
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
