@@ -109,7 +109,9 @@ def _length_bits(raw: NDArray[np.uint8], sample_type: SampleType) -> float:
     spectra = np.fft.fft(values.view(np.complex128).reshape(-1, _FFT_SIZE) * window)
     by_frequency = np.mean(np.abs(spectra) ** 2, axis=0) / (2 * window @ window)
     by_time = np.mean(values.reshape(-1, _BLOCK_VALUES) ** 2, axis=1)
-    lengths = (np.log2(2 * np.pi * np.e * (v + 1 / 12)).mean() / 2 for v in (by_time, by_frequency))
+    lengths = (
+        np.log2(math.tau * math.e * (v + 1 / 12)).mean() / 2 for v in (by_time, by_frequency)
+    )
     return float(min(lengths)) / int(component.itemsize)
 
 
