@@ -12,20 +12,32 @@ EARTH_RATE_RAD_S = 7.292115e-5
 
 _POLAR_RADIUS_M = EQUATORIAL_RADIUS_M * (1 - FLATTENING)
 _ECCENTRICITY_2 = FLATTENING * (2 - FLATTENING)
+_SPIN = EARTH_RATE_RAD_S * np.array([[0.0, 1, 0], [-1, 0, 0], [0, 0, 0]])
+_NEXT, _LAST = np.array([1, 2, 0]), np.array([2, 0, 1])
+
+
+def _side_by_side(*parts: ArrayLike) -> Floats:
+    """Broadcast, and stacked along a last axis, with less overhead than `np.stack` has."""
+    stacked = np.empty((*np.broadcast(*parts).shape, len(parts)))
+    for index, part in enumerate(parts):
+        stacked[..., index] = part
+    return stacked
 
 
 def to_ecef_m(lat_deg: ArrayLike, lon_deg: ArrayLike, height_m: ArrayLike = 0.0) -> Floats:
     """Earth-fixed positions, shaped (..., 3)."""
-    lat, lon, height = np.broadcast_arrays(np.radians(lat_deg), np.radians(lon_deg), height_m)
-    normal_m = EQUATORIAL_RADIUS_M / np.sqrt(1 - _ECCENTRICITY_2 * np.sin(lat) ** 2)
-    axial_m = (normal_m + height) * np.cos(lat)
-    polar_m = (normal_m * (1 - _ECCENTRICITY_2) + height) * np.sin(lat)
-    return np.stack([axial_m * np.cos(lon), axial_m * np.sin(lon), polar_m], axis=-1)
+    lat, lon = np.radians(lat_deg), np.radians(lon_deg)
+    sine = np.sin(lat)
+    normal_m = EQUATORIAL_RADIUS_M / np.sqrt(1 - _ECCENTRICITY_2 * sine**2)
+    axial_m = (normal_m + height_m) * np.cos(lat)
+    polar_m = (normal_m * (1 - _ECCENTRICITY_2) + height_m) * sine
+    return _side_by_side(axial_m * np.cos(lon), axial_m * np.sin(lon), polar_m)
 
 
 def to_geodetic(position_ecef_m: ArrayLike) -> tuple[Floats, Floats, Floats]:
     """Latitude and longitude in degrees, and height in metres, by Bowring's iteration."""
-    x, y, z = np.moveaxis(np.asarray(position_ecef_m, dtype=np.float64), -1, 0)
+    position_m = np.asarray(position_ecef_m, dtype=np.float64)
+    x, y, z = position_m.transpose(-1, *range(position_m.ndim - 1))
     axial_m = np.hypot(x, y)
     reduced = np.arctan2(z, axial_m * (1 - FLATTENING))
     for _ in range(2):
@@ -41,15 +53,35 @@ def to_geodetic(position_ecef_m: ArrayLike) -> tuple[Floats, Floats, Floats]:
 
 def enu_axes(lat_deg: ArrayLike, lon_deg: ArrayLike) -> Floats:
     """East, north and up unit vectors as the rows of (..., 3, 3)."""
-    lat, lon = np.broadcast_arrays(np.radians(lat_deg), np.radians(lon_deg))
-    east = [-np.sin(lon), np.cos(lon), np.zeros_like(lon)]
-    north = [-np.sin(lat) * np.cos(lon), -np.sin(lat) * np.sin(lon), np.cos(lat)]
-    up = [np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]
-    return np.stack([np.stack(axis, axis=-1) for axis in (east, north, up)], axis=-2)
+    lat, lon = np.radians(lat_deg), np.radians(lon_deg)
+    sin_lat, cos_lat, sin_lon, cos_lon = np.sin(lat), np.cos(lat), np.sin(lon), np.cos(lon)
+    east = -sin_lon, cos_lon, 0.0
+    north = -sin_lat * cos_lon, -sin_lat * sin_lon, cos_lat
+    rows = _side_by_side(*east, *north, cos_lat * cos_lon, cos_lat * sin_lon, sin_lat)
+    return rows.reshape(*rows.shape[:-1], 3, 3)
+
+
+def inner(one: Floats, other: Floats) -> Floats:
+    """The dot products of vectors along the last axis. NumPy is slow to sum along a short one."""
+    return np.asarray((products := one * other) @ np.ones(products.shape[-1]))
+
+
+def cross(one: Floats, other: Floats) -> Floats:
+    """As `np.cross`, which spends 25 µs on its axes."""
+    return one[..., _NEXT] * other[..., _LAST] - one[..., _LAST] * other[..., _NEXT]
+
+
+def length(vectors: Floats) -> Floats:
+    return np.asarray(np.sqrt(inner(vectors, vectors)))
 
 
 def unit(vectors: Floats) -> Floats:
-    return np.asarray(vectors / np.linalg.norm(vectors, axis=-1, keepdims=True))
+    return vectors / length(vectors)[..., None]
+
+
+def carried_m_s(position_ecef_m: Floats) -> Floats:
+    """Inertial velocity of a point that turns with the Earth."""
+    return np.asarray(position_ecef_m @ _SPIN)
 
 
 def displaced(
@@ -82,5 +114,5 @@ def elevation_deg(site_ecef_m: Floats, target_ecef_m: Floats) -> Floats:
     """Angle of each target above the site's horizon. The two arguments broadcast."""
     lat_deg, lon_deg, _ = to_geodetic(site_ecef_m)
     up = enu_axes(lat_deg, lon_deg)[..., 2, :]
-    sine = np.sum(unit(target_ecef_m - site_ecef_m) * up, axis=-1)
+    sine = inner(unit(target_ecef_m - site_ecef_m), up)
     return np.asarray(np.degrees(np.arcsin(np.clip(sine, -1, 1))))

@@ -9,16 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qdg.arrays import Floats
-from qdg.geodesy import EARTH_RATE_RAD_S, unit
+from qdg.geodesy import carried_m_s, cross, inner, length, unit
 from qdg.jit import kernel
 
 LIGHT_M_S = 299_792_458.0
 PRETTY_BASELINE_M = 0.105
 
 Vector = tuple[float, float, float]
-
-# A position times this is the velocity that the Earth's rotation gives it.
-_SPIN = EARTH_RATE_RAD_S * np.array([[0.0, 1, 0], [-1, 0, 0], [0, 0, 0]])
 
 
 @dataclass(frozen=True)
@@ -77,17 +74,15 @@ class ReceiverStates:
 
     def range_m(self, emitter_ecef_m: Floats) -> Floats:
         """Eq. (4)."""
-        line_m = emitter_ecef_m[..., None, :] - self.position_ecef_m
-        return np.asarray(np.linalg.norm(line_m, axis=-1))
+        return length(emitter_ecef_m[..., None, :] - self.position_ecef_m)
 
     def doppler_ratio(self, emitter_ecef_m: Floats) -> Floats:
         """Received over transmitted frequency, less one: eq. (5). Positive on approach."""
-        closing_m_s = np.sum(self.toward(emitter_ecef_m) * self.velocity_ecef_m_s, axis=-1)
-        return np.asarray(closing_m_s / LIGHT_M_S)
+        return inner(self.toward(emitter_ecef_m), self.velocity_ecef_m_s) / LIGHT_M_S
 
     def phase_difference_rad(self, emitter_ecef_m: Floats, carrier_hz: ArrayLike) -> Floats:
         """Geometric phase of Y0·conj(Y1): eq. (8), with the sign that eq. (14) needs."""
-        lead_m = np.sum(self.toward(emitter_ecef_m) * self.baseline_ecef_m, axis=-1)
+        lead_m = inner(self.toward(emitter_ecef_m), self.baseline_ecef_m)
         return np.asarray(-2 * np.pi * lead_m * np.asarray(carrier_hz) / LIGHT_M_S)
 
     def seen_from(self, emitter_ecef_m_s: Floats, epoch_s: float) -> "ReceiverStates":
@@ -105,23 +100,24 @@ class ReceiverStates:
         An error along the track can be hundreds of kilometres, so it follows the orbit's curve,
         and the array turns with it.
         """
-        axes, vectors, turned, radius_m = self._orbit_frame
-        angle = position_m[:, 0, None, None, None] / radius_m
-        moved = vectors * np.cos(angle) + turned * np.sin(angle)
+        axes, turning, radius_m = self._orbit_frame
+        angle = position_m[:, :1] / radius_m
+        moved = np.hstack([np.cos(angle), np.sin(angle)]) @ turning
+        moved = moved.reshape(len(angle), 3, -1, 3)
         shape = moved[:, 0].shape
         position = moved[:, 0] + (position_m[:, 1:] @ axes[1:]).reshape(shape)
-        velocity = moved[:, 1] + (velocity_m_s @ axes).reshape(shape) - position @ _SPIN
+        velocity = moved[:, 1] + (velocity_m_s @ axes).reshape(shape) - carried_m_s(position)
         return ReceiverStates(self.times_s, position, velocity, moved[:, 2])
 
     @cached_property
-    def _orbit_frame(self) -> tuple[Floats, Floats, Floats, float]:
-        inertial_m_s = self.velocity_ecef_m_s + self.position_ecef_m @ _SPIN
+    def _orbit_frame(self) -> tuple[Floats, Floats, float]:
+        inertial_m_s = self.velocity_ecef_m_s + carried_m_s(self.position_ecef_m)
         radial = unit(self.position_ecef_m)
-        normal = unit(np.cross(radial, inertial_m_s))
-        axes = np.stack([np.cross(normal, radial), normal, radial]).reshape(3, -1)
+        normal = unit(cross(radial, inertial_m_s))
+        axes = np.stack([cross(normal, radial), normal, radial]).reshape(3, -1)
         vectors = np.stack([self.position_ecef_m, inertial_m_s, self.baseline_ecef_m])
         radius_m = float(np.linalg.norm(self.position_ecef_m, axis=1).mean())
-        return axes, vectors, np.cross(normal, vectors), radius_m
+        return axes, np.stack([vectors, cross(normal, vectors)]).reshape(2, -1), radius_m
 
 
 # The same model for one place and one instant, for the inner loops of other kernels.

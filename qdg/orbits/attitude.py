@@ -3,7 +3,7 @@
 import numpy as np
 
 from qdg.arrays import Floats
-from qdg.geodesy import unit
+from qdg.geodesy import cross, unit
 from qdg.orbits.frames import rotate
 from qdg.receiver import Orbit
 
@@ -26,5 +26,5 @@ class LoggedAttitude:
     def _flight_axes(self, times_s: Floats) -> Floats:
         """Forward, left and up as the rows of (times, 3, 3)."""
         position_m, velocity_m_s = self._orbit.states(times_s)
-        forward, left = unit(velocity_m_s), unit(np.cross(position_m, velocity_m_s))
-        return np.stack([forward, left, np.cross(forward, left)], axis=1)
+        forward, left = unit(velocity_m_s), unit(cross(position_m, velocity_m_s))
+        return np.stack([forward, left, cross(forward, left)], axis=1)

@@ -6,8 +6,7 @@ A state is a position in metres and a velocity in metres a second, shaped (..., 
 import numpy as np
 
 from qdg.arrays import Flags, Floats
-from qdg.geodesy import EARTH_RATE_RAD_S, EQUATORIAL_RADIUS_M
-from qdg.orbits.frames import carried_m_s
+from qdg.geodesy import EQUATORIAL_RADIUS_M, carried_m_s, inner
 
 GM_M3_S2 = 3.986004418e14
 J2 = 1.08262668e-3
@@ -18,16 +17,19 @@ UNMODELLED_M_S2 = 1e-4
 # A Runge-Kutta step of this length errs by millimetres in low orbit.
 _STEP_S = 30.0
 _HIGHEST_RADIUS_M = 5e8
+_AT_EQUATOR, _ZERO = np.array([1.0, 1, 3]), np.zeros((3, 3))
+_TURN = carried_m_s(np.eye(3))
+# A state times this is its rate without gravity: its velocity, and the turning frame's forces.
+_FREE_FLIGHT = np.block([[_ZERO, -_TURN @ _TURN], [np.eye(3), -2 * _TURN]])
 
 
 def _rate(state: Floats) -> Floats:
-    position_m, velocity_m_s = state[:, :3], state[:, 3:]
-    radius_2 = np.sum(position_m**2, axis=1, keepdims=True)
-    latitude_term = np.array([1, 1, 3]) - 5 * position_m[:, 2:] ** 2 / radius_2
+    position_m, rate = state[:, :3], state @ _FREE_FLIGHT
+    radius_2 = inner(position_m, position_m)[:, None]
+    latitude_term = _AT_EQUATOR - 5 * position_m[:, 2:] ** 2 / radius_2
     oblate = 1 + 1.5 * J2 * EQUATORIAL_RADIUS_M**2 / radius_2 * latitude_term
-    gravity = -GM_M3_S2 * radius_2**-1.5 * oblate * position_m
-    centrifugal = EARTH_RATE_RAD_S**2 * position_m * [1, 1, 0]
-    return np.hstack([velocity_m_s, gravity + centrifugal - 2 * carried_m_s(velocity_m_s)])
+    rate[:, 3:] -= GM_M3_S2 * radius_2**-1.5 * oblate * position_m
+    return np.asarray(rate)
 
 
 def propagate(states: Floats, spans_s: Floats) -> Floats:

@@ -10,7 +10,7 @@ import numpy as np
 from skyfield.sgp4lib import TEME, theta_GMST1982
 
 from qdg.arrays import Floats
-from qdg.geodesy import EARTH_RATE_RAD_S
+from qdg.geodesy import carried_m_s
 from qdg.orbits.earth_orientation import EarthOrientation, packaged_orientation
 from qdg.orbits.time_scales import DAY_S, UNIX_EPOCH_JD
 from qdg.receiver import OrbitSigma
@@ -94,8 +94,3 @@ def _to_teme(frame: Frame, hour: float) -> Floats:
 
 def rotate(rotations: Floats, vectors: Floats) -> Floats:
     return np.asarray(np.einsum("nij,nj->ni", rotations, vectors))
-
-
-def carried_m_s(position_ecef_m: Floats) -> Floats:
-    """Inertial velocity of a point that turns with the Earth."""
-    return np.asarray(position_ecef_m[..., [1, 0, 2]] * [-EARTH_RATE_RAD_S, EARTH_RATE_RAD_S, 0])

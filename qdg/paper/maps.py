@@ -11,7 +11,7 @@ from qdg.arrays import Complexes, Floats
 from qdg.bins import KeptBins, Kind
 from qdg.choices import choice
 from qdg.errors import InputError
-from qdg.geodesy import unit
+from qdg.geodesy import inner, unit
 from qdg.paper.frames import HORIZON_SINE, Frames, acquisitions_of, flatten
 from qdg.paper.grid import MapGrid
 from qdg.paper.map_kernel import Correlation, correlate
@@ -119,8 +119,8 @@ def gain_weights(frames: Frames, grid: MapGrid, beamwidth_deg: float | None) -> 
     def gain(run: slice) -> Floats:
         cells_m = grid.position_ecef_m[run, None]
         upward = unit(satellite_m - cells_m)
-        in_view = np.sum(upward * unit(cells_m), axis=-1) > HORIZON_SINE
-        cosine = np.maximum(np.sum(upward * unit(satellite_m), axis=-1), 0)
+        in_view = inner(upward, unit(cells_m)) > HORIZON_SINE
+        cosine = np.maximum(inner(upward, unit(satellite_m)), 0)
         return np.asarray(np.mean(in_view * cosine**exponent, axis=1))
 
     gains = grid.evaluate(gain)

@@ -15,7 +15,8 @@ MAX_SPAN_S = 366 * 86_400
 _STEP_S = 60.0
 # No pass of a low orbit lasts this long, so one that straddles a window's end is found whole.
 _MARGIN_S = 1800.0
-_TOLERANCE_S = 1e-3
+# Two steps are cut this often, down to a millisecond. Halving would take three times the calls.
+_PARTS = (8, 8, 8, 8, 8, 4)
 
 
 @dataclass(frozen=True)
@@ -49,19 +50,19 @@ def find_passes(orbit: Orbit, site: Station, start_us: int, end_us: int) -> list
     # A pass shorter than a step hides between samples, but its maximum still shows.
     middle = sampled[1:-1]
     maxima = 1 + np.flatnonzero((middle > sampled[:-2]) & (middle >= sampled[2:]) & (middle > -10))
-    peaks_s = _crossing_s(
-        lambda t: clearance_deg(t + 0.05) - clearance_deg(t - 0.05),
-        grid_s[maxima - 1],
-        grid_s[maxima + 1],
-    )
+
+    def climb_deg(times_s: Floats) -> Floats:
+        before, after = clearance_deg(np.append(times_s - 0.05, times_s + 0.05)).reshape(2, -1)
+        return np.asarray(after - before)
+
+    peaks_s = _crossing_s(climb_deg, grid_s[maxima - 1], grid_s[maxima + 1])
     times_s = np.sort(np.concatenate([grid_s, peaks_s]))
     clearances = clearance_deg(times_s)
     edges = np.diff((clearances > 0).astype(int), prepend=0, append=0)
     firsts, lasts = np.flatnonzero(edges > 0), np.flatnonzero(edges < 0) - 1
-    rises_s = _crossing_s(clearance_deg, times_s[firsts], times_s[np.maximum(firsts - 1, 0)])
-    sets_s = _crossing_s(
-        clearance_deg, times_s[lasts], times_s[np.minimum(lasts + 1, len(times_s) - 1)]
-    )
+    outside = np.clip(np.append(firsts - 1, lasts + 1), 0, len(times_s) - 1)
+    crossings_s = _crossing_s(clearance_deg, times_s[np.append(firsts, lasts)], times_s[outside])
+    rises_s, sets_s = crossings_s.reshape(2, -1)
     passes = []
     for low, high, rise_s, set_s in zip(firsts, lasts, rises_s, sets_s, strict=True):
         top = low + int(np.argmax(clearances[low : high + 1]))
@@ -74,14 +75,14 @@ def find_passes(orbit: Orbit, site: Station, start_us: int, end_us: int) -> list
 def _crossing_s(
     function: Callable[[Floats], Floats], positive_s: Floats, other_s: Floats
 ) -> Floats:
-    """Where the function stops being positive between each pair of times, by bisection."""
-    if len(positive_s):
-        for _ in range(int(np.log2(2 * _STEP_S / _TOLERANCE_S)) + 1):
-            middle_s = (positive_s + other_s) / 2
-            positive = function(middle_s) > 0
-            positive_s = np.where(positive, middle_s, positive_s)
-            other_s = np.where(positive, other_s, middle_s)
-    return (positive_s + other_s) / 2
+    """Where the function stops being positive between each pair of times."""
+    step_s = other_s - positive_s
+    for parts in _PARTS if len(positive_s) else ():
+        step_s = step_s / parts
+        times_s = positive_s[:, None] + np.outer(step_s, np.arange(1, parts))
+        positive = function(times_s.ravel()).reshape(times_s.shape) > 0
+        positive_s = positive_s + step_s * positive.cumprod(axis=1).sum(axis=1)
+    return positive_s + step_s / 2
 
 
 def closest_approach_s(orbit: Orbit, site_ecef_m: Floats, near_s: float) -> float:

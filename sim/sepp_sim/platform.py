@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qdg.arrays import Floats
-from qdg.geodesy import enu_axes, to_geodetic, unit
+from qdg.geodesy import cross, enu_axes, to_geodetic, unit
 from qdg.receiver import NavigationFix, Orbit, Vector
 from sepp_sim.randomness import Wander, generator
 from sepp_sim.scenario import Scenario
@@ -81,9 +81,9 @@ class SimulatedPlatform:
 def _turned(position_m: Floats, velocity_m_s: Floats, yaw_rad: Floats, pitch_rad: Floats) -> Floats:
     """Unit vectors along the velocity, turned to the left by the yaw and up by the pitch."""
     ahead = unit(velocity_m_s)
-    left = unit(np.cross(position_m, ahead))
+    left = unit(cross(position_m, ahead))
     level = np.cos(yaw_rad)[:, None] * ahead + np.sin(yaw_rad)[:, None] * left
-    up = np.cross(ahead, left)
+    up = cross(ahead, left)
     return np.asarray(np.cos(pitch_rad)[:, None] * level + np.sin(pitch_rad)[:, None] * up)
 
 

@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 
 from qdg.errors import InputError, SeppWarning
-from qdg.geodesy import EQUATORIAL_RADIUS_M, to_geodetic
-from qdg.orbits.frames import carried_m_s
+from qdg.geodesy import EQUATORIAL_RADIUS_M, carried_m_s, to_geodetic
 from qdg.utc import DAY_US, parse_utc_us
 from sepp_sim.scenario import Scenario, load_scenario
 from sepp_sim.world import World

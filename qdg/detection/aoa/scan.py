@@ -12,7 +12,7 @@ from qdg.detection.classification.lines import agreeing
 from qdg.detection.footprint import footprint
 from qdg.detection.pass_data import STRONG_POWER, PassData, read_peaks
 from qdg.estimation.measurements import LOWEST_ELEVATION_DEG, Readings
-from qdg.geodesy import MEAN_RADIUS_M
+from qdg.geodesy import MEAN_RADIUS_M, inner
 
 # Such a cell changes the phase by a quarter of a radian at most.
 _CELL_M = 120e3
@@ -61,7 +61,7 @@ class AoaScan:
         self._data = data
         self._cells_m = footprint(data.states.position_ecef_m, _CELL_M).centres_ecef_m()
         phase_rad = data.states.phase_difference_rad(self._cells_m, sum(data.band_hz) / 2)
-        rise = -np.sum(data.states.toward(self._cells_m) * self._cells_m[:, None], axis=2)
+        rise = -inner(data.states.toward(self._cells_m), self._cells_m[:, None])
         heard = rise > MEAN_RADIUS_M * np.sin(np.radians(LOWEST_ELEVATION_DEG))
         self._steering = (heard * np.exp(1j * phase_rad)).astype(np.complex64)
         widths = [2**level for level in range(_SLICE_COUNT.bit_length())]

@@ -7,10 +7,10 @@ import numpy as np
 
 from qdg.arrays import Floats
 from qdg.errors import InputError, warn
-from qdg.geodesy import unit
+from qdg.geodesy import carried_m_s, unit
 from qdg.io.orbit.entry import Reading
 from qdg.orbits.attitude import LoggedAttitude
-from qdg.orbits.frames import InertialFrame, carried_m_s, rotate
+from qdg.orbits.frames import InertialFrame, rotate
 from qdg.receiver import Orbit
 from qdg.utc import format_utc_s
 
