@@ -12,28 +12,33 @@ from numba import types
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin, models, register_model
 
-from qdg.lanes import LANES, load, scatter, store
+from qdg.lanes import LANES, filled, get, load, put, scatter, store
 
 _PARTS = 2 * LANES
 _VECTOR, _INDEX = ir.VectorType(ir.FloatType(), _PARTS), ir.IntType(32)
+_DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
 _FUSED = ("contract",)
 
 
 class _LanesType(types.Type):
-    """Real and imaginary parts in turn, as they lie in memory."""
+    def __init__(self, name: str, vector: Any) -> None:
+        super().__init__(name)
+        self.vector = vector
 
 
-register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
-_LANES, _VALUES = _LanesType("lanes"), types.complex64[::1]
+register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, kind.vector))
+# Real and imaginary parts come in turn, as they lie in memory.
+_LANES, _VALUES = _LanesType("lanes", _VECTOR), types.complex64[::1]
+_REALS, _TABLE = _LanesType("real lanes", _DOUBLES), types.float64[:, :, ::1]
 
 
 def _defines(function: Any, result: Any, *arguments: Any) -> Callable[[Any], None]:
-    """The decorated function takes a builder and LLVM values. An array comes as its address."""
+    """The decorated function takes a builder and LLVM values. An array comes as its record."""
 
     def register(emit: Any) -> None:
         def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            if arguments[0] == _VALUES:
-                values = context.make_array(_VALUES)(context, builder, values[0]).data, *values[1:]
+            if isinstance(arguments[0], types.Array):
+                values = context.make_array(arguments[0])(context, builder, values[0]), *values[1:]
             emitted = emit(builder, *values)
             return context.get_dummy_value() if result == types.none else emitted
 
@@ -57,7 +62,7 @@ def _shuffled(builder: Any, vector: Any, order: Callable[[int], int]) -> Any:
 
 
 def _address(builder: Any, values: Any, index: Any, kind: Any) -> Any:
-    return builder.bitcast(builder.gep(values, [index]), kind.as_pointer())
+    return builder.bitcast(builder.gep(values.data, [index]), kind.as_pointer())
 
 
 @_defines(load, _LANES, _VALUES, types.intp)
@@ -72,21 +77,46 @@ def _store(builder: Any, values: Any, first: Any, lanes: Any) -> None:
 
 @_defines(scatter, types.none, _VALUES, types.intp, types.intp, _LANES)
 def _scatter(builder: Any, values: Any, index: Any, step: Any, lanes: Any) -> None:
-    words = builder.bitcast(lanes, ir.VectorType(ir.DoubleType(), LANES))
+    words = builder.bitcast(lanes, _DOUBLES)
     for lane in range(LANES):
         word = builder.extract_element(words, _INDEX(lane))
         builder.store(word, _address(builder, values, index, word.type), align=4)
         index = builder.add(index, step)
 
 
-@_defines(operator.add, _LANES, _LANES, _LANES)
-def _add(builder: Any, one: Any, other: Any) -> Any:
-    return builder.fadd(one, other, flags=_FUSED)
+def _cell(builder: Any, table: Any, row: Any, column: Any) -> Any:
+    index = builder.add(builder.mul(row, builder.extract_value(table.shape, 1)), column)
+    return builder.gep(builder.bitcast(table.data, _DOUBLES.as_pointer()), [index])
 
 
-@_defines(operator.sub, _LANES, _LANES, _LANES)
-def _subtract(builder: Any, one: Any, other: Any) -> Any:
-    return builder.fsub(one, other, flags=_FUSED)
+@_defines(get, _REALS, _TABLE, types.intp, types.intp)
+def _get(builder: Any, table: Any, row: Any, column: Any) -> Any:
+    return builder.load(_cell(builder, table, row, column), align=8)
+
+
+@_defines(put, types.none, _TABLE, types.intp, types.intp, _REALS)
+def _put(builder: Any, table: Any, row: Any, column: Any, lanes: Any) -> None:
+    builder.store(lanes, _cell(builder, table, row, column), align=8)
+
+
+@_defines(filled, _REALS, types.float64)
+def _filled(builder: Any, number: Any) -> Any:
+    first = builder.insert_element(_DOUBLES(None), number, _INDEX(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(_INDEX, LANES)(None))
+
+
+def _lane_by_lane(function: Any, instruction: str, *kinds: Any) -> None:
+    def emit(builder: Any, one: Any, other: Any) -> Any:
+        return getattr(builder, instruction)(one, other, flags=_FUSED)
+
+    for kind in kinds:
+        _defines(function, kind, kind, kind)(emit)
+
+
+_lane_by_lane(operator.add, "fadd", _LANES, _REALS)
+_lane_by_lane(operator.sub, "fsub", _LANES, _REALS)
+_lane_by_lane(operator.mul, "fmul", _REALS)
+_lane_by_lane(operator.truediv, "fdiv", _REALS)
 
 
 def _spread(builder: Any, number: Any) -> Any:

@@ -135,7 +135,7 @@ def fit_side(sets: Sequence[MeasurementSet], start_m: Floats, terrain: Terrain) 
         likely = max(mixtures, key=lambda mixture: mixture.log_evidence)
         hypotheses = _likeliest(likely, passes)
         fix = descend(sets, fix, hypotheses, prior, hold_uninformed=True)[0]
-        spread_m2 = likely.covariance[likely.likeliest, :2, :2]
+        spread_m2 = likely.likeliest_covariance[:2, :2]
         under_ellipse = _terrain_prior(terrain, fix.place, spread_m2)
         if under_ellipse != prior:
             prior = under_ellipse
@@ -168,7 +168,7 @@ def fit_side(sets: Sequence[MeasurementSet], start_m: Floats, terrain: Terrain) 
         hypotheses,
         wide_m2,
         steady_m2,
-        float(np.sqrt(cautious.weight @ cautious.covariance[:, 2, 2])),
+        float(np.sqrt(cautious.weight @ cautious.height_variance)),
         np.array([each.log_evidence for each in mixtures]) + log_odds,
         operation_count,
         margin,

@@ -3,6 +3,7 @@
 The cost is linear in the number of measurements, where a dense covariance would be cubic.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -11,11 +12,12 @@ import numpy as np
 
 from qdg.arrays import Floats
 from qdg.jit import kernel
+from qdg.lanes import LANES, filled, get, put
 
-# Hypotheses run side by side in vector registers, this many at a time.
-_BATCH = 64
 _MOST_ORDER = 3
 _FACTORIALS = np.array([1.0, 1, 2, 6, 24])
+# A product of variances is turned into its logarithm before it can leave the range of a float.
+_LARGEST_PRODUCT = 1e100
 
 
 @dataclass(frozen=True)
@@ -71,39 +73,6 @@ class StateSpace(NamedTuple):
         return cls(bands[0], bands[1], np.ascontiguousarray(observed), variance)
 
 
-@kernel
-def _carry(transition: Floats, values: Floats, count: int) -> None:
-    """Multiply values, shaped (states, columns, hypotheses), by the transition."""
-    for a in range(len(values)):
-        for above in range(_MOST_ORDER):
-            share = transition[above, a]
-            for c in range(values.shape[1]):
-                if above == 0:
-                    for h in range(count):
-                        values[a, c, h] *= share
-                elif share != 0:
-                    for h in range(count):
-                        values[a, c, h] += share * values[a + above, c, h]
-
-
-@kernel
-def _predict(
-    transition: Floats, noise: Floats, scales: Floats, start: int, spread: Floats, count: int
-) -> None:
-    _carry(transition, spread, count)
-    for a in range(len(spread)):
-        for b in range(a):
-            for h in range(count):
-                spread[a, b, h], spread[b, a, h] = spread[b, a, h], spread[a, b, h]
-    _carry(transition, spread, count)
-    for a in range(len(spread)):
-        for above in range(min(_MOST_ORDER, len(spread) - a)):
-            for h in range(count):
-                spread[a, a + above, h] += noise[above, a] * scales[a, start + h]
-                spread[a + above, a, h] = spread[a, a + above, h]
-
-
-@kernel
 def weigh_columns(
     model: StateSpace, columns: Floats, first: Floats, drive: Floats, white: Floats
 ) -> tuple[Floats, Floats]:
@@ -112,53 +81,105 @@ def weigh_columns(
     A hypothesis scales each state's first variance and its driving noise, both shaped
     (states, hypotheses), and adds a white noise to every row.
     """
-    (row_count, width), (states, total) = columns.shape, drive.shape
-    moments, log_det = np.empty((total, width, width)), np.zeros(total)
-    size = min(_BATCH, total)
-    gain, miss, weight = np.empty((states, size)), np.empty((width, size)), np.empty(size)
-    for start in range(0, total, size):
-        count = min(size, total - start)
-        spread, mean = np.zeros((states, states, size)), np.zeros((states, width, size))
-        summed = np.zeros((width, width, size))
-        for row in range(row_count):
+    width, (states, count) = columns.shape[1], drive.shape
+    batches = -(-count // LANES)
+    # The hypotheses run side by side in lanes. Those to spare have unit noise.
+    scales = np.ones((2 * states + 1, batches * LANES))
+    scales[:states, :count], scales[states:-1, :count], scales[-1, :count] = first, drive, white
+    moments, log_det = np.empty((batches * LANES, width, width)), np.zeros(batches * LANES)
+    work = np.empty((states + width + 2, states + width, LANES))
+    run_filter(*model, columns, scales.reshape(-1, batches, LANES), work, moments, log_det)
+    return moments[:count], log_det[:count]
+
+
+@kernel
+def run_filter(
+    transition: Floats,
+    noise: Floats,
+    observed: Floats,
+    variance: Floats,
+    columns: Floats,
+    scales: Floats,
+    work: Floats,
+    moments: Floats,
+    log_det: Floats,
+) -> None:
+    """In `work`, the states' covariance has their means to its right, one for each column.
+
+    Below the means lie the moments, negated, so that one update serves all. Two rows are scratch.
+    """
+    states, width = observed.shape[1], columns.shape[1]
+    for batch in range(scales.shape[1]):
+        for a in range(states + width):
+            for b in range(states + width):
+                put(work, a, b, filled(0.0))
+        product = filled(1.0)
+        for row in range(len(columns)):
             # The first process is stationary, so it fails to decay only if no time has passed.
-            if model.transition[row, 0, 0] != 1:
-                scales = drive if row > 0 else first
-                _predict(model.transition[row], model.noise[row], scales, start, spread, count)
-                _carry(model.transition[row], mean, count)
-            gain[:] = 0.0
+            if transition[row, 0, 0] != 1:
+                _predict(transition, noise, row, scales, batch, work)
+            white = get(scales, 2 * states, batch) + filled(variance[row])
+            put(work, len(work) - 1, 0, product * _update(observed, columns, row, white, work))
+            for lane in range(LANES):
+                so_far = work[-1, 0, lane]
+                if row == len(columns) - 1 or not 1 / _LARGEST_PRODUCT < so_far < _LARGEST_PRODUCT:
+                    log_det[batch * LANES + lane] += math.log(so_far)
+                    work[-1, 0, lane] = 1.0
+            product = get(work, len(work) - 1, 0)
+        for lane in range(LANES):
+            own = batch * LANES + lane
             for c in range(width):
-                miss[c, :] = columns[row, c]
-            for h in range(count):
-                weight[h] = model.variance[row] + white[start + h]
-            for a in range(states):
-                share = model.observed[row, a]
+                for d in range(c, width):
+                    moments[own, c, d] = moments[own, d, c] = -work[states + c, states + d, lane]
+
+
+@kernel
+def _predict(
+    transition: Floats, noise: Floats, row: int, scales: Floats, batch: int, work: Floats
+) -> None:
+    """Multiply by the transition from the left and from the right, and add its noise."""
+    states = transition.shape[2]
+    for a in range(states):
+        for b in range(a, work.shape[1]):
+            moved = get(work, a, b) * filled(transition[row, 0, a])
+            for above in range(1, _MOST_ORDER):
+                share = transition[row, above, a]
                 if share != 0:
-                    for b in range(states):
-                        for h in range(count):
-                            gain[b, h] += share * spread[a, b, h]
-                    for c in range(width):
-                        for h in range(count):
-                            miss[c, h] -= share * mean[a, c, h]
-            for a in range(states):
-                for h in range(count):
-                    weight[h] += model.observed[row, a] * gain[a, h]
-            for h in range(count):
-                log_det[start + h] += np.log(weight[h])
-                weight[h] = 1 / weight[h]
-            for a in range(states):
-                for b in range(states):
-                    for h in range(count):
-                        spread[a, b, h] -= gain[a, h] * gain[b, h] * weight[h]
-                for c in range(width):
-                    for h in range(count):
-                        mean[a, c, h] += gain[a, h] * weight[h] * miss[c, h]
-            for c in range(width):
-                for d in range(c + 1):
-                    for h in range(count):
-                        summed[c, d, h] += miss[c, h] * miss[d, h] * weight[h]
-        for h in range(count):
-            for c in range(width):
-                for d in range(c + 1):
-                    moments[start + h, c, d] = moments[start + h, d, c] = summed[c, d, h]
-    return moments, log_det
+                    moved = moved + get(work, a + above, b) * filled(share)
+            put(work, a, b, moved)
+    for a in range(states):
+        scale = get(scales, a + states * min(row, 1), batch)
+        for b in range(a, states):
+            moved = get(work, a, b) * filled(transition[row, 0, b])
+            for above in range(1, _MOST_ORDER):
+                share = transition[row, above, b]
+                if share != 0:
+                    moved = moved + get(work, a, b + above) * filled(share)
+            if b - a < _MOST_ORDER:
+                moved = moved + scale * filled(noise[row, b - a, a])
+            put(work, a, b, moved)
+            put(work, b, a, moved)
+
+
+@kernel
+def _update(observed: Floats, columns: Floats, row: int, white: Floats, work: Floats) -> Floats:
+    """Take in one row of the columns, and give the variance of its innovation."""
+    states, size = observed.shape[1], work.shape[1]
+    for b in range(states):
+        put(work, size, b, filled(0.0))
+    for b in range(states, size):
+        put(work, size, b, filled(-columns[row, b - states]))
+    for a in range(states):
+        share = observed[row, a]
+        if share != 0:
+            for b in range(size):
+                put(work, size, b, get(work, size, b) + get(work, a, b) * filled(share))
+    variance = white
+    for a in range(states):
+        variance = variance + get(work, size, a) * filled(observed[row, a])
+    weight = filled(1.0) / variance
+    for a in range(size):
+        gain = get(work, size, a) * weight
+        for b in range(a * (a >= states), size):
+            put(work, a, b, get(work, a, b) - gain * get(work, size, b))
+    return variance

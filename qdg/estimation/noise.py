@@ -168,10 +168,12 @@ def _weigh_by_model(
     model: Callable[[int], StateSpace], which: Integers, columns: Floats, *scales: Floats
 ) -> tuple[Floats, Floats]:
     """`weigh_columns` for hypotheses that each name their own model."""
+    if len(which) == 1:
+        return weigh_columns(model(which[0]), columns, *scales)
     moments = np.empty((len(which), columns.shape[1], columns.shape[1]))
     log_det = np.empty(len(which))
-    for number in np.unique(which):
-        own = which == number
-        first, drive, white = (np.ascontiguousarray(each[..., own]) for each in scales)
+    for number in set(which.tolist()):
+        own = np.flatnonzero(which == number)
+        first, drive, white = (each[..., own] for each in scales)
         moments[own], log_det[own] = weigh_columns(model(number), columns, first, drive, white)
     return moments, log_det

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from qdg.arrays import Floats, Integers
+from qdg.estimation.elimination import eliminated
 from qdg.estimation.least_squares import PLACE, Linearised
 from qdg.estimation.noise import NoiseModel
 from qdg.estimation.priors import Stance
@@ -34,17 +35,6 @@ def thinned(log_weight: Floats, most: int = _MOST_COMPONENTS) -> tuple[Integers,
     return order[chosen], weight + total
 
 
-def _eliminated(forms: Floats, count: int) -> tuple[Floats, Floats]:
-    """Forms with their first unknowns integrated out, and the −2 ln of what that leaves over."""
-    # The residuals may be zero, and rounding must not make a form indefinite.
-    padding = 1e-13 * np.diagonal(forms, axis1=-2, axis2=-1)
-    padding[..., -1] += 1
-    root = np.linalg.cholesky(forms + padding[..., None] * np.eye(forms.shape[-1]))
-    rest = root[..., count:, count:] @ np.swapaxes(root[..., count:, count:], -1, -2)
-    rest[..., -1, -1] -= 1
-    return rest, 2 * np.log(np.diagonal(root, axis1=-2, axis2=-1)[..., :count]).sum(axis=-1)
-
-
 @dataclass(frozen=True, eq=False)
 class PlaceMixture:
     """Each component is exp(log_scale − χ²/2), with χ² a form in east, north and up."""
@@ -56,12 +46,16 @@ class PlaceMixture:
 
     @cached_property
     def log_weight(self) -> Floats:
-        rest, log_det = _eliminated(self.forms, 3)
+        rest, log_det = eliminated(self.forms, 3)
         return np.asarray(self.log_scale - (rest[:, 0, 0] + log_det) / 2)
 
     @cached_property
     def covariance(self) -> Floats:
         return np.asarray(np.linalg.inv(self.forms[:, PLACE, PLACE]), dtype=np.float64)
+
+    @property
+    def height_variance(self) -> Floats:
+        return np.asarray(1 / eliminated(self.forms, 2)[0][:, 0, 0])
 
     @cached_property
     def mean(self) -> Floats:
@@ -79,16 +73,41 @@ class PlaceMixture:
     def likeliest(self) -> int:
         return int(np.argmax(self.log_weight))
 
+    @property
+    def likeliest_covariance(self) -> Floats:
+        return np.asarray(np.linalg.inv(self.forms[self.likeliest, PLACE, PLACE]), np.float64)
+
     def thinned(self, most: int = _MOST_COMPONENTS) -> "PlaceMixture":
         kept, log_weight = thinned(self.log_weight, most)
         log_scale = self.log_scale[kept] + log_weight - self.log_weight[kept]
         return PlaceMixture(log_scale, self.forms[kept], self.hypotheses[kept])
 
 
-def _log_priors(noise: NoiseModel, hypotheses: Integers) -> Floats:
-    """Shaped (stances, hypotheses)."""
-    axes = zip(noise.log_priors, hypotheses.T, strict=True)
-    return np.asarray(sum(prior[:, level] for prior, level in axes))
+class _Lattice:
+    """The hypotheses of a noise model, each of which is handed out once."""
+
+    def __init__(self, noise: NoiseModel) -> None:
+        self._shape = np.array([prior.shape[1] for prior in noise.log_priors])
+        self._priors, self._firsts = np.hstack(noise.log_priors), self._shape.cumsum() - self._shape
+        self._strides = self._shape.prod() // self._shape.cumprod()
+        self._seen: set[int] = set()
+
+    def log_priors(self, hypotheses: Integers) -> Floats:
+        """Shaped (stances, hypotheses)."""
+        return np.asarray(self._priors.take(self._firsts[:, None] + hypotheses.T, 1).sum(axis=1))
+
+    def unseen(self, hypotheses: Integers) -> Integers:
+        return self._unseen(hypotheses @ self._strides)
+
+    def unseen_neighbours(self, hypotheses: Integers) -> Integers:
+        inside = np.hstack([hypotheses + 1 < self._shape, hypotheses > 0])
+        keys = (hypotheses @ self._strides)[:, None] + np.append(self._strides, -self._strides)
+        return self._unseen(keys[inside])
+
+    def _unseen(self, keys: Integers) -> Integers:
+        fresh = set(keys.tolist()) - self._seen
+        self._seen |= fresh
+        return np.asarray(np.array(sorted(fresh), np.int64)[:, None] // self._strides % self._shape)
 
 
 def _explore(
@@ -96,36 +115,29 @@ def _explore(
 ) -> tuple[Integers, Floats, Floats, Floats]:
     """Climb the lattice and spread over it, until every hypothesis that counts is weighed.
 
-    Gives the hypotheses, and for each its form in the place, its log scale, and its log evidence.
-    `rest` is the form of everything but this measurement.
+    Gives the hypotheses and their forms in the place, and for each stance their log scales and
+    their log evidence. `rest` is the form of everything but this measurement.
     """
-    shape = [prior.shape[1] for prior in noise.log_priors]
-    moves = np.vstack([np.eye(len(shape), dtype=np.int64), -np.eye(len(shape), dtype=np.int64)])
     # Each stance starts from its own favourite, or from `near` where it has none.
     axes = zip(noise.log_priors, near, strict=True)
     seeds = [np.argmax(p - 0.5 * np.abs(np.arange(p.shape[1]) - at), axis=1) for p, at in axes]
-    fresh, seen = np.vstack([near, np.transpose(seeds)]), np.zeros(np.prod(shape), bool)
+    lattice = _Lattice(noise)
+    fresh = lattice.unseen(np.vstack([near, np.transpose(seeds)]))
     parts: list[tuple[Integers, Floats, Floats, Floats]] = []
     best = np.full((len(noise.log_priors[0]), 1), -np.inf)
     while True:
-        fresh = fresh[np.all((fresh >= 0) & (fresh < shape), axis=1)]
-        keys = np.unique(np.ravel_multi_index(tuple(fresh.T), shape))
-        fresh = np.transpose(np.unravel_index(keys[~seen[keys]], shape))
-        seen[keys] = True
-        fresh = fresh[_log_priors(noise, fresh).max(axis=0) > -np.inf]
-        if not len(fresh):
-            hypotheses, forms, log_scale, log_evidence = map(
-                np.concatenate, zip(*parts, strict=True)
-            )
-            return hypotheses, forms, log_scale, log_evidence
+        log_priors = lattice.log_priors(fresh)
+        if not (possible := log_priors.max(axis=0) > -np.inf).any():
+            hypotheses, forms, scales, scores = map(np.concatenate, zip(*parts, strict=True))
+            return hypotheses, forms, scales.T, scores.T
+        fresh, log_priors = fresh[possible], log_priors[:, possible]
         moments, log_det = noise.weigh(columns, fresh)
-        forms, log_spread = _eliminated(moments + rest, len(rest) - 4)
+        forms, log_spread = eliminated(moments, len(rest) - 4, rest)
         found = PlaceMixture(-(log_det + log_spread) / 2, forms, fresh)
-        parts.append((fresh, forms, found.log_scale, found.log_weight))
-        scores = found.log_weight + _log_priors(noise, fresh)
+        scores = found.log_weight + log_priors
+        parts.append((fresh, forms, (found.log_scale + log_priors).T, scores.T))
         best = np.maximum(best, scores.max(axis=1, keepdims=True))
-        promising = fresh[np.any(scores > best - _LOG_NEGLIGIBLE, axis=0)]
-        fresh = (promising[:, None] + moves).reshape(-1, len(shape))
+        fresh = lattice.unseen_neighbours(fresh[np.any(scores > best - _LOG_NEGLIGIBLE, axis=0)])
 
 
 class PassLikelihood:
@@ -141,18 +153,16 @@ class PassLikelihood:
             noise, columns = line.measurements[which].noise, line.columns[which]
             others = weighed[:which] + weighed[which + 1 :]
             rest = prior + sum(form for form, _ in others)
-            self.hypotheses, forms, log_scale, log_evidence = _explore(
+            self.hypotheses, forms, log_scale, self._log_evidence = _explore(
                 noise, columns, rest, near[which]
             )
-            log_priors = _log_priors(noise, self.hypotheses)
-            cautious = np.argmax(log_evidence + log_priors[Stance.CAUTIOUS])
+            cautious = np.argmax(self._log_evidence[Stance.CAUTIOUS])
             self._chosen[which] = self.hypotheses[cautious]
             weighed[which] = line.weigh(which, self._chosen[which])
             work = len(forms) * columns.size * columns.shape[1]
             self.operation_count += _OPERATIONS_A_PAIR * work
         self._forms = forms - place_prior
-        self._log_scale = log_scale + log_priors - sum(log_det for _, log_det in others) / 2
-        self._log_evidence = log_evidence + log_priors
+        self._log_scale = log_scale - sum(log_det for _, log_det in others) / 2
         blind = zip(weighed, line.measurements, strict=True)
         self.log_fit_of_blind = -sum(f[-1, -1] + d for (f, d), m in blind if not m.tells_sides) / 2
         """The part of the log evidence that comes from measurements which cannot tell sides."""

@@ -4,7 +4,7 @@ import scipy.fft
 
 from qdg.compression import fft
 from qdg.jit import kernel
-from qdg.lanes import LANES, load, scatter, store
+from qdg.lanes import LANES, filled, get, load, put, scatter, store
 
 
 def noise(*shape):
@@ -50,3 +50,15 @@ def test_compiled_lanes_do_what_their_python_says():
     kernel(_arithmetic)(compiled, np.complex64(2 - 3j), np.float32(0.5))
     _arithmetic(plain, np.complex64(2 - 3j), np.float32(0.5))
     np.testing.assert_allclose(compiled, plain, atol=1e-5)
+
+
+def _real_arithmetic(table):
+    one, other = get(table, 0, 2), get(table, 1, 0)
+    put(table, 1, 1, (one + other) * filled(0.3) - one / other)
+
+
+def test_compiled_real_lanes_do_what_their_python_says():
+    compiled, plain = (np.random.default_rng(1).normal(size=(2, 3, LANES)) for _ in range(2))
+    kernel(_real_arithmetic)(compiled)
+    _real_arithmetic(plain)
+    np.testing.assert_allclose(compiled, plain)

@@ -4,10 +4,12 @@ In each cell, every tracklet with the right Doppler rate votes for the carrier t
 there. The tolerance is what the Doppler can change within the cell, so no cell steps over the peak.
 """
 
+import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qdg.arrays import Flags, Floats, Integers, first_at_least
 from qdg.compression.ranking import rank_within
@@ -29,6 +31,8 @@ LEAST_SCORE = _MOST_WEIGHT * MIN_LOOKS / 2
 # Tracking takes over from here: such a cell is within its first gate.
 _LAST_CELL_M = 3e3
 _BEAM = 500
+# Unsigned, which spares each index the test for counting from the end.
+_NONE, _BARS = np.uint64(0), np.uint64(3)
 _LOWEST_SINE = float(np.sin(np.radians(LOWEST_ELEVATION_DEG - 1)))
 
 
@@ -56,7 +60,6 @@ class Candidate:
     operation_count: int
 
 
-@kernel
 def tally(
     cells_m: Floats, reach_m: float, windows_hz: Floats, motion: Motion, voters: Voters
 ) -> Floats:
@@ -64,63 +67,74 @@ def tally(
 
     A score adds the heaviest voter of each look within three tolerances of carrier.
     """
-    look_count = len(motion.position_m)
-    widest_hz = 0.0
-    for cell in range(len(cells_m)):
-        widest_hz = max(widest_hz, windows_hz[cell, 1] - windows_hz[cell, 0])
-    most_bars = int(widest_hz / WANDER_ALLOWANCE_HZ) + 4
-    score, last_weight = np.empty(most_bars), np.empty(most_bars)
-    last_voted = np.empty(most_bars, np.int64)
-    last_voted[:] = -1
-    stretch, rate, rate_slack = np.empty(look_count), np.empty(look_count), np.empty(look_count)
-    best = np.empty((len(cells_m), 3))
+    bars = np.zeros((2, int(np.ptp(windows_hz, axis=1).max() / WANDER_ALLOWANCE_HZ) + 4))
+    votes = np.empty((2, len(voters.hz) + 1), np.uint64)
+    looks, best = np.empty((3, len(motion.position_m))), np.empty((len(cells_m), 3))
+    count_votes(cells_m, reach_m, windows_hz, motion, voters, (*looks, *bars, *votes), best)
+    return best
+
+
+@kernel
+def count_votes(
+    cells_m: Floats,
+    reach_m: float,
+    windows_hz: Floats,
+    motion: Motion,
+    voters: Voters,
+    work: tuple[NDArray[Any], ...],
+    best: Floats,
+) -> None:
+    """Which voters fit a cell is as good as random, so no branch depends on it."""
+    bounds, hz, rate_hz_s, rate_slack_hz_s, weight = voters
+    position_m, velocity_m_s, acceleration_m_s2 = motion
+    stretch, rate, rate_slack, score, of_look, voter, first_bar = work
     for cell in range(len(cells_m)):
         low_hz, high_hz = windows_hz[cell, 0], windows_hz[cell, 1]
-        turning = 0.0
-        for look in range(look_count):
-            place_m, velocity_m_s = row(cells_m, cell), row(motion.velocity_m_s, look)
-            toward, range_m = sight(row(motion.position_m, look), place_m)
+        place_m, turning = row(cells_m, cell), 0.0
+        for look in range(len(stretch)):
+            own_m_s = row(velocity_m_s, look)
+            toward, range_m = sight(row(position_m, look), place_m)
             if -dot(toward, place_m) < _LOWEST_SINE * MEAN_RADIUS_M:
                 stretch[look] = 0.0
                 continue
-            speed_2, per_range = dot(velocity_m_s, velocity_m_s), 1 / range_m
-            across_2 = max(speed_2 - dot(toward, velocity_m_s) ** 2, 0.0)
-            pull = dot(toward, row(motion.acceleration_m_s2, look))
-            stretch[look] = doppler_factor(toward, velocity_m_s)
-            rate[look] = (pull - across_2 * per_range) / LIGHT_M_S
+            speed_2, per_range_2 = dot(own_m_s, own_m_s), 1 / (range_m * range_m)
+            across_2 = speed_2 - dot(toward, own_m_s) * dot(toward, own_m_s)
+            pull = dot(toward, row(acceleration_m_s2, look))
+            stretch[look] = doppler_factor(toward, own_m_s)
+            rate[look] = (pull - across_2 / range_m) / LIGHT_M_S
             # The rate's gradient over the ground is at most 2/√3 of v²/(c·r²), and more nearer by.
-            rate_slack[look] = 1.3 * speed_2 * per_range**2 * reach_m / LIGHT_M_S
-            turning = max(turning, across_2 * per_range**2)
-        tolerance_hz = WANDER_ALLOWANCE_HZ + high_hz * np.sqrt(turning) * reach_m / LIGHT_M_S
-        top_score, top_bar = 0.0, 0
-        for look in range(look_count):
-            if stretch[look] == 0:
+            rate_slack[look] = 1.3 * speed_2 * per_range_2 * reach_m / LIGHT_M_S
+            turning = max(turning, across_2 * per_range_2)
+        tolerance_hz = WANDER_ALLOWANCE_HZ + high_hz * math.sqrt(turning) * reach_m / LIGHT_M_S
+        top_score, top_bar, count = 0.0, _NONE, _NONE
+        for look in range(len(stretch)):
+            factor, first, end = stretch[look], bounds[look], bounds[look + 1]
+            if factor == 0 or first == end:
                 continue
-            first, end = voters.bounds[look], voters.bounds[look + 1]
-            if end > first and voters.hz[first] < low_hz * stretch[look]:
-                first = first_at_least(voters.hz, first, end, low_hz * stretch[look])
-            turn = cell * look_count + look
-            for i in range(first, end):
-                hz = voters.hz[i]
-                if hz > high_hz * stretch[look]:
-                    break
-                slack_hz_s = hz * rate_slack[look] + voters.rate_slack_hz_s[i]
-                if abs(voters.rate_hz_s[i] - hz * rate[look]) > slack_hz_s:
-                    continue
-                own_bar = int((hz / stretch[look] - low_hz) / tolerance_hz)
-                for bar in range(own_bar, own_bar + 3):
-                    if last_voted[bar] < cell * look_count:
-                        score[bar] = 0.0
-                    if last_voted[bar] != turn:
-                        last_voted[bar], last_weight[bar] = turn, 0.0
-                    if voters.weight[i] > last_weight[bar]:
-                        score[bar] += voters.weight[i] - last_weight[bar]
-                        last_weight[bar] = voters.weight[i]
-                        if score[bar] > top_score:
-                            top_score, top_bar = score[bar], bar
+            if hz[first] < low_hz * factor or hz[end - 1] > high_hz * factor:
+                first = first_at_least(hz, first, end, low_hz * factor)
+                end = first_at_least(hz, first, end, high_hz * factor)
+            before, own_rate, own_slack = count, rate[look], rate_slack[look]
+            for i in range(np.uint64(first), np.uint64(end)):
+                voter[count], slack_hz_s = i, hz[i] * own_slack + rate_slack_hz_s[i]
+                count += np.uint64(abs(rate_hz_s[i] - hz[i] * own_rate) <= slack_hz_s)
+            for n in range(before, count):
+                first_bar[n] = max(int((hz[voter[n]] / factor - low_hz) / tolerance_hz), 0)
+                for step in range(_NONE, _BARS):
+                    bar = first_bar[n] + step
+                    heaviest = max(of_look[bar], weight[voter[n]])
+                    score[bar] += heaviest - of_look[bar]
+                    of_look[bar] = heaviest
+                    if score[bar] > top_score:
+                        top_score, top_bar = score[bar], bar
+            for n in range(before, count):
+                for step in range(_NONE, _BARS):
+                    of_look[first_bar[n] + step] = 0.0
+        for n in range(count):
+            for step in range(_NONE, _BARS):
+                score[first_bar[n] + step] = 0.0
         best[cell, 0], best[cell, 1] = top_score, low_hz + (top_bar - 0.5) * tolerance_hz
         best[cell, 2] = tolerance_hz
-    return best
 
 
 def motion_of(data: PassData) -> Motion:

@@ -10,6 +10,7 @@ from qdg.detection.wideband.scene import Scene
 from qdg.detection.wideband.sky import OFFSET, Arrival
 from qdg.detection.wideband.solver import Linear
 from qdg.estimation.least_squares import Place
+from qdg.geodesy import inner
 
 # Such a cell changes the phase by a quarter of a radian at most.
 _CELL_M = 120e3
@@ -64,7 +65,7 @@ class SpectrumScan:
         self._cells_m = footprint(scene.states.position_ecef_m, _CELL_M).centres_ecef_m()
         self._looks = slice(None, None, -(-len(scene.power) // _MOST_SCANNED_LOOKS))
         toward, self._level, _ = scene.sight(self._cells_m, self._looks)
-        self._in_sight = np.sum(toward * self._cells_m[:, None], axis=2) < 0
+        self._in_sight = inner(toward, self._cells_m[:, None]) < 0
         baseline_m = scene.states.baseline_ecef_m[self._looks]
         self._phasors = np.exp(1j * scene.phase_rad(toward, baseline_m))
 

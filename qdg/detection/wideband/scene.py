@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from qdg.arrays import Floats
 from qdg.compression.sub_bands import SpectrumTable, coherence_step
 from qdg.detection.wideband import priors
-from qdg.geodesy import unit
+from qdg.geodesy import inner, length, unit
 from qdg.receiver import LIGHT_M_S, ReceiverStates
 
 _SLOW_TERMS, _GROUND_TERMS = 3, 7
@@ -97,14 +97,19 @@ class Scene:
         length_m = np.linalg.norm(baseline_m, axis=1, keepdims=True)
         return np.stack([sideways * length_m, np.cross(baseline_m, sideways)])
 
+    @cached_property
+    def _up(self) -> Floats:
+        return unit(self.states.position_ecef_m)
+
     def slide(self, toward: Floats) -> Floats:
         """How Doppler shares out each band among the bands, shaped (looks, heard, sent)."""
-        closing_m_s = np.sum(toward * self.states.velocity_ecef_m_s, axis=1)
+        closing_m_s = inner(toward, self.states.velocity_ecef_m_s)
         heard_hz = self.table.edges_hz
         sent_hz = np.concatenate([[-np.inf], heard_hz[1:-1], [np.inf]])
         sent_hz = sent_hz + (closing_m_s * self.table.grid.center_hz / LIGHT_M_S)[:, None, None]
-        inside_hz = np.clip(sent_hz, heard_hz[:-1, None], heard_hz[1:, None])
-        return np.asarray(np.diff(inside_hz) / np.diff(heard_hz)[:, None])
+        low_hz, high_hz = heard_hz[:-1, None], heard_hz[1:, None]
+        inside_hz = np.minimum(np.maximum(sent_hz, low_hz), high_hz)
+        return np.asarray((inside_hz[..., 1:] - inside_hz[..., :-1]) / (high_hz - low_hz))
 
     def sight(self, places_m: Floats, looks: slice = slice(None)) -> tuple[Floats, Floats, Floats]:
         """From places shaped (..., 3): the unit vectors, the level, and ln cos of the nadir angle.
@@ -113,17 +118,18 @@ class Scene:
         """
         position_m = self.states.position_ecef_m[looks]
         lines_m = places_m[..., None, :] - position_m
-        range_m = np.linalg.norm(lines_m, axis=-1)
+        range_m = length(lines_m)
         toward = lines_m / range_m[..., None]
-        log_cos = np.log(np.maximum(-np.sum(toward * unit(position_m), axis=-1), 0.05))
-        rise = -np.sum(toward * unit(places_m)[..., None, :], axis=-1)
+        log_cos = np.log(np.maximum(-inner(toward, self._up[looks]), 0.05))
+        rise = -inner(toward, unit(places_m)[..., None, :])
         in_sight = _LEAST_IN_SIGHT + (1 + np.tanh(rise / _HORIZON_RAD)) / 2
         level = in_sight * np.exp(priors.PATTERN_POWER * log_cos) / range_m**2
-        level /= np.sqrt(np.mean(level**2, axis=-1, keepdims=True))
-        return toward, level, log_cos - np.mean(level**2 * log_cos, axis=-1, keepdims=True)
+        count = level.shape[-1]
+        level /= np.sqrt(np.vecdot(level, level) / count)[..., None]
+        return toward, level, log_cos - np.vecdot(level**2, log_cos)[..., None] / count
 
     def phase_rad(self, toward: Floats, baseline_m: Floats | None = None) -> Floats:
         """At the middle of the band."""
         baseline_m = self.states.baseline_ecef_m if baseline_m is None else baseline_m
-        lead_m = np.sum(toward * baseline_m, axis=-1)
+        lead_m = inner(toward, baseline_m)
         return np.asarray(-2 * np.pi * self.table.grid.center_hz / LIGHT_M_S * lead_m)

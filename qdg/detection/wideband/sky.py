@@ -12,7 +12,7 @@ cell is three numbers: the coherence's two parts, and 1.
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,6 +38,17 @@ EARTH_SHAPE = "earth shape", SHARED
 
 _PLACE_STEP_M = 1000.0
 _EDGE_SHARE = 12**-0.5
+
+
+class Slope(NamedTuple):
+    """Of the model by an unknown's values. Each value moves the same cells, by its own factors."""
+
+    key: Key
+    cells: Floats
+    """Shaped (looks, bands, 3)."""
+    factors: Floats | None
+    """Shaped (values, looks, bands), or broadcast to that. None moves one band for each value."""
+    values: slice = slice(None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -221,9 +232,13 @@ class Sky:
         """G over the measured P."""
         return np.asarray(np.exp(self.shared(GAIN))[:, None] / self.scene.power)
 
+    @cached_property
+    def _turned_scale(self) -> Complexes:
+        return self.turn * self.scale
+
     def heard(self, cross: NDArray[Any], power: Floats | float) -> Floats:
         """Powers at the antennas, as cells."""
-        return as_cells(cross * self.turn * self.scale, power * self.scale)
+        return as_cells(cross * self._turned_scale, power * self.scale)
 
     @cached_property
     def _totals(self) -> tuple[Complexes, Floats]:
@@ -244,56 +259,51 @@ class Sky:
         slide = np.minimum(
             priors.DOPPLER_RATIO * grid.center_hz / grid.sample_rate_hz / widths, _EDGE_SHARE
         )
-        edges = np.abs(np.diff(np.pad(spectrum, 1, "edge")))
+        edges = np.zeros(len(spectrum) + 1)
+        edges[1:-1] = np.abs(spectrum[1:] - spectrum[:-1])
         sigma = self.sources[number].slack * spectrum + slide * (edges[1:] + edges[:-1])
         sigma = np.abs(arrival.level)[:, None] * (arrival.slide @ sigma)
         return self.heard(sigma * arrival.phasor, sigma)
 
-    def slopes(self, free_phase: int | None = None) -> Iterator[tuple[Key, Floats]]:
-        """Of the model by each unknown, shaped (looks, bands, 3, values). A key may come twice.
+    def slopes(self, free_phase: int | None = None) -> Iterator[Slope]:
+        """A key may come twice. Only its scatter moves the phase of the source `free_phase`."""
+        heard, noise, one = self.heard, self.noise, np.ones((1, 1, 1))
 
-        The source `free_phase` has its phase in each look moved by its scatter alone.
-        """
-        heard, noise, ground = self.heard, self.noise, self.scene.ground
-        bands = np.eye(noise.shape[1])
+        def by_look(terms: Floats) -> Floats:
+            return terms.T[..., None]
 
-        def by_look(cells: Floats, terms: Floats) -> Floats:
-            return cells[..., None] * terms[:, None, None]
+        def shared(name: str, cells: Floats, factors: Floats | None = one) -> Slope:
+            return Slope((name, SHARED), cells, factors)
 
-        def by_band(cells: Floats, terms: Floats = bands) -> Floats:
-            return cells[..., None] * terms[:, None]
+        def in_pairs(name: str, cross: NDArray[Any], factors: Floats | None) -> Iterator[Slope]:
+            for part, turn in enumerate((1, 1j)):
+                yield Slope((name, SHARED), heard(turn * cross, 0.0), factors, np.s_[part::2])
 
-        def in_pairs(cross: NDArray[Any], spread: Floats) -> Floats:
-            pair = np.stack([heard(cross, 0.0), heard(1j * cross, 0.0)], axis=-1)
-            return (pair[..., None, :] * spread[..., None, :, None]).reshape(*pair.shape[:3], -1)
-
-        mean, change, shape = self._earth_factors
+        (mean, change, shape), ground = self._earth_factors, by_look(self.scene.ground)
         floor, turned = heard(noise * self.earth, noise), heard(1j * self._totals[0], 0.0)
-        shared = {
-            GAIN: heard(*self._totals)[..., None],
-            "floor": by_band(floor),
-            "brightness": by_look(floor, ground),
-            "earth": in_pairs(noise * change * shape, np.ones(1)),
-            "earth change": in_pairs(noise * mean * shape, ground[:, None]),
-            EARTH_SIZE: heard(noise * mean * shape, 0.0)[..., None],
-            EARTH_PHASE: heard(1j * noise * mean * shape, 0.0)[..., None],
-            "earth shape": by_band(heard(noise * mean * change, 0.0)),
-            "spurs": in_pairs(noise, bands),
-            "ripple": by_band(turned),
-            "delay": by_band(turned, self._across_band[:, None]),
-            "image": self.scene.images,
-        }
-        yield from (((name, SHARED), slope) for name, slope in shared.items())
+        yield shared(GAIN, heard(*self._totals))
+        yield shared("floor", floor, None)
+        yield shared("brightness", floor, ground)
+        yield from in_pairs("earth", noise * change * shape, one)
+        yield from in_pairs("earth change", noise * mean * shape, ground)
+        yield shared(EARTH_SIZE, heard(noise * mean * shape, 0.0))
+        yield shared(EARTH_PHASE, heard(1j * noise * mean * shape, 0.0))
+        yield shared("earth shape", heard(noise * mean * change, 0.0), None)
+        yield from in_pairs("spurs", noise, None)
+        yield shared("ripple", turned, None)
+        yield shared("delay", turned, self._across_band[None, None])
+        for part, cells in enumerate(np.moveaxis(self.scene.images, -1, 0)):
+            yield Slope(("image", SHARED), cells, one, np.s_[part : part + 1])
         for number, arrival in self.arrivals.items():
             power, cross = arrival.power, arrival.power * arrival.phasor
             louder, turned = heard(cross, power), heard(1j * cross, 0.0)
             usual = arrival.usual_level[:, None] * (arrival.slide @ arrival.spectrum)
-            level, slide = arrival.level[:, None], arrival.slide[:, :, None]
-            by_spectrum = heard(level * arrival.phasor, level)[..., None]
-            yield ("spectrum", number), by_spectrum * slide[..., self.sources[number].bands > 0]
-            yield ("loss", number), by_look(heard(-cross, 0.0), self.scene.steady_and_slow)
-            yield (LEVEL, number), heard(usual * arrival.phasor, usual)[..., None]
-            yield (SCATTER, number), turned[..., None]
-            yield from ((key, by_look(louder, s)) for key, s in arrival.level_slopes.items())
+            level, terms = arrival.level[:, None], by_look(self.scene.steady_and_slow)
+            slide = arrival.slide.transpose(2, 0, 1)[self.sources[number].bands > 0]
+            yield Slope(("spectrum", number), heard(level * arrival.phasor, level), slide)
+            yield Slope(("loss", number), heard(-cross, 0.0), terms)
+            yield Slope((LEVEL, number), heard(usual * arrival.phasor, usual), one)
+            yield Slope((SCATTER, number), turned, one)
+            yield from (Slope(key, louder, by_look(s)) for key, s in arrival.level_slopes.items())
             if number != free_phase:
-                yield from ((key, by_look(turned, s)) for key, s in arrival.phase_slopes.items())
+                yield from (Slope(k, turned, by_look(s)) for k, s in arrival.phase_slopes.items())

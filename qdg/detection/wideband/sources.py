@@ -105,7 +105,7 @@ def take_census(scene: Scene, known: Sequence[Known], false_alarm_rate: float) -
 def _try_without_earth(census: Census) -> None:
     """Antennas far apart, or on a cable, share no noise. A coherence of just 0 is no accident."""
     fit = census.fit
-    if np.hypot(*fit.sky.values[EARTH]) < _NO_EARTH_SIGMAS * fit.sigma(EARTH).max():
+    if np.hypot(*fit.sky.values[EARTH]) < _NO_EARTH_SIGMAS * fit.sigma[EARTH].max():
         sky = replace(fit.sky, sigmas={**fit.sky.sigmas, EARTH: _NO_EARTH})
         trial = census.best_of([sky.changed({EARTH: np.zeros(2)})])
         if census.log_odds(trial) > _NO_EARTH_LOG_ODDS:
@@ -341,7 +341,7 @@ def _try_as_two(census: Census, number: int) -> None:
         trial = census.best_of([trial.sky, _mirrored(trial.sky, twin)])
     log_odds = census.log_odds(trial) + _shape_cost(trial, twin)
     are_apart = apart_rad(trial.sky, number, twin) > _LEAST_APART_RAD
-    vaguest_m = max(trial.sigma(("place", each)).max() for each in (number, twin))
+    vaguest_m = max(trial.sigma["place", each].max() for each in (number, twin))
     # A second place that is sharply fixed is no accident, even if one source also fits.
     is_sharp = vaguest_m < _SPLIT_M / 2
     is_as_likely = census.log_odds(trial) > _DOUBTFUL_LOG_ODDS

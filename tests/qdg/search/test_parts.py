@@ -5,12 +5,19 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks.skies import observation
+from benchmarks.spectra import Jammer, drawn
 from qdg.detection.doppler import hough
 from qdg.detection.footprint import footprint
 from qdg.detection.pass_data import PassData
+from qdg.detection.wideband.scene import Scene
+from qdg.detection.wideband.sky import Sky, Source
+from qdg.detection.wideband.solver import Linear
 from qdg.ellipse import Ellipse
 from qdg.estimation.credible import covering_covariance
+from qdg.estimation.elimination import eliminated
 from qdg.estimation.kalman import Process, StateSpace, weigh_columns
+from qdg.estimation.least_squares import Place
 from qdg.estimation.posterior import PlaceMixture, thinned
 from qdg.geodesy import MEAN_RADIUS_M, distance_m, to_ecef_m, to_geodetic
 from qdg.passes import split_passes
@@ -82,6 +89,49 @@ def test_the_kalman_filter_agrees_with_a_dense_covariance():
         dense += np.diag(variance + white[h])
         assert moments[h] == pytest.approx(columns.T @ np.linalg.solve(dense, columns), rel=1e-6)
         assert log_det[h] == pytest.approx(np.linalg.slogdet(dense)[1])
+
+
+@pytest.mark.parametrize("variance", [1e-12, 1e12])
+def test_the_filters_determinant_may_leave_the_range_of_a_float(variance):
+    model = StateSpace.of([Process(1.0)], np.arange(90.0), np.ones((90, 1)), np.full(90, variance))
+    none = np.zeros((1, 1))
+    _, log_det = weigh_columns(model, np.ones((90, 1)), none, none, none[0])
+    assert log_det == pytest.approx([90 * np.log(variance)])
+
+
+def test_elimination_gives_the_schur_complement_and_refuses_an_indefinite_form():
+    rows = np.random.default_rng(1).normal(size=(12, 9, 7))
+    shared, *forms = rows.mT @ rows
+    rest, log_det = eliminated(np.array(forms), 3, shared)
+    whole = forms + shared
+    assert rest == pytest.approx(np.linalg.inv(np.linalg.inv(whole)[:, 3:, 3:]))
+    assert log_det == pytest.approx(np.linalg.slogdet(whole[:, :3, :3])[1])
+    with pytest.raises(np.linalg.LinAlgError):
+        eliminated(-whole, 3)
+
+
+def test_the_cross_spectrums_step_is_that_of_a_dense_numerical_gauss_newton():
+    data = PassData(observation(drawn(1, Jammer(58, 1e6), earth=0.2)[::3]))
+    ((table, looks),) = data.spectra
+    scene = Scene(table, data.receiver.at(data.looks.time_s[looks]), 0.02)
+    source = Source(Place(to_ecef_m(69, 17)), 3.0 * (np.arange(len(table.widths)) > 0))
+    sky = Sky.empty(scene).with_source(1, source, source.bands / 10)
+    linear = Linear(sky)
+
+    def rows(key, index, sigmas):
+        step = sigmas * sky.sigmas[key] * np.eye(len(sky.values[key]))[index]
+        return linear.weights.rows(sky.changed({key: sky.values[key] + step}).residuals).ravel()
+
+    unknowns = [(key, index) for key in sky.values for index in range(len(sky.values[key]))]
+    slopes = np.array([(rows(*each, -1e-5) - rows(*each, 1e-5)) / 2e-5 for each in unknowns])
+    covariance = np.linalg.inv(slopes @ slopes.T + np.eye(len(slopes)))
+    now = np.concatenate([sky.values[key] / sky.sigmas[key] for key in sky.values])
+    step = covariance @ (slopes @ rows(*unknowns[0], 0) - now)
+    moved = linear.moved(sky, *linear.step(sky))
+    found = np.concatenate([moved.values[key] / sky.sigmas[key] for key in sky.values])
+    sigma = np.concatenate([linear.sigma[key] / sky.sigmas[key] for key in sky.values])
+    assert sigma == pytest.approx(np.sqrt(np.diag(covariance)), rel=0.02)
+    assert np.linalg.norm(found - now - step) < 0.02 * np.linalg.norm(step)
 
 
 def mixture(shares, sigmas_m):

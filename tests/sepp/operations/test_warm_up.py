@@ -1,5 +1,5 @@
-from qdg.detection.doppler.hough import tally
-from qdg.estimation.kalman import weigh_columns
+from qdg.detection.doppler.hough import count_votes
+from qdg.estimation.kalman import run_filter
 from qdg.jit import _Kernel
 from sepp.operations.warm_up import _search_a_made_up_pass
 from tests.qdg.search import drawn
@@ -9,5 +9,5 @@ def test_the_made_up_pass_reaches_the_slowest_kernels_to_compile(monkeypatch):
     called, call = set(), _Kernel.__call__
     monkeypatch.setattr(_Kernel, "__call__", lambda *a: (called.add(a[0]), call(*a))[1])
     _search_a_made_up_pass(drawn.receiver(), drawn.START_S * 10**6)
-    assert {tally, weigh_columns} <= called
+    assert {count_votes, run_filter} <= called
     assert {"_pack", "_unpack", "_link"} <= {each.__name__ for each in called}
