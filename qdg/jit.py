@@ -13,6 +13,8 @@ from functools import cache, cached_property, update_wrapper
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+import numpy as np
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
@@ -21,6 +23,8 @@ _Result = TypeVar("_Result")
 _FAST_MATH = {"reassoc", "contract", "arcp", "nsz", "afn"}
 _OPTIONS = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
 
+ZERO = cast(int, np.int64(0))
+"""A literal number would compile each kernel that it is passed to a second time."""
 
 _log = logging.getLogger(__name__)
 _silent_modules: set[str] = set()

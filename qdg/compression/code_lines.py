@@ -166,10 +166,9 @@ def _made_of_lines(
     partners = sum_index[:, None] - parents
     # Of the square's lines only the tops are listed, and Doppler blurs their places.
     slack = (0,) if exponent == 2 else (-2, 0, 2)
-    partner_power = np.max([bin_powers(source, partners + step) for step in slack], axis=0)
-    pairs = np.sum(partner_power * parent_power, axis=1)
+    pairs = bin_powers(source, np.add.outer(slack, partners)).max(axis=0) @ parent_power
     at_half = np.abs(wrapped_index(2 * parents - sum_index[:, None], size)) <= 2 * exponent
-    carrier = np.max(at_half * parent_power, axis=1, initial=0)
+    carrier = (at_half * parent_power).max(axis=1, initial=0)
     return np.asarray(_MOST_FROM_LINES[exponent] * pairs + (carrier / _MOST_CARRIER_SHARE) ** 2)
 
 

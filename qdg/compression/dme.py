@@ -19,7 +19,7 @@ from qdg.bins import KeptBins, StftGrid
 from qdg.compression import fft
 from qdg.compression.stft import FOLDS
 from qdg.compression.transform import Block, Capture, Workload
-from qdg.jit import kernel, map_threads
+from qdg.jit import ZERO, kernel, map_threads
 from qdg.kept.dme import (
     CARRIER_REACH_HZ,
     CHANNEL_STEP_HZ,
@@ -179,7 +179,7 @@ def _copy_slices(folded: Integers, first_columns: Integers, bins: Integers, back
             for antenna in range(folded.shape[1]):
                 folds, row = folded[frame, antenna], bins[frame, number, antenna]
                 _copy_run(folds, first, row[: FOLDS * head], back)
-                _copy_run(folds, 0, row[FOLDS * head :], back)
+                _copy_run(folds, ZERO, row[FOLDS * head :], back)
 
 
 @kernel

@@ -78,7 +78,8 @@ def _plans(length: int, inverse: bool) -> tuple[_Plan, _Plan, Complexes64]:
 def aligned(*shape: int) -> Complexes64:
     """Uninitialised, and starting on a line of the cache, so that no vector straddles two."""
     spare = np.empty(math.prod(shape) + LANES, np.complex64)
-    return spare[-spare.ctypes.data // spare.itemsize % LANES :][: math.prod(shape)].reshape(shape)
+    first = -spare.__array_interface__["data"][0] // spare.itemsize % LANES
+    return spare[first : first + math.prod(shape)].reshape(shape)
 
 
 @kernel

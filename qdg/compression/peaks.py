@@ -36,9 +36,8 @@ def smear_bins(grid: StftGrid) -> float:
 
 
 @kernel
-def _climb(frame: Integers, index: Integers, power: Floats) -> Integers:
-    """For each bin, the top of its hill within a run of adjacent bins."""
-    top = np.arange(len(frame))
+def _climb(frame: Integers, index: Integers, power: Floats, top: Integers) -> None:
+    """Move each bin's `top` from itself to the top of its hill, within a run of adjacent bins."""
     for i in range(len(frame) - 2, -1, -1):
         if frame[i + 1] == frame[i] and index[i + 1] == index[i] + 1 and power[i + 1] > power[i]:
             top[i] = top[i + 1]
@@ -46,13 +45,13 @@ def _climb(frame: Integers, index: Integers, power: Floats) -> Integers:
         adjacent = frame[i - 1] == frame[i] and index[i - 1] == index[i] - 1
         if adjacent and power[i - 1] >= power[i] and power[top[i - 1]] >= power[top[i]]:
             top[i] = top[i - 1]
-    return top
 
 
 @kernel
-def _overshadow(frame: Integers, index: Integers, amplitude: Floats, smear: float) -> Integers:
-    """For each hilltop, itself, or a stronger one whose Hann skirt explains it."""
-    master = np.arange(len(frame))
+def _overshadow(
+    frame: Integers, index: Integers, amplitude: Floats, smear: float, master: Integers
+) -> None:
+    """Move each hilltop's `master` from itself to a stronger one whose Hann skirt explains it."""
     for i in range(len(frame)):
         for step in (-1, 1):
             j = i + step
@@ -69,7 +68,6 @@ def _overshadow(frame: Integers, index: Integers, amplitude: Floats, smear: floa
     for i in range(len(frame)):
         while master[master[i]] != master[i]:
             master[i] = master[master[i]]
-    return master
 
 
 def _interpolate(bins: KeptBins, power: Floats, at: Integers) -> tuple[Floats, Flags]:
@@ -85,10 +83,11 @@ def _interpolate(bins: KeptBins, power: Floats, at: Integers) -> tuple[Floats, F
 def find_peaks(bins: KeptBins) -> Peaks:
     frame, index = bins.frame.astype(np.int64), bins.index.astype(np.int64)
     power = np.maximum(bins.power.astype(np.float64), 1e-9)
-    top = _climb(frame, index, power)
+    _climb(frame, index, power, top := np.arange(len(bins)))
     is_top = top == np.arange(len(bins))
     tops = np.flatnonzero(is_top)
-    master = _overshadow(frame[tops], index[tops], np.sqrt(power[tops]), smear_bins(bins.grid))
+    master = np.arange(len(tops))
+    _overshadow(frame[tops], index[tops], np.sqrt(power[tops]), smear_bins(bins.grid), master)
     is_peak = master == np.arange(len(tops))
     at = tops[is_peak]
     owner = (np.cumsum(is_peak) - 1)[master][(np.cumsum(is_top) - 1)[top]]

@@ -76,22 +76,27 @@ class Raiser:
 
 def bin_powers(folded: Complexes64, index: Integers) -> Floats:
     """|Y|² at some indices, which wrap around, as a mean over any leading axis of antennas."""
-    column, fold = np.divmod(index % (FOLDS * folded.shape[-1]), FOLDS)
-    antennas = folded.reshape(-1, FOLDS * folded.shape[-1])
-    bins = antennas.take(fold * folded.shape[-1] + column, axis=1)
-    return np.asarray(np.square(np.abs(bins), dtype=np.float64).sum(axis=0) / len(antennas))
+    columns = folded.shape[-1]
+    # Both sizes are powers of two, and a mask is much quicker than a remainder.
+    place = (index & (FOLDS - 1)) * columns + (index // FOLDS & (columns - 1))
+    bins = folded.reshape(-1, FOLDS * columns).take(place, axis=1)
+    power = np.square(bins.real, dtype=np.float64) + np.square(bins.imag, dtype=np.float64)
+    return np.asarray(sum(power) / len(power))
 
 
 def spectral_peaks(folded: Complexes64) -> tuple[Integers, Floats]:
     """Indices in an FFT's order, and powers over the local floor, at most one in two cells."""
     mean, top = np.empty((2, folded.size // _CELL_BINS), np.float32)
-    _cell_powers(folded.view(np.float32), mean, top)
+    total, most = np.empty((2, _FLOOR_CELLS * _CELL_BINS // FOLDS), np.float32)
+    _cell_powers(
+        folded.view(np.float32), mean, top.view(np.int32), total, most, most.view(np.int32)
+    )
     groups = np.sort(mean.reshape(-1, _FLOOR_CELLS))
     floor = np.repeat(groups[:, _FLOOR_CELLS // 2], _FLOOR_CELLS)
     cell = np.flatnonzero((top > LEAST_POWER * floor) & (floor > 0))
     near = (cell + np.arange(-3, 4)[:, None]) % len(mean)
     # A narrow band of noise squares to a bump that the floor's wide steps pass over.
-    beside = np.maximum(mean[near[:2]].mean(axis=0), mean[near[-2:]].mean(axis=0))
+    beside = np.maximum(mean[near[0]] + mean[near[1]], mean[near[-2]] + mean[near[-1]]) / 2
     power = top[cell] / np.where(beside > _BUMP_OVER_FLOOR * floor[cell], beside, floor[cell])
     is_peak = (power > LEAST_POWER) & (top[cell] > top[near[2]]) & (top[cell] >= top[near[4]])
     index = cell[is_peak, None] * _CELL_BINS + np.arange(_CELL_BINS)
@@ -118,10 +123,19 @@ def _square(
 
 
 @kernel
-def _cell_powers(parts: Floats32, mean: Floats32, top: Floats32) -> None:
-    """The mean and the greatest |Y|² of each cell."""
+def _cell_powers(
+    parts: Floats32,
+    mean: Floats32,
+    top_ranks: Integers,
+    total: Floats32,
+    most: Floats32,
+    ranks: Integers,
+) -> None:
+    """The mean and the greatest |Y|² of each cell. `ranks` are the bits of the scratch `most`.
+
+    Positive floats are in the order of their bits, and whole numbers vectorise.
+    """
     columns = _FLOOR_CELLS * _CELL_BINS // FOLDS
-    total, most = np.empty(columns, np.float32), np.empty(columns, np.float32)
     for first in range(0, len(mean), _FLOOR_CELLS):
         total[:], most[:] = 0, 0
         for fold in range(FOLDS):
@@ -130,8 +144,6 @@ def _cell_powers(parts: Floats32, mean: Floats32, top: Floats32) -> None:
                 power = row[2 * k] * row[2 * k] + row[2 * k + 1] * row[2 * k + 1]
                 total[k] += power
                 most[k] = power if power > most[k] else most[k]
-        # Positive floats are in the order of their bits, and whole numbers vectorise.
-        ranks, top_ranks = most.view(np.int32), top.view(np.int32)
         for cell in range(_FLOOR_CELLS):
             cell_total, cell_rank = np.float32(0), np.int32(0)
             for k in range(_CELL_BINS // FOLDS):

@@ -47,7 +47,7 @@ class Tracklets:
 
 def look_edges(grid: StftGrid) -> Integers:
     """The first frame of each look, and the end of the last."""
-    count = int(np.clip(round(grid.frame_count * grid.hop_s / _LOOK_S), 1, grid.frame_count or 1))
+    count = max(min(round(grid.frame_count * grid.hop_s / _LOOK_S), grid.frame_count), 1)
     return np.arange(count + 1) * grid.frame_count // count
 
 
@@ -56,15 +56,27 @@ def max_slope(grid: StftGrid) -> float:
     return MAX_RATE_RATIO * abs(grid.center_hz) * grid.hop_s / grid.bin_hz
 
 
+def _linked(frame: Floats, index: Floats, power: Floats, steepest: float) -> Integers:
+    """For each peak, the seed on whose best line it lies, or itself. `index` is sorted."""
+    seeds = np.argsort(-power, kind="stable")[:_MAX_SEEDS_A_LOOK]
+    leader, taken, near = np.arange(len(frame)), np.zeros(len(frame), bool), np.arange(len(frame))
+    reach = steepest * np.ptp(frame) + LINE_TOLERANCE_BINS
+    _link(frame, index, power, seeds, steepest, reach, taken, near, leader)
+    return leader
+
+
 @kernel
 def _link(
-    frame: Floats, index: Floats, power: Floats, seeds: Integers, steepest: float
-) -> Integers:
-    """Give each seed, strongest first, the free peaks on its best line. `index` is sorted."""
-    leader = np.arange(len(frame))
-    taken = np.zeros(len(frame), np.bool_)
-    near = np.empty(len(frame), np.int64)
-    reach = steepest * (frame.max() - frame.min()) + LINE_TOLERANCE_BINS
+    frame: Floats,
+    index: Floats,
+    power: Floats,
+    seeds: Integers,
+    steepest: float,
+    reach: float,
+    taken: Flags,
+    near: Integers,
+    leader: Integers,
+) -> None:
     for seed in seeds:
         if taken[seed]:
             continue
@@ -91,7 +103,6 @@ def _link(
             miss = abs(index[k] - index[seed] - best_slope * (frame[k] - frame[seed]))
             if miss <= LINE_TOLERANCE_BINS:
                 leader[k], taken[k] = seed, True
-    return leader
 
 
 def _leaders(peaks: Peaks, grid: StftGrid) -> Integers:
@@ -100,10 +111,8 @@ def _leaders(peaks: Peaks, grid: StftGrid) -> Integers:
     for first, end in pairwise(bounds):
         if end > first:
             order = first + np.argsort(peaks.index[first:end], kind="stable")
-            power = peaks.power[order]
-            seeds = np.argsort(-power, kind="stable")[:_MAX_SEEDS_A_LOOK]
-            frame = peaks.frame[order].astype(np.float64)
-            leader[order] = order[_link(frame, peaks.index[order], power, seeds, max_slope(grid))]
+            frame, power = peaks.frame[order].astype(np.float64), peaks.power[order]
+            leader[order] = order[_linked(frame, peaks.index[order], power, max_slope(grid))]
     return leader
 
 

@@ -46,15 +46,20 @@ def frame_states(observation: Observation) -> ReceiverStates:
     return observation.receiver.at(frame_times_s(observation.acquisitions))
 
 
+def _in_rows(parts: Sequence[Floats]) -> Floats:
+    """Some orbits give their vectors by columns, for which each kernel would compile again."""
+    return np.ascontiguousarray(np.concatenate(parts))
+
+
 def flatten(observations: Sequence[Observation]) -> Frames:
     acquisitions = acquisitions_of(observations)
     states = [frame_states(each) for each in observations if each.acquisitions]
     counts = [np.bincount(bins.frame, minlength=bins.grid.frame_count) for bins in acquisitions]
     return Frames(
         np.cumsum([0, *map(len, counts)], dtype=np.int64),
-        np.concatenate([state.position_ecef_m for state in states]),
-        np.concatenate([state.velocity_ecef_m_s for state in states]),
-        np.concatenate([state.baseline_ecef_m for state in states]),
+        _in_rows([state.position_ecef_m for state in states]),
+        _in_rows([state.velocity_ecef_m_s for state in states]),
+        _in_rows([state.baseline_ecef_m for state in states]),
         np.cumsum(np.concatenate([[0], *counts]), dtype=np.int64),
         np.concatenate([bins.grid.frequency_hz(bins.index) for bins in acquisitions]),
     )

@@ -11,7 +11,7 @@ from qdg.compression import peaks as peak_kernels
 from qdg.compression.peaks import find_peaks
 from qdg.compression.pipeline import compress
 from qdg.compression.ranking import priorities
-from qdg.compression.tracklets import LINE_TOLERANCE_BINS, _link, find_tracklets
+from qdg.compression.tracklets import LINE_TOLERANCE_BINS, _linked, find_tracklets
 
 RATE_HZ = 39_062.5
 
@@ -70,7 +70,8 @@ def test_climbing_agrees_with_a_walk_uphill():
         return walk(ahead, step) if ahead is not None and power[ahead] > power[at] else at
 
     plain = [max(walk(at, -1), walk(at, 1), key=power.__getitem__) for at in range(len(frame))]
-    assert peak_kernels._climb(frame, index, power).tolist() == plain
+    peak_kernels._climb(frame, index, power, top := np.arange(len(frame)))
+    assert top.tolist() == plain
 
 
 def test_overshadowing_agrees_with_numpy():
@@ -81,7 +82,8 @@ def test_overshadowing_agrees_with_numpy():
     plain = np.argmax(amplitude * explains * (frame[:, None] == frame), axis=1)
     for _ in range(6):
         plain = plain[plain]
-    assert peak_kernels._overshadow(frame, index, amplitude, 2.4).tolist() == plain.tolist()
+    peak_kernels._overshadow(frame, index, amplitude, 2.4, master := np.arange(len(frame)))
+    assert master.tolist() == plain.tolist()
 
 
 def test_linking_agrees_with_numpy():
@@ -99,7 +101,7 @@ def test_linking_agrees_with_numpy():
             on_line = miss <= LINE_TOLERANCE_BINS
             chosen = near[on_line[np.argmax(on_line * (1 - 0.2 * miss) @ power[near] ** 0.25)]]
             plain[chosen], free[chosen] = seed, False
-    assert _link(frame, index, power, seeds, 4.0).tolist() == plain.tolist()
+    assert _linked(frame, index, power, 4.0).tolist() == plain.tolist()
 
 
 @pytest.fixture(scope="module")

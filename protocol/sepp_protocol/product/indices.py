@@ -5,20 +5,18 @@ A run starts either at a difference from a track's trend, or at a gap from the r
 """
 
 from collections.abc import Sequence
-from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from qdg.bins import StftGrid
-from qdg.jit import kernel
+from qdg.jit import ZERO, kernel
 from sepp_protocol.product.bits import malformed
 
 _Wholes = NDArray[np.int64]
 _Bits = NDArray[np.uint8]
 
-_ZERO = cast(int, np.int64(0))
-"""A literal zero would compile each kernel that it is passed to a second time."""
+_ONE, _TWO = ZERO + 1, ZERO + 2
 _SLOTS = 128
 _PLACE, _TICK, _SLOPE, _USED, _NEXT = range(5)
 """A track's last place and time, its slope, when it last served, and the slot that followed it."""
@@ -166,10 +164,10 @@ def _fresh_state(layout: _Wholes) -> tuple[_Wholes, int]:
 @kernel
 def _pack(layout: _Wholes, frame: _Wholes, place: _Wholes, bits: _Bits) -> int:
     tracks, gap_quarters = _fresh_state(layout)
-    at = first = known = last_slot = _ZERO
+    at = first = known = last_slot = ZERO
     for section in layout:
         stop = first + section[_COUNT]
-        last_frame = free = _ZERO
+        last_frame = free = ZERO
         while first < stop:
             length = 1
             while (
@@ -178,9 +176,9 @@ def _pack(layout: _Wholes, frame: _Wholes, place: _Wholes, bits: _Bits) -> int:
                 and place[first + length] == place[first] + length
             ):
                 length += 1
-            at = _put(bits, at, int(frame[first] > last_frame), 1)
+            at = _put(bits, at, int(frame[first] > last_frame), _ONE)
             if frame[first] > last_frame:
-                at = _put_golomb(bits, at, frame[first] - last_frame - 1, 0)
+                at = _put_golomb(bits, at, frame[first] - last_frame - 1, ZERO)
                 last_frame, free = frame[first], 0
             tick, gap, order = section[_ORIGIN] + last_frame, place[first] - free, gap_quarters // 4
             expected = tracks[_NEXT, last_slot]
@@ -188,15 +186,15 @@ def _pack(layout: _Wholes, frame: _Wholes, place: _Wholes, bits: _Bits) -> int:
                 tracks, known, expected, tick, place[first], 2 + _golomb_width(gap, order)
             )
             if slot < 0:
-                at = _put_golomb(bits, _put(bits, at, 0, 2), gap, order)
+                at = _put_golomb(bits, _put(bits, at, ZERO, _TWO), gap, order)
                 gap_quarters += _bit_length(gap >> 1) - order
                 known = min(known + 1, _SLOTS)
             else:
-                at = _put(bits, at, 1, 1 if slot == expected else 2)
+                at = _put(bits, at, _ONE, _ONE if slot == expected else _TWO)
                 if slot != expected:
                     at = _put(bits, at, slot, _bit_length(known - 1))
                 at = _put_golomb(bits, at, miss, _trend_order(tracks, slot, tick))
-            at = _put_golomb(bits, at, length - 1, 0)
+            at = _put_golomb(bits, at, length - 1, ZERO)
             last_slot = _follow(tracks, slot, last_slot, tick, place[first], first)
             free = place[first] + length + 1
             first += length
@@ -207,21 +205,21 @@ def _pack(layout: _Wholes, frame: _Wholes, place: _Wholes, bits: _Bits) -> int:
 def _unpack(layout: _Wholes, bits: _Bits, frame: _Wholes, place: _Wholes) -> int:
     """The bits used, or −1 if a bin falls out of order or out of its grid."""
     tracks, gap_quarters = _fresh_state(layout)
-    at = first = known = last_slot = _ZERO
+    at = first = known = last_slot = ZERO
     for section in layout:
         stop = first + section[_COUNT]
-        last_frame = free = _ZERO
+        last_frame = free = ZERO
         while first < stop:
-            later, at = _get(bits, at, 1)
+            later, at = _get(bits, at, _ONE)
             if later:
-                skipped, at = _get_golomb(bits, at, 0)
+                skipped, at = _get_golomb(bits, at, ZERO)
                 last_frame, free = last_frame + skipped + 1, 0
             tick, order, slot = section[_ORIGIN] + last_frame, gap_quarters // 4, -1
-            chosen, at = _get(bits, at, 1)
+            chosen, at = _get(bits, at, _ONE)
             if chosen:
                 slot = tracks[_NEXT, last_slot]
             else:
-                chosen, at = _get(bits, at, 1)
+                chosen, at = _get(bits, at, _ONE)
                 if chosen and known:
                     slot, at = _get(bits, at, _bit_length(known - 1))
             if chosen:
@@ -234,7 +232,7 @@ def _unpack(layout: _Wholes, bits: _Bits, frame: _Wholes, place: _Wholes) -> int
                 start = free + gap
                 gap_quarters += _bit_length(gap >> 1) - order
                 known = min(known + 1, _SLOTS)
-            more, at = _get_golomb(bits, at, 0)
+            more, at = _get_golomb(bits, at, ZERO)
             if at > len(bits) or last_frame >= section[_FRAMES] or first + more >= stop:
                 return -1
             if start < free or start + more >= section[_SIZE]:
