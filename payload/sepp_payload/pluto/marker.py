@@ -1,7 +1,8 @@
 """Finds where a cyclic buffer starts. The radio repeats marker and signal, and tells no time."""
 
 import numpy as np
-from scipy.signal import oaconvolve
+import scipy
+from numpy.lib.stride_tricks import sliding_window_view
 
 from qdg.arrays import Complexes64
 from sepp_payload.pluto.radio import FULL_SCALE, Samples
@@ -14,6 +15,7 @@ SPARE_COUNT = 2 * MARKER_LENGTH + 2
 # Chips of two samples keep the marker inside the radio's filters.
 _CHIP_LENGTH = 2
 _LEAST_COHERENCE = 0.5
+_BLOCK_LENGTH = 8 * MARKER_LENGTH
 
 
 def make_marker(signal: Samples, seed: int) -> Samples:
@@ -53,8 +55,7 @@ def _find_marker(captured: Samples, marker: Samples) -> int:
     received, sent = _complex(captured[:, :1])[:, 0], _complex(marker)
 
     def best_start(channel: int) -> int:
-        match = oaconvolve(received, np.conj(sent[::-1, channel]), mode="valid")
-        return int(np.argmax(np.abs(match)))
+        return int(np.argmax(np.abs(_correlation(received, sent[:, channel]))))
 
     def is_at(start: int, rx: int, tx: int) -> bool:
         heard = _complex(captured[start : start + len(sent)])[:, rx]
@@ -71,6 +72,15 @@ def _find_marker(captured: Samples, marker: Samples) -> int:
             "On a cabled rig, check that cable and its attenuation"
         )
     return start
+
+
+def _correlation(received: Complexes64, sent: Complexes64) -> Complexes64:
+    """At each start, by overlap and save. SciPy's own takes a second to import."""
+    step = _BLOCK_LENGTH - len(sent) + 1
+    blocks = sliding_window_view(np.pad(received, (0, _BLOCK_LENGTH)), _BLOCK_LENGTH)[::step]
+    spectra = scipy.fft.fft(blocks) * scipy.fft.fft(sent, _BLOCK_LENGTH).conj()
+    match = scipy.fft.ifft(spectra, overwrite_x=True)[:, :step].ravel()
+    return np.asarray(match[: len(received) - len(sent) + 1])
 
 
 def _complex(samples: Samples) -> Complexes64:
