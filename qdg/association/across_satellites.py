@@ -12,7 +12,7 @@ import numpy as np
 from qdg.association.across_passes import Fix, agree, share_a_band
 from qdg.detection.cross_ambiguity.describing import PairDetection
 from qdg.detection.detection import Detection, carrier_window_hz
-from qdg.detection.intermodulation import LEAST_PRODUCT_LOSS
+from qdg.detection.intermodulation import HIGH_ORDER_LOSS
 from qdg.ellipse import Ellipse
 from qdg.emitter import Method, Unplaced, Waveform
 from qdg.estimation.differences import (
@@ -147,7 +147,7 @@ def _doubt_of_carrier(
         return "its own Doppler puts that carrier elsewhere, so two carriers were matched"
     heard = same or any(_accounts_for(_Party(fix, [found]), each) for each in unplaced)
     beside = [each.detection for each in own if each.pass_index in found.hearing.pass_indices]
-    if not heard and any(e.power > LEAST_PRODUCT_LOSS * found.detection.power for e in beside):
+    if not heard and any(e.power > HIGH_ORDER_LOSS * found.detection.power for e in beside):
         return "the receivers may have made it of a much stronger signal"
     return ""
 

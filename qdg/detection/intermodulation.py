@@ -19,7 +19,9 @@ from qdg.detection.diagnostics import WORST_SCATTER_RAD, phase_scatter_rad
 from qdg.detection.pass_data import STRONG_POWER, Curve, PassData, PassPeaks
 from qdg.estimation.measurements import MIN_LOOKS
 
-LEAST_PRODUCT_LOSS = 30.0
+LEAST_PRODUCT_LOSS = 8.0
+"""A limiter's strongest product is 9.5 dB down, and a receiver's image further."""
+HIGH_ORDER_LOSS = 30.0
 """A limiter's high-order products, which crowd the band, are at least 15 dB down."""
 # A hard limiter's harmonics fall as 1/n, so the 25th is 28 dB down, and the mixes fall faster.
 _HIGHEST_HARMONIC = 25

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from qdg.arrays import Integers
-from qdg.detection.doppler.codes import RaisedPass, exponents_in
+from qdg.detection.doppler.codes import RaisedPass, raised_passes
 from qdg.detection.doppler.detector import detect_line, strongest_line
 from qdg.detection.pass_data import PassData
 from qdg.errors import InputError
@@ -23,7 +23,7 @@ _SWAPPED_IQ = (
 
 def check_iq_order(observation: Observation, data: PassData) -> None:
     """Only the strongest signal counts, line or code: a receiver makes rising lines of either."""
-    views = {1: data} | {exponent: RaisedPass(data, exponent) for exponent in exponents_in(data)}
+    views = {1: data, **dict(raised_passes(data))}
     exponent = max(views, key=lambda n: _lasting_power(views[n]) * (_RAISING_LOSS if n > 1 else 1))
     rates_hz_s = views[exponent].tracklets.rate_hz_s[_strongest_moving(views[exponent])]
     rising = np.count_nonzero(rates_hz_s > 0)

@@ -10,6 +10,12 @@ from sepp_protocol.product.sections import Section
 
 TURN_BYTES = 3
 """What a CW's track spends on each acquisition in one turn: a peak."""
+_REPEAT_TURNS = (3, 10, 30, 100)
+
+
+def repeat_turn(number: int) -> int:
+    """Spreads the repeats of what the ground needs only once over the later packets."""
+    return _REPEAT_TURNS[number % len(_REPEAT_TURNS)]
 
 
 @dataclass(frozen=True, eq=False)

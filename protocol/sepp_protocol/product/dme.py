@@ -5,21 +5,19 @@ from collections.abc import Iterator, Sequence
 from qdg.bins import KeptBins
 from qdg.kept.dme import CHANNEL_STEP_HZ, HIGHEST_CHANNEL, LOWEST_CHANNEL, DmeChannels
 from sepp_protocol.product.bits import BitReader, BitWriter, malformed
-from sepp_protocol.product.codec import Piece
+from sepp_protocol.product.codec import Piece, repeat_turn
 from sepp_protocol.product.sections import Section
-
-# The ground needs a channel only once in a pass. Repeats are spread over the later packets.
-_REPEAT_TURNS = (3, 10, 30, 100)
 
 
 def pieces(acquisitions: Sequence[KeptBins]) -> Iterator[Piece]:
+    """The ground needs a channel only once in a pass."""
     told: set[int] = set()
     for ordinal, bins in enumerate(acquisitions):
         if bins.dme:
             center_hz = bins.grid.center_hz
             numbers = {round((center_hz + hz) / CHANNEL_STEP_HZ) for hz in bins.dme.offsets_hz}
             numbers &= set(range(LOWEST_CHANNEL, HIGHEST_CHANNEL + 1))
-            turn = _REPEAT_TURNS[ordinal % len(_REPEAT_TURNS)] if numbers <= told else 0
+            turn = repeat_turn(ordinal) if numbers <= told else 0
             told |= numbers
             yield Piece(ordinal, turn, 1 + len(numbers) / 8, sorted(numbers))
 

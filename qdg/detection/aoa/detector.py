@@ -10,7 +10,7 @@ from qdg.detection.aoa.scan import AoaScan, Beam, gather_beam
 from qdg.detection.classification.wideband import classify_wideband
 from qdg.detection.detection import Detection, DetectorResult
 from qdg.detection.diagnostics import PhaseSense, phase_scatter_rad, phase_sense
-from qdg.detection.intermodulation import LEAST_PRODUCT_LOSS
+from qdg.detection.intermodulation import HIGH_ORDER_LOSS
 from qdg.detection.pass_data import PassData
 from qdg.emitter import Waveform
 from qdg.estimation.fit import quick_fit
@@ -95,7 +95,7 @@ def detect_from_direction(
     if is_noise and data.in_spectrum[beam.members].mean() > 0.5:
         return DetectorResult(0, beam.explained & data.in_spectrum)
     power = beam.readings.power.max(initial=0)
-    is_faint = any(each.power > LEAST_PRODUCT_LOSS * power for each in known)
+    is_faint = any(each.power > HIGH_ORDER_LOSS * power for each in known)
     # Real noise shows in the cross-spectrum, which places it. Loud peaks alone are products.
     if is_noise and is_faint and data.in_spectrum.any():
         found = "its peaks are scattered beneath a stronger emitter"

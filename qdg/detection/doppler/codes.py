@@ -98,8 +98,7 @@ def detect_codes(
     # An alias may lie anywhere, so a carrier that was asked for is checked on the fix.
     anywhere = replace(settings, carrier_hz=None)
     lines: list[tuple[RaisedPass, Line, int]] = []
-    for exponent in exponents_in(data):
-        raised = RaisedPass(data, exponent)
+    for exponent, raised in raised_passes(data):
         for _ in range(_MOST_LINES):
             line, operations = strongest_line(raised, anywhere, false_alarm_rate / len(EXPONENTS))
             yield DetectorResult(operations)
@@ -122,9 +121,11 @@ def detect_codes(
             data = data.without(teeth)
 
 
-def exponents_in(data: PassData) -> list[int]:
-    """The powers in which any acquisition has a line."""
-    return [n for n in EXPONENTS if any(_lines_of(bins, n) for bins in data.acquisitions)]
+def raised_passes(data: PassData) -> Iterator[tuple[int, RaisedPass]]:
+    """Each power in which any acquisition has a line, by its exponent."""
+    for exponent in EXPONENTS:
+        if any(_lines_of(bins, exponent) for bins in data.acquisitions):
+            yield exponent, RaisedPass(data, exponent)
 
 
 def _unheard_otherwise(raised: RaisedPass) -> list[Unplaced]:

@@ -19,15 +19,13 @@ from qdg.detection.doppler.hough import (
 from qdg.detection.doppler.significance import is_significant
 from qdg.detection.doppler.tracking import Line, extended, first_members, track
 from qdg.detection.footprint import footprint
-from qdg.detection.intermodulation import is_mix
+from qdg.detection.intermodulation import LEAST_PRODUCT_LOSS, is_mix
 from qdg.detection.pass_data import PassData
 from qdg.estimation.measurements import Frequency, Measurement, MeasurementSet, PhaseDifference
 from qdg.problem import SearchSettings
 
 # In a crowd every cell finds a voter, so the strongest few of each look vote first.
 _VOTERS_A_LOOK = (8, 32, 96, 96)
-# A hard limiter's strongest product is 9.5 dB down, so a line within 6 dB is not one.
-_LEAST_PRODUCT_LOSS = 4.0
 _TRACKING_OPERATIONS_A_LOOK = 200_000
 
 
@@ -62,8 +60,9 @@ def _why_an_artefact(
     data: PassData, line: Line, sense: PhaseSense, known: Sequence[Detection]
 ) -> str | None:
     """Why the receiver must have made this line out of a stronger emitter, if it did."""
-    power = line.readings.power.max()
-    if not (stronger := [each for each in known if each.power > _LEAST_PRODUCT_LOSS * power]):
+    # Its strongest look may flatter a line by 3 dB.
+    power = line.readings.power.max() / 2
+    if not (stronger := [each for each in known if each.power > LEAST_PRODUCT_LOSS * power]):
         return None
     curves = [each.curve for each in known if each.curve]
     if curves and is_mix(data, curves, line.curve, line.readings.look):

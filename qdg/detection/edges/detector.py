@@ -14,10 +14,11 @@ from qdg.detection.detection import Detection, DetectorResult, carrier_window_hz
 from qdg.detection.doppler.hough import FIRST_CELL_M, LEAST_SCORE, Voters, vote
 from qdg.detection.edges import tracking
 from qdg.detection.edges.description import describe
-from qdg.detection.edges.leftovers import LEAST_PRODUCT_LOSS, is_lobe
+from qdg.detection.edges.leftovers import is_lobe
 from qdg.detection.edges.table import Edges, HeardBand, edges_of, heard_bands
 from qdg.detection.edges.tracking import LEAST_LOOKS, Course, Series
 from qdg.detection.footprint import footprint
+from qdg.detection.intermodulation import LEAST_PRODUCT_LOSS
 from qdg.detection.pass_data import PassData
 from qdg.estimation.measurements import MIN_LOOKS, PhaseDifference
 from qdg.problem import SearchSettings

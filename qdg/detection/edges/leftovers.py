@@ -7,6 +7,7 @@ import numpy as np
 from qdg.arrays import wrapped
 from qdg.detection.detection import Detection, snr_db
 from qdg.detection.edges.table import HeardBand, heard_bands
+from qdg.detection.intermodulation import LEAST_PRODUCT_LOSS
 from qdg.detection.pass_data import PassData
 from qdg.emitter import Unplaced, Waveform
 from qdg.estimation.measurements import MIN_LOOKS
@@ -14,8 +15,6 @@ from qdg.estimation.priors import OSCILLATOR_OFFSET
 from qdg.kept.narrow_bands import Texture
 from qdg.utc import format_utc_s
 
-LEAST_PRODUCT_LOSS = 8.0
-"""A limiter's strongest product is 9.5 dB down, and a receiver's image further."""
 # What an edge may be off by, as found on board.
 _SLACK_CELLS = 4.0
 # Three times the 7° rms by which the paper's flight data scatter.

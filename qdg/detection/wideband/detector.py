@@ -14,7 +14,7 @@ from qdg.compression.sub_bands import EARTH_SWING, SpectrumTable
 from qdg.detection.aoa.detector import LEAST_LOOKS
 from qdg.detection.detection import Detection
 from qdg.detection.diagnostics import SWAPPED_AND_NOT_PLACED, WORST_SCATTER_RAD
-from qdg.detection.intermodulation import LEAST_PRODUCT_LOSS
+from qdg.detection.intermodulation import HIGH_ORDER_LOSS
 from qdg.detection.pass_data import PassData
 from qdg.detection.wideband import leftovers
 from qdg.detection.wideband.readings import band_hz, detection_of, peak_snr, pulsing_source
@@ -179,7 +179,7 @@ class _Search:
         power = np.max(sky.total_power(number) / (sky.noise @ self.table.widths))
         for found in self.known:
             its_power = leftovers.line_power(self.table, found)
-            if _is_astray(census, number) and its_power > LEAST_PRODUCT_LOSS * power:
+            if _is_astray(census, number) and its_power > HIGH_ORDER_LOSS * power:
                 return f"its phase follows no place, and the receiver may make it of {found}"
             touches = np.any(in_band(census.fit, number) & leftovers.bands_of(self.table, found))
             if touches and power < leftovers.SKIRT_SHARE * its_power:

@@ -22,8 +22,8 @@ from qdg.detection.wideband.sky import (
     Source,
 )
 from qdg.detection.wideband.solver import LEARNT_LIMITS, USUAL_CHI_SQUARE, Linear, fitted
+from qdg.estimation.fit import mirrored_about
 from qdg.estimation.least_squares import Place
-from qdg.geodesy import unit
 
 MOST_SOURCES = 8
 _MOST_FAILURES = 2
@@ -239,10 +239,7 @@ def _are_real(fit: Linear) -> bool:
 
 def _mirrored(sky: Sky, number: int) -> Sky:
     """With one source on the other side of the ground track."""
-    states, arrival = sky.scene.states, sky.arrivals[number]
-    nearest = np.argmax(arrival.usual_level)
-    left = unit(np.cross(states.position_ecef_m[nearest], states.velocity_ecef_m_s[nearest]))
-    other = Place(arrival.place_m - 2 * (arrival.place_m @ left) * left)
+    other = Place(mirrored_about(sky.scene.states, Place(sky.arrivals[number].place_m)))
     sources = {**sky.sources, number: replace(sky.sources[number], start=other)}
     return replace(sky, sources=sources).changed({("place", number): np.zeros(2)})
 
