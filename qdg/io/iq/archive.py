@@ -5,7 +5,7 @@ from pathlib import Path, PurePosixPath
 from qdg.errors import InputError
 from qdg.io.iq import containers, ion, raw, sigmf_reader
 from qdg.io.iq.capture import MAX_ACQUISITIONS, Capture, RecordingOptions
-from qdg.io.iq.names import is_audio, parse_name, recorder_of
+from qdg.io.iq.names import is_audio, natural_order, parse_name, recorder_of
 from qdg.io.iq.samples import ARCHIVE_ERRORS, Archive, ByteSource
 from qdg.io.text.decoding import GZIP_MAGIC, blame, check_expansion, gunzipped_head, printable
 
@@ -25,7 +25,7 @@ def read_archive(path: Path, options: RecordingOptions) -> list[Capture]:
     # Archives made on macOS hold a hidden twin of each file.
     members = {
         PurePosixPath(source.member_name): source
-        for source in _members(path)
+        for source in sorted(_members(path), key=lambda each: natural_order(each.member_name))
         if not source.name.startswith("._")
     }
     if any(name.name.endswith(sigmf_reader.META) for name in members):

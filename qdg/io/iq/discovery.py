@@ -1,6 +1,5 @@
 """Finds the files of a recording, and hands each to its reader."""
 
-import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property
@@ -9,6 +8,7 @@ from pathlib import Path
 from qdg.errors import InputError, warn
 from qdg.io.iq import archive, containers, ion, names, raw, sigmf_reader
 from qdg.io.iq.capture import MAX_ACQUISITIONS, Capture, RecordingOptions
+from qdg.io.iq.names import natural_order
 from qdg.io.iq.samples import ByteSource, SampleType
 from qdg.io.iq.sigmf_reader import ARCHIVES, COLLECTION, DATA, META
 from qdg.io.text.decoding import blame
@@ -32,7 +32,7 @@ class _Folder:
             raise InputError(f"{self.path}: {error.strerror}; check the path") from None
         if len(visible) > 2 * MAX_ACQUISITIONS:
             raise InputError(f"{self.path}: more than the limit of {2 * MAX_ACQUISITIONS:,} files")
-        return sorted(visible, key=_natural_order)
+        return sorted(visible, key=lambda path: natural_order(path.name))
 
     @cached_property
     def files(self) -> list[Path]:
@@ -224,9 +224,3 @@ def _precedence(path: Path) -> int:
     return (
         0 if suffix == COLLECTION else 1 if suffix == META else 2 if suffix in ion.SUFFIXES else 3
     )
-
-
-def _natural_order(path: Path) -> list[str]:
-    """Numbers go by their size, and an antenna named rear goes before one named front."""
-    name = path.name.lower().replace("rear", "0").replace("front", "1")
-    return [part.zfill(20) for part in re.split(r"([0-9]+)", name)]

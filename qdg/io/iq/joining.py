@@ -66,6 +66,8 @@ def _end_to_end(captures: list[Capture]) -> Iterator[Capture]:
 
 
 def _as_antennas(captures: list[Capture], told: bool) -> Capture:
+    if all(each.antenna is not None for each in captures):
+        captures = sorted(captures, key=lambda each: each.antenna or 0)
     first, second = captures[:2]
     both = f"{first.source} and {second.source}"
     # --period spaces only the files that state no time.

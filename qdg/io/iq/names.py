@@ -105,3 +105,9 @@ def _parsed(recorder: _Recorder, parts: dict[str, str], suffix: str) -> FileName
         SampleType.named(own_format.get((recorder.name, suffix), "")) or SampleType.named(suffix),
         parts.get("antennas"),
     )
+
+
+def natural_order(name: str) -> list[str]:
+    """Numbers go by their size, and an antenna named rear goes before one named front."""
+    name = name.lower().replace("rear", "0").replace("front", "1")
+    return [part.zfill(20) for part in re.split(r"([0-9]+)", name)]

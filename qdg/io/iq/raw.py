@@ -135,7 +135,7 @@ def _stated_start(in_header: StatedTime | None, named: StatedTime | None) -> Sta
     if abs(late_us) >= 2_000_000:
         warn(
             f"the time in a recording's header is {abs(late_us) / 1e6:.0f} s from the one in its "
-            "name, zones apart. The name's is used: if it is wrong, give --start"
+            "name, even allowing for a time zone. The name's is used: if it is wrong, give --start"
         )
     elif named.rounded_down and not in_header.rounded_down:
         return StatedTime(named.reading_us + late_us, named.zone, rounded_down=False)

@@ -55,11 +55,10 @@ def collection_members(source: ByteSource) -> list[str]:
 def read_members(
     members: dict[PurePosixPath, ByteSource], options: RecordingOptions
 ) -> list[Capture]:
-    """The recordings in an archive."""
-    visible = sorted(members)
-    names = [name for name in visible if name.name.endswith(META)]
+    """The recordings in an archive, in the order of its collection, or else of `members`."""
+    names = [name for name in members if name.name.endswith(META)]
     order: dict[str, int] = {}
-    for collection in (name for name in visible if name.name.endswith(COLLECTION)):
+    for collection in (name for name in members if name.name.endswith(COLLECTION)):
         order = {name: rank for rank, name in enumerate(collection_members(members[collection]))}
         names.sort(key=lambda name: order.get(name.name, len(order)))
 
@@ -104,7 +103,7 @@ def parse_metadata(
 
 def _verify(data: ByteSource, checksum: str) -> None:
     """A mismatch only warns: a cut-off or damaged file may still give a fix."""
-    if data.archive and data.path.suffix.lower() != ".sigmf":
+    if data.archive and data.path.suffix.lower() not in (".sigmf", ".tar"):
         return  # Compression brings a check of its own.
     with data.open() as file:
         file.seek(0)

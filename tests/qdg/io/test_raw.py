@@ -309,3 +309,12 @@ def test_a_period_is_neither_advised_nor_silently_dropped_where_files_have_times
     saved(tmp_path / f"next_{NAME}", SAMPLES + 1)
     with pytest.raises(InputError, match="add --join end-to-end"):
         open_recording(tmp_path)
+
+
+def test_prettys_antennas_keep_their_order_however_the_files_are_given(tmp_path):
+    samples = np.random.default_rng(1).integers(-99, 99, (1000, 2, 2), dtype="<i2")
+    paths = [tmp_path / f"sdr_20250912_113636_1176450000_78125_{n}.cs16" for n in (1, 2)]
+    for channel, path in enumerate(paths):
+        samples[:, channel].tofile(path)
+    (read,) = open_recording(paths[::-1])
+    assert np.array_equal(read.samples, samples)

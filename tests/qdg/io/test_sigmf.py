@@ -208,6 +208,27 @@ def test_data_that_fails_its_checksum_draws_a_warning(tmp_path):
         open_recording(pair(tmp_path, SAMPLES + 1, sha512=checksum))
 
 
+def plain_tar(tmp_path, *stems):
+    with tarfile.open(path := tmp_path / "a.tar", "w") as tar:
+        for name in (f"{stem}.sigmf-{kind}" for stem in stems for kind in ("data", "meta")):
+            tar.add(tmp_path / name, name)
+    return path
+
+
+def test_a_plain_tar_is_held_to_the_checksum_too(tmp_path):
+    pair(tmp_path, SAMPLES + 1, sha512=hashlib.sha512(SAMPLES.tobytes()).hexdigest())
+    with pytest.warns(SeppWarning, match="does not match its core:sha512"):
+        open_recording(plain_tar(tmp_path, "a"))
+
+
+@pytest.mark.parametrize("names", [("x_rear", "x_front"), ("x_rx2", "x_rx10")])
+def test_an_archive_orders_its_antennas_as_a_folder_does(tmp_path, names):
+    for channel, name in enumerate(names):
+        pair(tmp_path, antenna(channel), name=name, num_channels=1)
+    (read,) = open_recording(plain_tar(tmp_path, *names[::-1]))
+    assert np.array_equal(read.samples, SAMPLES)
+
+
 def packed(tmp_path, captures=(FIRST,)):
     pair(tmp_path, captures=captures)
     with tarfile.open(path := tmp_path / "a.sigmf.gz", "w:gz") as tar:
