@@ -75,6 +75,8 @@ class _Payload:
     parameters: dict[str, Any] = field(default_factory=dict)
     no_uplink_us: range = range(0)
     """The latest span in which a command had to wait for a contact."""
+    changes_us: tuple[int, ...] = ()
+    """When time-tagged commands change the schedule, which may by then hold later ones too."""
 
     def copy(self) -> "_Payload":
         return replace(
@@ -188,8 +190,13 @@ class _Player:
         if name == "SET" and not expected:
             self._own.parameters |= send.values
         end_us = start_us + (self._span_us(send) if name == "ACQUIRE" and not expected else 0)
-        if not due and name.startswith("SCHEDULE_"):
-            self._change_schedule(name, send.values)
+        if name.startswith("SCHEDULE_"):
+            if not expected:
+                self._change_schedule(name, send.values, start_us)
+        elif name not in _STOPPING and any(
+            self.now_us < t < start_us for t in self._own.changes_us
+        ):
+            return
         elif not (expected and name in _STOPPING):
             self._own.commands.append(
                 _Command(line, name, send.values, start_us, end_us, footing, bool(expected))
@@ -215,14 +222,17 @@ class _Player:
                     line, f"the schedule holds {MAX_SCHEDULED:,} commands already: send it later"
                 )
 
-    def _change_schedule(self, name: str, values: Mapping[str, Any]) -> None:
+    def _change_schedule(self, name: str, values: Mapping[str, Any], at_us: int) -> None:
         """After a change that is not followed here, nothing more is said of what was waiting."""
         if name.startswith(("SCHEDULE_LIST", "SCHEDULE_DUMP", "SCHEDULE_ENABLE")):
             return
         self._own.scheduled_us = []
+        is_later = at_us > self.now_us
+        if is_later:
+            self._own.changes_us += (at_us,)
         for position, command in enumerate(self._own.commands):
-            if command.start_us > self.now_us:
-                if name == "SCHEDULE_SHIFT":
+            if command.start_us > at_us:
+                if name == "SCHEDULE_SHIFT" and not is_later:
                     by_us = values["offset"] * 1_000_000
                     changed = replace(
                         command, start_us=command.start_us + by_us, end_us=command.end_us + by_us
@@ -272,8 +282,11 @@ class _Player:
             branch.play(steps)
             branch.find_overlaps()
             self._played = branch._played
-            # What it may have stopped cannot be said to overlap anything later.
+            # What it may have stopped, moved or deleted cannot be said to overlap anything later.
             for ours, its in zip(self._payloads, branch._payloads, strict=True):
+                for position, command in enumerate(ours.commands):
+                    if its.commands[position] is not command:
+                        ours.commands[position] = replace(command, name="")
                 added = its.commands[len(ours.commands) :]
                 ours.commands += [command for command in added if command.name in _STOPPING]
         self._lose_time()
