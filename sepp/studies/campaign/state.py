@@ -21,9 +21,11 @@ _MAX_BYTES = 2**30
 _REMEDY = "choose another --out, or add --force to start afresh"
 
 
-class _Header(BaseModel):
+class Header(BaseModel):
     version: int
     release: str = ""
+    has_old_runs: bool = False
+    """Whether it holds runs that were first saved before `_NEW_SEARCH_VERSION`."""
 
 
 class _Line(BaseModel):
@@ -31,11 +33,11 @@ class _Line(BaseModel):
     result: Result
 
 
-def read_state(path: Path) -> tuple[str, dict[str, Result]]:
-    """The release that wrote it, and the results by key. A line cut short is left out."""
+def read_state(path: Path) -> tuple[Header, dict[str, Result]]:
+    """Its first line, and the results by key. A line cut short is left out."""
     first, *lines = decode_text(read_bytes(path, _MAX_BYTES)).split("\n")
     try:
-        header = _Header.model_validate_json(first)
+        header = Header.model_validate_json(first)
     except ValidationError:
         raise InputError(f"{path}, line 1: is not a campaign's state; {_REMEDY}") from None
     if header.version > VERSION:
@@ -43,9 +45,10 @@ def read_state(path: Path) -> tuple[str, dict[str, Result]]:
             f"{path}: has version {header.version}, and this release reads up to {VERSION}: "
             "upgrade sepp-qdg"
         )
-    if header.version < _NEW_SEARCH_VERSION and lines[:-1]:
+    header.has_old_runs |= header.version < _NEW_SEARCH_VERSION and bool(lines[:-1])
+    if header.has_old_runs:
         warn(
-            f"{path}: its runs were made by an earlier search, whose ellipses were too small. "
+            f"{path}: it holds runs by an earlier search, whose ellipses were too small. "
             "They are kept: add --force to make them again"
         )
     saved = {}
@@ -58,7 +61,7 @@ def read_state(path: Path) -> tuple[str, dict[str, Result]]:
             remedy = "delete that line, and its run will be made again"
             raise InputError(f"{path}, line {number}: is damaged; {remedy}") from None
         saved[line.key] = line.result
-    return header.release, saved
+    return header, saved
 
 
 class State:
@@ -66,21 +69,23 @@ class State:
         """A folder may hold a part of this campaign, and nothing of another."""
         self._path, release = folder / FILE_NAME, version("sepp-qdg")
         self.results: dict[str, Result] = {}
+        header = Header(version=VERSION, release=release)
         if afresh or not self._path.exists():
             prepare_folder(folder, overwrite=afresh)
         else:
             earlier, self.results = read_state(self._path)
-            if self.results and earlier != release:
+            header.has_old_runs = earlier.has_old_runs
+            if self.results and earlier.release != release:
                 raise InputError(
-                    f"{folder}: holds runs by sepp-qdg {earlier}, not {release}; {_REMEDY}"
+                    f"{folder}: holds runs by sepp-qdg {earlier.release}, not {release}; {_REMEDY}"
                 )
             if foreign := self.results.keys() - keys:
                 raise InputError(
                     f"{folder}: holds {len(foreign):,} runs with other settings or inputs; "
                     f"{_REMEDY}"
                 )
-        header = json.dumps({"version": VERSION, "release": release})
-        write_atomically(self._path, f"{header}\n{_lines(self.results)}", overwrite=True)
+        first = json.dumps(header.model_dump(exclude_defaults=True))
+        write_atomically(self._path, f"{first}\n{_lines(self.results)}", overwrite=True)
 
     def add(self, results: Mapping[str, Result]) -> None:
         self.results |= results

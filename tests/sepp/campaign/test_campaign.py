@@ -15,7 +15,7 @@ from qdg.errors import InputError
 from sepp.studies.campaign import workers
 from sepp.studies.campaign.plan import simulated_runs
 from sepp.studies.campaign.plots import wilson_interval
-from sepp.studies.campaign.state import read_state
+from sepp.studies.campaign.state import State, read_state
 from sepp.studies.campaign.sweeps import Sweeps, number_of
 from sepp_sim.scenario import load_scenario
 
@@ -230,10 +230,10 @@ def test_errors_are_refused_before_any_work(run_sepp, tmp_path, arguments, remed
 
 
 def test_the_state_of_each_version_is_read_and_a_newer_one_refused(tmp_path):
-    with pytest.warns(UserWarning, match="made by an earlier search"):
-        release, results = read_state(SAMPLE)
+    with pytest.warns(UserWarning, match="runs by an earlier search"):
+        header, results = read_state(SAMPLE)
     first = next(iter(results.values()))
-    assert (release, len(results), first.downlink_bytes) == ("0.1.0", 2, 299)
+    assert (header.release, len(results), first.downlink_bytes) == ("0.1.0", 2, 299)
     assert first.scores[0].miss_m == pytest.approx(700.344, abs=1e-3)
     (second,) = read_state(SAMPLE.with_name("campaign-v2.jsonl"))[1].values()
     assert (first.fixes[0].steady_semi_major_m, first.unplaced, first.is_simulated) == (
@@ -248,6 +248,14 @@ def test_the_state_of_each_version_is_read_and_a_newer_one_refused(tmp_path):
     path.write_text(SAMPLE.read_text().replace("downlink_bytes", "x", 1))
     with pytest.raises(InputError, match="line 2: is damaged"):
         read_state(path)
+
+
+def test_runs_of_the_earlier_search_draw_their_warning_at_every_resume(tmp_path):
+    shutil.copy(SAMPLE, tmp_path / "state.jsonl")
+    keys = [json.loads(line)["key"] for line in SAMPLE.read_text().splitlines()[1:]]
+    for _ in range(2):
+        with pytest.warns(UserWarning, match="runs by an earlier search"):
+            assert len(State(tmp_path, keys, afresh=False).results) == 2
 
 
 def test_axes_take_values_in_their_units():
