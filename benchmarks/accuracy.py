@@ -48,19 +48,21 @@ def outcomes_by_budget(budgets_bytes):
 
 def budget():
     """Bleik with the height known, from products of every size."""
-    outcomes = outcomes_by_budget(BUDGETS_BYTES)
+    outcomes, met = outcomes_by_budget(BUDGETS_BYTES), True
     for size, runs in outcomes.items():
         ellipses = [(each.fix.ellipse95, each.fix.ellipse95_steady) for each in runs if each.fix]
         major_m, steady_m = np.median([[e.semi_major_m for e in pair] for pair in ellipses], axis=0)
         verdict(
             f"budget {size or 'unlimited'}: median miss {median_miss_m(runs):.0f} m, "
-            f"semi-major axis {major_m:.0f} m (at most 3,000), steady {steady_m:.0f} m "
-            f"(at most 700), {sum(each.held for each in runs)} of 50 held"
+            f"semi-major axis {major_m:.0f} m, steady {steady_m:.0f} m, "
+            f"{sum(each.held for each in runs)} of 50 held"
         )
+        if size is None:
+            text = "budget: those semi-major axes are at most 3,000 and 700 m"
+            met = verdict(text, major_m <= 3000 and steady_m <= 700)
     whole_m = median_miss_m(outcomes[None])
     ratio = median_miss_m(outcomes[3_000]) / median_miss_m(outcomes[None])
-    met = verdict(f"budget: median miss {whole_m:.0f} m (at most 200)", whole_m <= 200)
-    met &= major_m <= 3000 and steady_m <= 700
+    met &= verdict(f"budget: median miss {whole_m:.0f} m (at most 200)", whole_m <= 200)
     return met & verdict(
         f"budget: 3 kB misses {ratio:.2f} times as far (at most 1.2)", ratio <= 1.2
     )

@@ -6,13 +6,12 @@ difference from the same filter's output for the same noise without it.
 
 import numpy as np
 
+from benchmarks import skies
 from qdg.bins import Kind
 from qdg.compression.pipeline import CompressionSettings
-from qdg.orbits.logged import receiver_from_bins
 from qdg.paper.cancellation import Filter, calibrate_rad, filtered
 from qdg.paper.inversion import filter_samples
 from qdg.paper.known_emitter import KnownEmitter
-from qdg.problem import Observation
 from qdg.search import locate
 from qdg.terrain import KnownHeight
 from sepp.studies.direct_run import simulated_bins, through_packets
@@ -33,7 +32,7 @@ def _depths_db(scenario):
     """For a null and a mask: in a product's bins, in all samples, and clear of their ends."""
     world, quiet = World(scenario), World(scenario.changed({"emitters.0.eirp_w": 1e-12}))
     bins = through_packets(simulated_bins(world, CompressionSettings(kind=Kind.PAIR)), None)
-    observation = Observation(bins, receiver_from_bins(bins))
+    observation = skies.observation(bins)
     source = KnownEmitter.of(locate([observation], KnownHeight(40)).emitters[0])
     offset_rad = calibrate_rad(observation, source)
     gain_db = scenario.receiver.gain_db + _MORE_GAIN_DB

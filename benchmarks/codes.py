@@ -58,9 +58,9 @@ def _study(name, scenario_of, budget_bytes, least_found, most_miss_m=np.inf):
     miss_m = median_miss_m(outcomes)
     return verdict(
         f"{name}, from {budget_bytes:,} bytes: {sum(right)} of {SEEDS} found by Doppler and of the "
-        f"right kind (at least {least_found}), median miss {miss_m:.0f} m, "
-        f"{sum(each.held for each in outcomes)} held, {sum(phantoms)} other jammers (none), "
-        f"{sum(warned)} with a warning",
+        f"right kind (at least {least_found}), median miss {miss_m:.0f} m "
+        f"(at most {most_miss_m:g}), {sum(each.held for each in outcomes)} held, "
+        f"{sum(phantoms)} other jammers (none), {sum(warned)} with a warning",
         sum(right) >= least_found and miss_m <= most_miss_m and not any(phantoms),
     )
 

@@ -19,6 +19,7 @@ import numpy as np
 from benchmarks import accuracy, skies
 from benchmarks.accuracy import median_miss_m
 from benchmarks.harness import in_parallel, run_studies, verdict
+from benchmarks.skies import formation_bins
 from qdg.bins import KeptBins, Kind
 from qdg.compression import snippet
 from qdg.compression.pipeline import CompressionSettings, compress, stft_grid
@@ -26,7 +27,7 @@ from qdg.compression.transform import Capture
 from qdg.geodesy import displaced
 from qdg.search import locate
 from qdg.terrain import KnownHeight
-from sepp.studies.direct_run import formation_bins, with_navigation
+from sepp.studies.direct_run import with_navigation
 from sepp_protocol.product.packets import decode_science, encode_product, merge_parts
 from sepp_sim.scenario import load_scenario
 from sepp_sim.world import formation

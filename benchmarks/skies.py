@@ -14,7 +14,7 @@ from qdg.terrain import KnownHeight
 from sepp.studies.direct_run import simulated_bins, through_packets
 from sepp.studies.scoring import score
 from sepp_sim.scenario import load_scenario
-from sepp_sim.world import World
+from sepp_sim.world import World, formation
 
 NARROW_HZ, FULL_HZ = 156_250, 5_000_000
 L5_HZ = 1_176_450_000
@@ -90,6 +90,11 @@ def with_faults(scenario):
             "antennas.pointing_error_deg": 2.0,
         }
     )
+
+
+def formation_bins(scenario, settings=CompressionSettings()):
+    """`simulated_bins` for each of a scenario's satellites, by its name."""
+    return {world.name: simulated_bins(world, settings) for world in formation(scenario)}
 
 
 def observation(acquisitions):

@@ -48,7 +48,7 @@ def _pass():
     return blank, times_s, *world.orbit.states(times_s)
 
 
-def drawn(seed, *jammers, earth=0.0, gain_db=0.0, scatter_deg=0.0, pitch_deg=0.0, single=False):
+def drawn(seed, *jammers, earth=0.0, gain_db=0.0, scatter_deg=0.0, single=False):
     """The Bleik pass at 5 Msps, through a sloping passband and antennas with a cos² pattern."""
     random, (blank, times_s, position_m, velocity_m_s) = np.random.default_rng(seed), _pass()
     middles_hz, looks = (_EDGES_HZ[1:] + _EDGES_HZ[:-1]) / 2, len(blank)
@@ -56,7 +56,7 @@ def drawn(seed, *jammers, earth=0.0, gain_db=0.0, scatter_deg=0.0, pitch_deg=0.0
     power = np.ones((looks, len(middles_hz))) * (sway[0] if earth else 1)
     cross = power * earth * np.exp(2j * np.pi * random.random()) * sway[1]
     offset_rad = 2 * np.pi * random.random()
-    along = unit(unit(velocity_m_s) + np.radians(pitch_deg) * unit(position_m))
+    along = unit(velocity_m_s)
     for jammer in jammers:
         place_m = to_ecef_m(*jammer.lat_lon_deg, 40)
         toward = unit(place_m - position_m)

@@ -16,10 +16,7 @@ from benchmarks.harness import run_studies, verdict
 from benchmarks.skies import FULL_HZ, L5_HZ, bleik
 from benchmarks.spectra import BLEIK, Jammer, drawn
 from qdg.geodesy import displaced, east_north_m
-from qdg.problem import SearchSettings
-from qdg.search import locate
 from sepp.studies.direct_run import simulated_bins, through_packets
-from sepp.studies.scoring import score
 from sepp_protocol.product.packets import encode_product
 from sepp_protocol.pus import TM_OVERHEAD_BYTES
 from sepp_sim.world import World
@@ -45,8 +42,7 @@ def run(scenario, bins=None, **settings):
     product = skies.observation(through_packets(bins, BUDGET_BYTES))
     with warnings.catch_warnings(record=True) as warned:
         warnings.simplefilter("always")
-        emitters = locate([product], skies.BLEIK_HEIGHT, SearchSettings(**settings)).emitters
-    outcomes, extra = score(World(scenario).truth(), [replace(e, tracks=()) for e in emitters])
+        outcomes, extra = skies.solve(scenario, [product], **settings)
     no_bins = [each.subset(np.zeros(len(each), bool)) for each in bins]
     packets = encode_product(no_bins, product_id=1, budget_bytes=None)
     return Run(outcomes, len(extra), len(warned), sum(TM_OVERHEAD_BYTES + len(p) for p in packets))

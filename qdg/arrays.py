@@ -58,3 +58,13 @@ def running_median(values: Floats, width: int) -> Floats:
     """Along the last axis, over an odd width. It follows a slope or a step, and drops a peak."""
     padded = np.pad(values, [(0, 0)] * (values.ndim - 1) + [(width // 2,) * 2], "reflect")
     return np.asarray(np.sort(sliding_window_view(padded, width, axis=-1))[..., width // 2])
+
+
+def best_of_each(group: Integers, among: Integers, merit: Floats) -> Integers:
+    """Of some items, the one of most merit in each group. Both arrays are of all the items."""
+    best_first = among[np.argsort(-merit[among], kind="stable")]
+    return np.asarray(best_first[np.unique(group[best_first], return_index=True)[1]])
+
+
+def with_neighbours(flags: Flags) -> Flags:
+    return np.asarray(np.convolve(flags, np.ones(3))[1:-1] > 0)

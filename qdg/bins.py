@@ -54,6 +54,15 @@ class StftGrid:
     def bin_hz(self) -> float:
         return self.sample_rate_hz / self.fft_size
 
+    @property
+    def start_s(self) -> float:
+        return self.start_us / 1e6
+
+    @property
+    def end_s(self) -> float:
+        """Of the last frame."""
+        return float(self.frame_time_s(self.frame_count))
+
     def frame_time_s(self, frame: ArrayLike) -> Floats:
         """UTC at the middle of a frame, in seconds since 1970."""
         return self.start_us * 1e-6 + (np.asarray(frame, dtype=np.float64) + 1) * self.hop_s

@@ -1,4 +1,4 @@
-"""A setting that takes one of a few names, and the name that a typing error probably meant."""
+"""Settings that take a name or a count, and the name that a typing error probably meant."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -26,3 +26,10 @@ def choice(name: str, value: str, choices: type[_Choice]) -> _Choice:
         return choices(str(value).strip().lower())
     except ValueError:
         raise InputError(f"{name} is {value!r}: choose from {', '.join(choices)}") from None
+
+
+def whole_number(name: str, value: float) -> int:
+    """A count that a user may have written as 1e5."""
+    if not float(value).is_integer():
+        raise InputError(f"{name} is {value:g}: give a whole number")
+    return int(value)

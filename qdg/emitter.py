@@ -6,6 +6,7 @@ from typing import Any
 
 from qdg.arrays import Floats
 from qdg.ellipse import Ellipse
+from qdg.utc import parse_utc_us
 
 
 class Waveform(StrEnum):
@@ -72,6 +73,11 @@ class Unplaced:
     snr_db: float
     """Power over noise in one STFT bin, at its strongest."""
     reason: str
+
+    @property
+    def span_s(self) -> tuple[float, float]:
+        """From first to last heard, in seconds since 1970."""
+        return parse_utc_us(self.first_heard) / 1e6, parse_utc_us(self.last_heard) / 1e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,6 +150,11 @@ class Emitter:
     """Every pass that had the site in sight and the carrier in its band."""
     pair_tracks: tuple[PairTrack, ...] = field(default=(), compare=False, repr=False)
     """Empty unless several satellites heard it at once."""
+
+    @property
+    def heard_pass_count(self) -> int:
+        """How many of its `passes` heard it."""
+        return sum(record.heard for record in self.passes)
 
     def as_json(self) -> dict[str, Any]:
         """Every field but the tracks, as plain values."""

@@ -98,11 +98,16 @@ def displaced(
 
 def east_north_m(lat_deg: float, lon_deg: float, to_lat_deg: float, to_lon_deg: float) -> Floats:
     """The walk from one place to another: the inverse of `displaced`."""
-    chord_m = to_ecef_m(to_lat_deg, to_lon_deg) - to_ecef_m(lat_deg, lon_deg)
-    east_m, north_m, _ = enu_axes(lat_deg, lon_deg) @ chord_m
-    half_angle = np.arcsin(min(1.0, float(np.linalg.norm(chord_m)) / (2 * MEAN_RADIUS_M)))
+    return walks_m(lat_deg, lon_deg, to_ecef_m(to_lat_deg, to_lon_deg))
+
+
+def walks_m(lat_deg: float, lon_deg: float, surface_ecef_m: Floats) -> Floats:
+    """East and north to places shaped (..., 3): the azimuthal equidistant projection."""
+    chord_m = surface_ecef_m - to_ecef_m(lat_deg, lon_deg)
+    east_m, north_m, _ = np.moveaxis(chord_m @ enu_axes(lat_deg, lon_deg).T, -1, 0)
+    walk_m = 2 * MEAN_RADIUS_M * np.arcsin(np.minimum(length(chord_m) / (2 * MEAN_RADIUS_M), 1))
     bearing = np.arctan2(east_m, north_m)
-    return np.asarray(2 * MEAN_RADIUS_M * half_angle * np.array([np.sin(bearing), np.cos(bearing)]))
+    return _side_by_side(walk_m * np.sin(bearing), walk_m * np.cos(bearing))
 
 
 def distance_m(lat_deg: float, lon_deg: float, to_lat_deg: float, to_lon_deg: float) -> float:

@@ -20,10 +20,10 @@ def split_at_gaps(acquisitions: Iterable[KeptBins]) -> list[list[KeptBins]]:
     runs: list[list[KeptBins]] = []
     last_s = -math.inf
     for bins in sorted(acquisitions, key=lambda bins: bins.grid.start_us):
-        if bins.grid.start_us / 1e6 - last_s > LONGEST_GAP_S:
+        if bins.grid.start_s - last_s > LONGEST_GAP_S:
             runs.append([])
         runs[-1].append(bins)
-        last_s = float(bins.grid.frame_time_s(bins.grid.frame_count))
+        last_s = bins.grid.end_s
     return runs
 
 
@@ -51,7 +51,7 @@ def with_clock_doubt(one_pass: Observation) -> Observation:
     acquisitions, receiver = one_pass.acquisitions, one_pass.receiver
     if not (doubt_s := max(bins.timing_sigma_s for bins in acquisitions)):
         return one_pass
-    middle_s = acquisitions[len(acquisitions) // 2].grid.start_us / 1e6
+    middle_s = acquisitions[len(acquisitions) // 2].grid.start_s
     speed_m_s = math.hypot(*receiver.at(middle_s).velocity_ecef_m_s[0])
     sigma = receiver.sigma(middle_s)
     sigma = replace(sigma, along_m=math.hypot(sigma.along_m, doubt_s * speed_m_s))

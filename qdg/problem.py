@@ -7,14 +7,14 @@ from enum import StrEnum
 
 from qdg.arrays import Flags
 from qdg.bins import KeptBins
-from qdg.choices import choice
+from qdg.choices import choice, whole_number
 from qdg.emitter import Emitter, Unplaced
 from qdg.errors import InputError
 from qdg.receiver import Receiver
 
 MAX_EMITTER_SPEED_M_S = 400.0
 MAX_ATTITUDE_SIGMA_DEG = 30.0
-_CARRIER_RANGE_HZ = (1e6, 1e11)
+CARRIER_RANGE_HZ = (1e6, 1e11)
 
 
 def _check(what: str, value: float | None, least: float, most: float) -> None:
@@ -33,6 +33,11 @@ class Observation:
 
     acquisitions: Sequence[KeptBins]
     receiver: Receiver
+
+    @property
+    def span_s(self) -> tuple[float, float]:
+        """From the start of the first acquisition to the end of the last."""
+        return self.acquisitions[0].grid.start_s, self.acquisitions[-1].grid.end_s
 
 
 @dataclass(frozen=True)
@@ -60,7 +65,7 @@ class Reference:
     def __post_init__(self) -> None:
         check_place(self.lat_deg, self.lon_deg, "`reference`")
         _check("the height of `reference`, in metres,", self.height_m, -1e3, 1e5)
-        _check("the carrier of `reference`, in hertz,", self.carrier_hz, *_CARRIER_RANGE_HZ)
+        _check("the carrier of `reference`, in hertz,", self.carrier_hz, *CARRIER_RANGE_HZ)
 
 
 class OscillatorClass(StrEnum):
@@ -104,7 +109,8 @@ class SearchSettings:
         _check("`attitude_sigma`, in degrees,", self.attitude_sigma_deg, 0, MAX_ATTITUDE_SIGMA_DEG)
         _check("`false_alarm_rate`", self.false_alarm_rate, 1e-30, 0.5)
         _check("`max_emitters`", self.max_emitters, 1, 1000)
-        _check("`carrier`, in hertz,", self.carrier_hz, *_CARRIER_RANGE_HZ)
+        object.__setattr__(self, "max_emitters", whole_number("`max_emitters`", self.max_emitters))
+        _check("`carrier`, in hertz,", self.carrier_hz, *CARRIER_RANGE_HZ)
 
 
 def attitude_sigma_rad(settings: SearchSettings, receiver: Receiver) -> float:

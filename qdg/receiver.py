@@ -59,6 +59,11 @@ class Attitude(Protocol):
         """Unit vectors from antenna 0 to antenna 1, shaped (times, 3)."""
 
 
+def phase_toward_rad(toward: Floats, baseline_m: Floats, carrier_hz: ArrayLike) -> Floats:
+    """Geometric phase of Y0·conj(Y1): eq. (8), with the sign that eq. (14) needs."""
+    return np.asarray(-2 * np.pi * inner(toward, baseline_m) * np.asarray(carrier_hz) / LIGHT_M_S)
+
+
 @dataclass(frozen=True, eq=False)
 class ReceiverStates:
     """The receiver at a series of times. Emitters shaped (..., 3) give results of (..., times)."""
@@ -81,9 +86,14 @@ class ReceiverStates:
         return inner(self.toward(emitter_ecef_m), self.velocity_ecef_m_s) / LIGHT_M_S
 
     def phase_difference_rad(self, emitter_ecef_m: Floats, carrier_hz: ArrayLike) -> Floats:
-        """Geometric phase of Y0·conj(Y1): eq. (8), with the sign that eq. (14) needs."""
-        lead_m = inner(self.toward(emitter_ecef_m), self.baseline_ecef_m)
-        return np.asarray(-2 * np.pi * lead_m * np.asarray(carrier_hz) / LIGHT_M_S)
+        return phase_toward_rad(self.toward(emitter_ecef_m), self.baseline_ecef_m, carrier_hz)
+
+    @cached_property
+    def tilts_m(self) -> Floats:
+        """How the baseline moves for a radian of yaw and of pitch, shaped (2, times, 3)."""
+        baseline_m = self.baseline_ecef_m
+        sideways = unit(cross(self.position_ecef_m, baseline_m))
+        return np.stack([sideways * length(baseline_m)[:, None], cross(baseline_m, sideways)])
 
     def seen_from(self, emitter_ecef_m_s: Floats, epoch_s: float) -> "ReceiverStates":
         """In the frame of a moving emitter, which then stands at its place of `epoch_s`."""

@@ -18,7 +18,7 @@ from qdg.estimation.parameters import ARRAY_OFFSET, CARRIER, Values
 from qdg.estimation.priors import CARRIER_STEP
 from qdg.geodesy import elevation_deg, to_ecef_m
 from qdg.receiver import LIGHT_M_S, ReceiverStates
-from qdg.utc import format_utc_s, parse_utc_us
+from qdg.utc import format_utc_s
 
 Coverage = tuple[ReceiverStates, tuple[float, float]]
 """A pass's receiver in each look, and its band."""
@@ -74,7 +74,7 @@ def heard_again(emitter: Emitter, signal: Unplaced, coverage: Sequence[Coverage]
         return None
     states = coverage[signal.pass_index][0]
     ratio = states.doppler_ratio(to_ecef_m(emitter.lat_deg, emitter.lon_deg, emitter.height_m))
-    ends_s = [parse_utc_us(time) / 1e6 for time in (signal.last_heard, signal.first_heard)]
+    ends_s = signal.span_s[::-1]
     ends_hz = emitter.carrier_hz * (1 + np.interp(ends_s, states.times_s, ratio))
     miss_hz = np.abs(ends_hz - [signal.low_hz, signal.high_hz]).max() - emitter.bandwidth_hz / 2
     if miss_hz > CARRIER_STEP * emitter.carrier_hz:
@@ -113,9 +113,9 @@ def by_pass(fixes: Sequence[Fix], side: PositionSolution) -> tuple[list[Fix], Po
 
 def _pair_track(pair: PairHearing, place: Place, values: Values) -> PairTrack:
     readings, count = pair.readings, len(pair.readings.time_s)
-    misses = pair.misses(place.ecef_m[None], {name: each[None] for name, each in values.items()})
+    misses = pair.misses_at(place.ecef_m, values)
     miss_m, miss_hz = (
-        each[0] if used else np.nan * each[0]
+        each if used else np.nan * each
         for each, used in zip(misses, (pair.has_delays, True), strict=True)
     )
     clock_m = np.median(miss_m)

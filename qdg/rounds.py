@@ -15,7 +15,7 @@ from qdg.detection.edges.detector import detect_edges
 from qdg.detection.edges.leftovers import unplaced_bands
 from qdg.detection.intermodulation import has_harmonics, may_be_products, products_of
 from qdg.detection.pass_data import PassData
-from qdg.detection.unplaced import as_unplaced, joined, loud_leftovers, unplaced
+from qdg.detection.unplaced import as_unplaced, joined, loud_leftovers, too_many, unplaced
 from qdg.detection.wideband.detector import detect_wideband
 from qdg.emitter import Unplaced
 from qdg.estimation.measurements import MIN_LOOKS
@@ -125,7 +125,7 @@ class _Rounds:
             return
         peaks, new = found.peaks & data.free, found.detection
         if new and len(self.known) >= self.settings.max_emitters:
-            result.unplaced.append(as_unplaced(new, 0, _too_many(self.settings)))
+            result.unplaced.append(as_unplaced(new, 0, too_many(self.settings)))
             self._ran_over = True
         elif new and self._is_overloaded and may_be_products(data, self.known, new):
             result.unplaced.append(as_unplaced(new, 0, _MAY_BE_PRODUCTS))
@@ -146,7 +146,7 @@ class _Rounds:
 
     def findings(self) -> Findings:
         data, known, settings = self.data, self.known, self.settings
-        why_left = _too_many(settings) if self._ran_over else _why_no_place(data, known, settings)
+        why_left = too_many(settings) if self._ran_over else _why_no_place(data, known, settings)
         left = [*self._result.unplaced, *unplaced(data, loud_leftovers(data, known), why_left)]
         left = joined(left, list(unplaced_bands(data, known, why_left)))
         numbers = list(self._signals.by_number)
@@ -161,10 +161,6 @@ class _Rounds:
             rounds=[(numbers.index(owner), data.bins_of(peaks)) for owner, peaks in owners],
             unplaced=joined(left, self._heard_without_peaks),
         )
-
-
-def _too_many(settings: SearchSettings) -> str:
-    return f"more signals remain after {settings.max_emitters} emitters: raise `max_emitters`"
 
 
 def _why_no_place(data: PassData, known: Sequence[Detection], settings: SearchSettings) -> str:

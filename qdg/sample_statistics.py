@@ -11,11 +11,14 @@ from qdg.acquisition import Acquisition
 
 TOLERABLE_CLIPPING = 1e-4
 """The share of clipped values below which clipping is not worth a report."""
+HARMFUL_CLIPPING = 0.01
+"""Clipping this share of Gaussian noise distorts it by about −27 dB."""
 
 _BLOCK_SAMPLES = 2**18
 # Samples of four bits or fewer always crowd their extremes, and that is not clipping.
 _LEAST_RAIL = 16
 _LEAST_PILE = 10
+_COMPARED_INSTANTS = 4096
 # The rails of 12 and of 16 bits, give or take the DC correction that follows the converter.
 _SMEARED_RAILS = ((2000, 2200), (32_000, 32_769))
 
@@ -32,11 +35,17 @@ def _clipped_count(values: NDArray[Any], least: float, most: float) -> int:
     if least < most and (not whole or peak >= _LEAST_RAIL):
         pile = sum(np.count_nonzero(values == values.dtype.type(end)) for end in (least, most))
         if pile >= max(_LEAST_PILE, TOLERABLE_CLIPPING * values.size):
-            return int(pile)
+            return 0 if _is_coarse(values, int(pile)) else int(pile)
     for near, beyond in _SMEARED_RAILS:
         if whole and near <= peak < beyond:
             return int(np.count_nonzero(values >= near) + np.count_nonzero(values <= -near))
     return 0
+
+
+def _is_coarse(values: NDArray[Any], pile: int) -> bool:
+    """Whether they had four bits or fewer before any scaling, and most are within the rails."""
+    some = values[:: len(values) // _COMPARED_INSTANTS | 1]
+    return 2 * pile < values.size and len(np.unique(some)) <= _LEAST_RAIL
 
 
 @dataclass(frozen=True)

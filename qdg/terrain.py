@@ -8,6 +8,9 @@ from numpy.typing import ArrayLike
 
 from qdg.arrays import Floats
 
+HEIGHT_RANGE_M = (-1000.0, 100_000.0)
+"""Of an emitter, above the ellipsoid."""
+
 
 class Terrain(Protocol):
     def height_m(self, lat_deg: ArrayLike, lon_deg: ArrayLike) -> Floats:

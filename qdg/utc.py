@@ -85,7 +85,7 @@ def format_utc(time_us: int) -> str:
 
 
 def format_utc_s(time_s: float) -> str:
-    """The nearest whole second, for messages."""
+    """The nearest whole second."""
     return format_utc(round(time_s) * 1_000_000)
 
 

@@ -13,7 +13,7 @@ from qdg.io.iq.recording import DEFAULT_OPTIONS, Recording, RecordingOptions, op
 from qdg.io.orbit.entry import NO_HINTS, Hints
 from qdg.io.text.decoding import printable
 from qdg.io.text.quantities import format_quantity
-from qdg.sample_statistics import SampleStatistics
+from qdg.sample_statistics import HARMFUL_CLIPPING, SampleStatistics
 from qdg.utc import format_utc
 from sepp.inspecting_logs import describe_log, inspect_log
 from sepp_ground.assembly import Product
@@ -235,7 +235,7 @@ def _describe_recording(findings: Findings) -> list[str]:
     for number, channel in enumerate(findings["channels"]):
         if channel["std"] == 0:
             lines.append(f"Channel {number} never changes: check the radio and the format.")
-        elif channel["clipped_fraction"] > 0.01:
+        elif channel["clipped_fraction"] >= HARMFUL_CLIPPING:
             lines.append(f"Channel {number} clips, which makes false lines: lower the gain.")
     return lines
 

@@ -87,9 +87,14 @@ def quantity(option: str, text: str | None, unit: str) -> float | None:
         return None if text is None else parse_quantity(text, unit)
 
 
+def split_list(text: str) -> list[str]:
+    """At commas, or at semicolons where a comma may be a decimal one."""
+    return text.split(";" if ";" in text else ",")
+
+
 def quantities(option: str, text: str, form: str, units: list[str]) -> list[float]:
     """A latitude, a longitude and more. `form` shows them, with any optional ones in brackets."""
-    parts = text.split(";" if ";" in text else ",")
+    parts = split_list(text)
     if not len(units) - form.count("[") <= len(parts) <= len(units):
         raise InputError(f"{option} is {text!r}: write it as {form}")
     with blame(option):

@@ -70,7 +70,7 @@ def _members(kind):
             yield shown, after.value.value if is_described else ""
         elif isinstance(node, ast.FunctionDef) and not node.name.startswith("_"):
             marks = {ast.unparse(each) for each in node.decorator_list}
-            is_setting = kind.__name__ in SECTIONS["Settings"]
+            is_setting = kind.__name__ in (*SECTIONS["Settings"], "Subject")
             if "classmethod" not in marks and not is_setting:
                 shown = node.name if any("property" in m for m in marks) else _call(node.name, node)
                 yield shown, ast.get_docstring(node) or ""

@@ -49,16 +49,6 @@ class Commander:
         """How many commands may have queued a product, now or when they fall due."""
         return sum(command.failure is None for command in self._downlinks)
 
-    def command(
-        self,
-        layout: Layout,
-        values: Mapping[str, Any],
-        label: str,
-        handling: Handling,
-        at_us: int | None = None,
-    ) -> None:
-        self.begin(layout, values, label, handling, at_us)()
-
     def begin(
         self,
         layout: Layout,
@@ -109,7 +99,7 @@ class Commander:
         layout, inbox = COMMANDS[name], self._station.inbox
         before, handling = inbox.counts[reply], Handling(tries=3)
         for _ in range(handling.tries):
-            self.command(layout, values, layout.describe(values), handling)
+            self.begin(layout, values, layout.describe(values), handling)()
             if inbox.counts[reply] > before:
                 return inbox.latest[reply]
         raise RunError(f"{name} was verified, but the link lost its {reply}")

@@ -9,8 +9,8 @@ from qdg.emitter import Emitter
 from qdg.errors import InputError, warn
 from qdg.io.terrain.model import TiledTerrain, default_terrain, read_terrain
 from qdg.problem import Observation, SearchSettings, Solution
-from qdg.receiver import PRETTY_BASELINE_M, Orbit
-from qdg.terrain import KnownHeight, Terrain
+from qdg.receiver import Orbit
+from qdg.terrain import HEIGHT_RANGE_M, KnownHeight, Terrain
 from sepp_ground import summary
 from sepp_ground.assembly import Product
 from sepp_ground.observations import Batch, ReceiverOptions, observe
@@ -23,10 +23,7 @@ if TYPE_CHECKING:
 
 FIXES_VERSION = 1
 MOST_DOPPLER_RATIO = 30e-6
-"""From a low orbit, Doppler moves a carrier by less than this share of its frequency."""
-
-
-_HEIGHT_RANGE_M = (-1000.0, 100_000.0)
+"""From a low orbit, Doppler moves a carrier by less than this share of itself, with a margin."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,8 +119,6 @@ def locate_products(
     orbit: "OrbitFile | Orbit | None" = None,
     orbit_sigma_m: float | None = None,
     height_m: float | None = None,
-    terrain: Terrain | Path | str | None = None,
-    baseline_m: float = PRETTY_BASELINE_M,
     settings: SearchSettings = SearchSettings(),
     map_passes: "MapPasses" = map,
 ) -> Located:
@@ -131,7 +126,7 @@ def locate_products(
 
     With no orbit, the navigation data in the products serves.
     """
-    ground, options = choose_terrain(height_m, terrain), ReceiverOptions(orbit_sigma_m, baseline_m)
+    ground, options = choose_terrain(height_m, None), ReceiverOptions(orbit_sigma_m)
     observations, sizes = [], dict[tuple[str, int], int]()
     for name, own in (products if isinstance(products, Mapping) else {"": products}).items():
         whose = f"{name}'s " * bool(name)
@@ -172,10 +167,10 @@ def choose_terrain(height_m: float | None, terrain: Terrain | Path | str | None)
         return default_terrain() if terrain is None else terrain
     if terrain is not None:
         raise InputError("--height and --terrain both give the emitter's height: drop one")
-    if not _HEIGHT_RANGE_M[0] <= height_m <= _HEIGHT_RANGE_M[1]:
+    if not HEIGHT_RANGE_M[0] <= height_m <= HEIGHT_RANGE_M[1]:
         raise InputError(
             f"--height is {height_m:g} m: give metres above the ellipsoid, from "
-            f"{_HEIGHT_RANGE_M[0]:.0f} to {_HEIGHT_RANGE_M[1]:.0f}"
+            f"{HEIGHT_RANGE_M[0]:.0f} to {HEIGHT_RANGE_M[1]:.0f}"
         )
     return KnownHeight(height_m)
 

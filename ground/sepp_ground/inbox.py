@@ -10,7 +10,7 @@ from sepp_ground.deliveries import Deliveries
 from sepp_ground.gaps import Gaps
 from sepp_protocol.fields import Value
 from sepp_protocol.link.client import Arrival
-from sepp_protocol.mission import EVENTS, Report, decode_telemetry
+from sepp_protocol.mission import NOTICES, Report, decode_telemetry
 from sepp_protocol.pus import APID
 
 MAX_UNCLAIMED = 10_000
@@ -19,7 +19,7 @@ _REMEMBERED_PACKETS = 50_000
 MAX_HISTORY = 100_000
 """Of housekeeping reports, and of changes of mode. Past it, the oldest go."""
 _OF_A_SEARCH = ("FIX", "FIX_DETAIL", "UNPLACED", "GEOLOCATED")
-_STORED = (*EVENTS, *_OF_A_SEARCH, "QUICK_LOOK", "HOUSEKEEPING")
+_STORED = {*NOTICES, "HOUSEKEEPING"}
 
 # These tell the present state, so an old one must not end a wait.
 _PERISHABLE = ("HOUSEKEEPING", "CONTACT_STARTED", "CONTACT_ENDED")

@@ -71,8 +71,8 @@ class _Run:
     orbit: Orbit | None
 
     def __post_init__(self) -> None:
-        self.first_s = min(map(_start_s, self.acquisitions))
-        self.last_s = max(map(_end_s, self.acquisitions))
+        self.first_s = min(bins.grid.start_s for bins in self.acquisitions)
+        self.last_s = max(bins.grid.end_s for bins in self.acquisitions)
 
     @cached_property
     def is_logged(self) -> bool:
@@ -105,18 +105,10 @@ def observe(batches: Sequence[Batch], options: ReceiverOptions) -> list[Observat
     return observations
 
 
-def _start_s(bins: KeptBins) -> float:
-    return bins.grid.start_us / 1e6
-
-
-def _end_s(bins: KeptBins) -> float:
-    return float(bins.grid.frame_time_s(bins.grid.frame_count))
-
-
 def _runs(batch: Batch) -> Iterator[_Run]:
     for group in split_at_gaps(batch.acquisitions):
         file = batch.orbit_file
-        orbit = file.near(_start_s(group[0])) if file else cast(Orbit | None, batch.orbit)
+        orbit = file.near(group[0].grid.start_s) if file else cast(Orbit | None, batch.orbit)
         yield _Run(batch, group, orbit)
 
 
@@ -143,11 +135,11 @@ def _without_repeats(runs: Sequence[_Run]) -> list[list[KeptBins]]:
     """Each run's acquisitions in time order. Of two copies of one, the fuller is kept."""
     kept: list[tuple[_Run, KeptBins]] = []
     everything = sorted(
-        ((run, bins) for run in runs for bins in run.acquisitions), key=lambda p: _start_s(p[1])
+        ((run, bins) for run in runs for bins in run.acquisitions), key=lambda p: p[1].grid.start_s
     )
     open_from = 0
     for run, bins in everything:
-        while open_from < len(kept) and _end_s(kept[open_from][1]) < _start_s(bins):
+        while open_from < len(kept) and kept[open_from][1].grid.end_s < bins.grid.start_s:
             open_from += 1
         for position, (other_run, other) in enumerate(kept[open_from:], open_from):
             if _overlap(bins, other) and _may_repeat(run, bins, other_run, other):
@@ -168,8 +160,8 @@ def _without_repeats(runs: Sequence[_Run]) -> list[list[KeptBins]]:
 
 
 def _overlap(bins: KeptBins, other: KeptBins) -> bool:
-    shared_s = min(_end_s(bins), _end_s(other)) - max(_start_s(bins), _start_s(other))
-    shorter_s = min(_end_s(each) - _start_s(each) for each in (bins, other))
+    shared_s = min(bins.grid.end_s, other.grid.end_s) - max(bins.grid.start_s, other.grid.start_s)
+    shorter_s = min(each.grid.end_s - each.grid.start_s for each in (bins, other))
     same_band = abs(bins.grid.center_hz - other.grid.center_hz) < bins.grid.sample_rate_hz / 100
     return same_band and shared_s > shorter_s / 2
 
@@ -194,7 +186,7 @@ def _same_bins(bins: KeptBins, other: KeptBins) -> bool:
 
 
 def _times_s(run: _Run) -> Floats:
-    return np.array([edge(bins) for bins in run.acquisitions for edge in (_start_s, _end_s)])
+    return np.array([(bins.grid.start_s, bins.grid.end_s) for bins in run.acquisitions]).ravel()
 
 
 def _receiver(run: _Run, options: ReceiverOptions) -> Receiver:

@@ -13,7 +13,7 @@ from qdg.io.unread import HEAD_BYTES, refuse_if_unread
 from sepp_ground.assembly import Product, assemble
 from sepp_ground.packet_exports import BARE, unwrap
 from sepp_protocol.framing import Frame, FrameKind, split_frames
-from sepp_protocol.pus import APID, SEQUENCE_MODULUS, is_idle
+from sepp_protocol.pus import APID, SEQUENCE_MODULUS, apid_of, is_idle, sequence_count_of
 
 MAX_FILE_BYTES = 500_000_000
 SUFFIX = ".tlm"
@@ -62,8 +62,8 @@ class PacketFile:
         counts: list[int] = []
         for packet in self.packets:
             # Telecommands and time reports have counters of their own.
-            if not packet[0] & _TELECOMMAND_BIT and int.from_bytes(packet[:2]) & 0x7FF == APID:
-                count = int.from_bytes(packet[2:4]) % SEQUENCE_MODULUS
+            if not packet[0] & _TELECOMMAND_BIT and apid_of(packet) == APID:
+                count = sequence_count_of(packet)
                 # The counter wraps, so each count is taken as the one nearest the last.
                 turns = round((counts[-1] - count) / SEQUENCE_MODULUS) if counts else 0
                 counts.append(count + turns * SEQUENCE_MODULUS)

@@ -11,6 +11,7 @@ from qdg.emitter import Emitter
 from qdg.errors import RunError
 from qdg.geodesy import distance_m
 from sepp_ground.inbox import Inbox
+from sepp_ground.journal import Journal
 from sepp_ground.onboard import onboard_emitter
 from sepp_ground.session import Session
 from sepp_protocol.fields import Field, Type, Value
@@ -35,6 +36,10 @@ class Measure:
     needs_fix: bool = False
     last_told: Callable[[Inbox], Report | None] | None = None
     """Where `read` sends a command: the newest report that holds the value already."""
+
+    def journal(self, session: Session) -> Journal:
+        """A fix belongs to the whole formation."""
+        return session.shared_journal if self.needs_fix else session.journal
 
 
 @dataclass(frozen=True)

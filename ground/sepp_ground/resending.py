@@ -11,7 +11,7 @@ from sepp_protocol.fields import MAX_NUMBERS
 from sepp_protocol.link.client import ContactRule
 from sepp_protocol.mission import COMMANDS
 
-# At the slowest link rate, one packet takes ten seconds.
+# The longest packet takes this long at 800 bit/s.
 _QUIET_US = 15_000_000
 _LISTED = 8
 _CONTACT_WAIT_US = 7 * DAY_US

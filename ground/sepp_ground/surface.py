@@ -38,7 +38,7 @@ def surface_of(emitter: Emitter, place: Emitter | Mirror | None = None) -> Surfa
 
 def probably_moves(emitter: Emitter) -> bool:
     """One at sea is likely on a ship, unless several passes found it in the same place."""
-    return surface_of(emitter) is Surface.SEA and sum(each.heard for each in emitter.passes) < 2
+    return surface_of(emitter) is Surface.SEA and emitter.heard_pass_count < 2
 
 
 @lru_cache(maxsize=4096)

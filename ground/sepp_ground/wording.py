@@ -80,7 +80,7 @@ def waveform_name(waveform: Waveform) -> str:
 
 
 def method_name(method: Method) -> str:
-    return _METHODS.get(method, method.replace("_", " "))
+    return _METHODS[method]
 
 
 def drift_of(drift_hz_s: float) -> str:
@@ -127,5 +127,5 @@ def period_of(start: str, end: str) -> str:
 
 def heard_in(emitter: Emitter) -> str:
     """Out of the passes that had its site in sight."""
-    heard = sum(record.heard for record in emitter.passes)
+    heard = emitter.heard_pass_count
     return f"in {heard:,} of {counted(len(emitter.passes), 'pass', 'passes')}"

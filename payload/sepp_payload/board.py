@@ -17,7 +17,7 @@ from sepp_payload.storage.science_queue import ScienceQueue
 from sepp_payload.tasks import Tasks
 from sepp_protocol.database.commands import LATEST
 from sepp_protocol.database.parameters import RADIO_PARAMETERS
-from sepp_protocol.mission import EVENTS, PARAMETERS, make_telemetry
+from sepp_protocol.mission import DEFAULTS, EVENTS, NOTICES, make_telemetry
 from sepp_protocol.pus import Telemetry, source_id
 
 Handler = Callable[..., Activity | None]
@@ -27,8 +27,6 @@ RADIO_NAMES = tuple(field.name for field in RADIO_PARAMETERS)
 """In the order of `Tuning`'s fields."""
 
 _MAX_REASON_CHARACTERS = 300
-_NOTICES = {*EVENTS, "FIX", "FIX_DETAIL", "UNPLACED", "QUICK_LOOK"}
-"""These are kept in the packet store, and no flood of replies pushes them out."""
 
 
 class Board:
@@ -48,7 +46,7 @@ class Board:
         self.applied_tuning: Tuning | None = ports.source.default_tuning()
         """What the radio is known to hold."""
         self.parameters: dict[str, Any] = {
-            **{name: field.default for name, field in PARAMETERS.items()},
+            **DEFAULTS,
             **radio_parameters(ports.source.default_tuning()),
             "link_rate": ports.platform.default_link_rate(),
             **database.load("parameters", {}),
@@ -163,9 +161,9 @@ class Board:
                 self._post(kind, packet)
 
     def _post(self, kind: str, packet: Telemetry) -> None:
-        if kind in _NOTICES:
+        if kind in NOTICES:
             self._record(packet)
-        self.outbox.put(self.outbox.notices if kind in _NOTICES else self.outbox.replies, packet)
+        self.outbox.put(self.outbox.notices if kind in NOTICES else self.outbox.replies, packet)
 
     def _record(self, packet: Telemetry) -> None:
         # A full disk must not stop the report that says the disk is full.

@@ -79,14 +79,13 @@ class StreamFramer:
 
     def __init__(self) -> None:
         self._held = b""
-        self._offset = 0
 
     @property
     def waiting(self) -> bool:
         return bool(self._held)
 
     def feed(self, data: bytes) -> list[Frame]:
-        """The frames that more bytes could not change."""
+        """The frames that more bytes could not change. Their offsets count from the first."""
         self._held += data
         return self._release(_settled_length(self._held))
 
@@ -96,8 +95,7 @@ class StreamFramer:
 
     def _release(self, length: int) -> list[Frame]:
         settled, self._held = self._held[:length], self._held[length:]
-        base, self._offset = self._offset, self._offset + length
-        return [Frame(f.kind, base + f.offset, f.data) for f in split_frames(settled)]
+        return list(split_frames(settled))
 
 
 def _size_at(data: bytes, start: int) -> int:

@@ -28,9 +28,12 @@ from sepp_protocol.pus import APID, PacketError, Telecommand, Telemetry
 
 COMMANDS = {layout.name: layout for layout in commands.COMMANDS}
 PARAMETERS = {field.name: field for field in parameters.PARAMETERS}
+DEFAULTS: Mapping[str, Any] = {name: field.default for name, field in PARAMETERS.items()}
 VERIFICATION = {layout.name: layout for layout in telemetry.VERIFICATION}
 EVENTS = {layout.name: layout for layout in telemetry.EVENTS}
 TELEMETRY = VERIFICATION | EVENTS | {layout.name: layout for layout in telemetry.REPORTS}
+NOTICES = {*EVENTS, "FIX", "FIX_DETAIL", "UNPLACED", "QUICK_LOOK"}
+"""These are kept in the packet store, and no flood of replies pushes them out."""
 """Every kind of telemetry packet. No name is shared with a command."""
 
 

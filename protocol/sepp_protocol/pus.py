@@ -66,6 +66,10 @@ def declared_size(header: bytes) -> int:
     return int.from_bytes(header[4:6]) + 7
 
 
+def sequence_count_of(packet: bytes) -> int:
+    return int.from_bytes(packet[2:4]) % SEQUENCE_MODULUS
+
+
 def apid_of(packet: bytes) -> int:
     return int.from_bytes(packet[:2]) & 0x7FF
 
@@ -90,7 +94,7 @@ def _check_envelope(packet: bytes, first_bits: int, overhead: int, what: str) ->
     if not crc_holds(packet):
         raise ChecksumError("the packet's CRC is wrong")
     if packet[0] & 0xF8 != first_bits or packet[2] >> 6 != 0b11 or packet[6] >> 4 != 2:
-        raise PacketError(f"the packet is not unsegmented PUS-C {what}")
+        raise PacketError(f"the packet is not {what} in unsegmented PUS-C")
 
 
 @dataclass(frozen=True)
@@ -171,7 +175,7 @@ class Telemetry:
         if len(packet) == TIME_PACKET_BYTES == declared_size(packet) and packet[:2] == bytes(2):
             if not crc_holds(packet):
                 raise ChecksumError("the packet's CRC is wrong")
-            data, count = packet[6:-CRC_BYTES], int.from_bytes(packet[2:4]) % SEQUENCE_MODULUS
+            data, count = packet[6:-CRC_BYTES], sequence_count_of(packet)
             return cls(*TIME_REPORT, unpack_cuc(data[-CUC_BYTES:]), data, count, apid=TIME_APID)
         _check_envelope(packet, 0x08, TM_OVERHEAD_BYTES, "telemetry")
         read = PusTm.unpack(packet, timestamp_len=1 + CUC_BYTES)

@@ -38,7 +38,7 @@ periodic housekeeping and science have 0. Idle packets (APID 2047) are dropped w
 
 ## Departures from PUS
 
-Packets and scripts of the first release keep their layout and their meaning. That, and having one
+Packets and scripts that exist keep their layout and their meaning. That, and having one
 housekeeping structure and one packet store, leads to these departures from ECSS-E-ST-70-41C.
 
 | Message | In the standard | Here |

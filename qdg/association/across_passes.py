@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qdg.arrays import Floats
-from qdg.detection.detection import Detection, carrier_window_hz
+from qdg.detection.detection import Detection
 from qdg.emitter import Method
 from qdg.estimation.differences import PairHearing
 from qdg.estimation.fit import PositionSolution
@@ -108,8 +108,7 @@ def agree(one: Fix, other: Fix) -> bool:
 
 
 def share_a_band(one: Detection, other: Detection) -> bool:
-    low_hz, high_hz = np.add(carrier_window_hz(one.carrier_hz), one.band_hz)
-    its_low_hz, its_high_hz = np.add(carrier_window_hz(other.carrier_hz), other.band_hz)
+    (low_hz, high_hz), (its_low_hz, its_high_hz) = one.window_hz, other.window_hz
     return bool(low_hz <= its_high_hz and its_low_hz <= high_hz)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from qdg.association.across_passes import Fix, agree, share_a_band
 from qdg.detection.cross_ambiguity.describing import PairDetection
-from qdg.detection.detection import Detection, carrier_window_hz
+from qdg.detection.detection import Detection
 from qdg.detection.intermodulation import HIGH_ORDER_LOSS
 from qdg.ellipse import Ellipse
 from qdg.emitter import Method, Unplaced, Waveform
@@ -25,7 +25,6 @@ from qdg.estimation.fit import PositionSolution, fit_side, mirrored, weigh_sides
 from qdg.estimation.least_squares import Place
 from qdg.estimation.measurements import Frequency, Hearing, Measurement, MeasurementSet
 from qdg.terrain import Terrain
-from qdg.utc import parse_utc_us
 
 # One satellite places a steady carrier this well or better, and a wandering one far worse.
 _STEADY_FIX_M = 30e3
@@ -216,8 +215,8 @@ def _accounts_for(party: _Party, signal: Unplaced) -> bool:
     """Whether what one satellite heard and could not place is a signal that a pair placed."""
     for each in party.pairs:
         found = each.detection
-        low_hz, high_hz = np.add(carrier_window_hz(found.carrier_hz), found.band_hz)
-        times_s = [parse_utc_us(time) / 1e6 for time in (signal.first_heard, signal.last_heard)]
+        low_hz, high_hz = found.window_hz
+        times_s = signal.span_s
         heard_s = found.readings.time_s
         shared_hz = min(high_hz, signal.high_hz) - max(low_hz, signal.low_hz)
         width_hz = signal.high_hz - signal.low_hz
@@ -323,8 +322,7 @@ def _member(own: Fix | None, pass_index: int, hearing: Hearing, signal: Detectio
         return Fix(pass_index, replace(signal, measured=unmeasured), unmeasured, [])
     found = replace(own.detection, waveform=signal.waveform)
     if not found.has_doppler:
-        low_hz, high_hz = np.add(signal.band_hz, signal.carrier_hz - found.carrier_hz)
-        found = replace(found, band_hz=(low_hz, high_hz))
+        found = replace(found, band_hz=signal.band_from(found))
     return replace(own, detection=found)
 
 

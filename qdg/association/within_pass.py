@@ -50,24 +50,18 @@ def _same_direction(own: Readings, its: Readings) -> bool:
     return len(turn) >= MIN_LOOKS and np.isfinite(sigma_rad).all() and np.mean(turn**2) < _AGREEMENT
 
 
-def _band_from(one: Detection, other: Detection) -> tuple[float, float]:
-    """The other's band, counted from the first one's carrier."""
-    low_hz, high_hz = np.add(other.band_hz, other.carrier_hz - one.carrier_hz)
-    return float(low_hz), float(high_hz)
-
-
 def _joined(one: Detection, other: Detection, waveform: Waveform) -> Detection:
-    low_hz, high_hz = _band_from(one, other)
+    low_hz, high_hz = other.band_from(one)
     band_hz = min(one.band_hz[0], low_hz), max(one.band_hz[1], high_hz)
     return replace(one, waveform=waveform, band_hz=band_hz)
 
 
-def _merged(one: Detection, other: Detection) -> tuple[Detection, str] | None:
+def _merged(one: Detection, other: Detection, bin_hz: float) -> tuple[Detection, str] | None:
     """The earlier detection with the later one as a part of it, and why. None if it is not."""
     # A jammer must not vanish into a beacon that lies in its direction.
     if (one.waveform is Waveform.DME) != (other.waveform is Waveform.DME):
         return None
-    low_hz, high_hz = _band_from(one, other)
+    low_hz, high_hz = other.band_from(one)
     gap_hz = max(low_hz - one.band_hz[1], one.band_hz[0] - high_hz)
     # The fit of the cross-spectrum has told these two apart by more than their phases.
     if gap_hz < 0 and all(each.measured.find(CoherencePhase) for each in (one, other)):
@@ -95,16 +89,11 @@ def _merged(one: Detection, other: Detection) -> tuple[Detection, str] | None:
         return None
     # A steady carrier stays apart from noise around it, unless that is its own faint skirt.
     if one.waveform is Waveform.CW and other.waveform is Waveform.NOISE:
-        bins = (high_hz - low_hz) / _SAME_CURVE_HZ
-        return (
-            (one, "it is that carrier's phase noise")
-            if bins < _SIDEBAND_RATIO * one.power
-            else None
-        )
+        is_skirt = other.power * (high_hz - low_hz) / bin_hz < _SIDEBAND_RATIO * one.power
+        return (one, "it is that carrier's phase noise") if is_skirt else None
     reason = "it shares that signal's band and " + ("Doppler" if by_doppler else "direction")
     # A code's carrier is known exactly, and its band follows from its chips.
-    is_code = one.waveform in (Waveform.BPSK, Waveform.QPSK)
-    return one if is_faint or is_code else _joined(one, other, kinds[0]), reason
+    return one if is_faint or one.is_code else _joined(one, other, kinds[0]), reason
 
 
 class Signals:
@@ -119,7 +108,7 @@ class Signals:
     def add(self, found: Detection) -> Iterator[str]:
         """Take a detection in, and yield the reason for each merge."""
         for number, earlier in self.by_number.items():
-            if merged := _merged(earlier, found):
+            if merged := _merged(earlier, found, self._bin_hz):
                 self.by_number[number] = merged[0]
                 self.owners.append(number)
                 yield f"{found} is part of {earlier}: {merged[1]}"

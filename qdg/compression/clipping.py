@@ -6,10 +6,8 @@ from dataclasses import replace
 from qdg.bins import KeptBins
 from qdg.compression.transform import Block, Capture, Workload
 from qdg.kept.clipping import Clipping
-from qdg.sample_statistics import clipped_fraction
+from qdg.sample_statistics import HARMFUL_CLIPPING, clipped_fraction
 
-# Clipping this share of Gaussian noise distorts it by about −27 dB.
-_LEAST_SHARE = 0.01
 _INSTANTS = 4096
 
 
@@ -22,7 +20,7 @@ def conclude(capture: Capture, observed: Sequence[None], bins: KeptBins) -> Clip
     # An odd stride cannot fall in step with a sweep at a power of two.
     some = replace(capture.acquisition, samples=samples[:: len(samples) // _INSTANTS | 1])
     share = clipped_fraction(some) if any(capture.scales) else 0
-    return Clipping(share) if share >= _LEAST_SHARE else None
+    return Clipping(share) if share >= HARMFUL_CLIPPING else None
 
 
 def operation_count(workload: Workload) -> int:

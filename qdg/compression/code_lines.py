@@ -43,8 +43,9 @@ _MIXING_POWER, _STRONGEST_BEACON_MIX = 300.0, 1000.0
 _LEAST_FRAMES = 3
 # Frames are probed until their powers add up to this, which gives the phase to 1°.
 _ENOUGH_POWER = 2000.0
-# DME's spectrum gives 0.99 at 5 Msps, and a code of 1 Mchip/s under 0.9.
-_DME_SIGMA_HZ = 200e3
+# From one sample to the next at 5 Msps, DME correlates by 0.99, and a code of 1 Mchip/s by under
+# 0.9. A spectrum of this width gives 0.97.
+_WIDEST_BEACON_SIGMA_HZ = 200e3
 _OPERATIONS_A_SAMPLE, _OPERATIONS_A_PROBED_SAMPLE = 20, 70
 
 
@@ -226,7 +227,7 @@ def _is_beacon(capture: Capture, line: CodeLine) -> bool:
     grid = code_grid(capture.grid)
     offset_hz = line.indices[0] * grid.bin_hz
     on_channel = near_channels(offset_hz, np.array(capture.dme_offsets_hz), CARRIER_REACH_HZ)
-    least = np.exp(-0.5 * (2 * np.pi * _DME_SIGMA_HZ / grid.sample_rate_hz) ** 2)
+    least = np.exp(-0.5 * (2 * np.pi * _WIDEST_BEACON_SIGMA_HZ / grid.sample_rate_hz) ** 2)
     return bool(
         on_channel and line.correlation > least - 3 / np.sqrt(line.power * len(line.frames))
     )

@@ -22,11 +22,9 @@ from qdg.compression.transform import Block, Capture, Workload
 from qdg.jit import ZERO, kernel, map_threads
 from qdg.kept.dme import (
     CARRIER_REACH_HZ,
-    CHANNEL_STEP_HZ,
     HALF_WIDTH_HZ,
-    HIGHEST_CHANNEL,
-    LOWEST_CHANNEL,
     DmeChannels,
+    channels_between,
 )
 
 PAIR_SPACING_S = 12e-6
@@ -110,10 +108,8 @@ def operation_count(workload: Workload) -> int:
 def _channels_in_band(grid: StftGrid) -> list[float]:
     """With those just beyond its edges, whose skirts and aliases reach into it."""
     reach_hz = grid.sample_rate_hz / 2 + HALF_WIDTH_HZ
-    lowest = math.ceil((grid.center_hz - reach_hz) / CHANNEL_STEP_HZ)
-    end = math.ceil((grid.center_hz + reach_hz) / CHANNEL_STEP_HZ)
-    numbers = range(max(lowest, LOWEST_CHANNEL), min(end, HIGHEST_CHANNEL + 1))
-    return [number * CHANNEL_STEP_HZ - grid.center_hz for number in numbers]
+    channels_hz = channels_between(grid.center_hz - reach_hz, grid.center_hz + reach_hz)
+    return [float(hz) - grid.center_hz for hz in channels_hz]
 
 
 def _slice_length(grid: StftGrid) -> int:

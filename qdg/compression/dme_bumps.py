@@ -12,8 +12,7 @@ from qdg.kept.dme import (
     CARRIER_REACH_HZ,
     CHANNEL_STEP_HZ,
     HALF_WIDTH_HZ,
-    HIGHEST_CHANNEL,
-    LOWEST_CHANNEL,
+    channels_between,
     near_channels,
 )
 
@@ -38,9 +37,7 @@ _MOST_LEFT_OVER = 0.15
 
 def channels_near(low_hz: float, high_hz: float) -> Floats:
     """The DME channels that reach into a band."""
-    channels_hz: Floats = np.arange(LOWEST_CHANNEL, HIGHEST_CHANNEL + 1, dtype=np.float64)
-    channels_hz *= CHANNEL_STEP_HZ
-    return channels_hz[(low_hz - REACH_HZ < channels_hz) & (channels_hz < high_hz + REACH_HZ)]
+    return channels_between(low_hz - REACH_HZ, high_hz + REACH_HZ)
 
 
 def on_dme_channel(edges_hz: Floats, power: Floats, sigma: Floats, blanked_hz: Floats) -> Flags:

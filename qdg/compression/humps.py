@@ -18,8 +18,8 @@ LEAST_CELLS = 3
 _LINE_RATIO = 2.0
 # Noise reaches the first once in 10⁹ tries. A hump ends where it falls below the second.
 _FOUND_SIGMAS, _END_SIGMAS = 6.0, 1.5
-# A receiver's passband ripples by about half a decibel.
-_RIPPLE = 0.12
+RIPPLE = 0.12
+"""A receiver's passband ripples by about half a decibel."""
 # The overlap of Hann frames can weigh one part of a slow sweep twice as much as another.
 _NESTED_RATIO = 3.0
 # Opening cuts the top off anything round, and that top is nearly as wide as the span.
@@ -98,15 +98,15 @@ def _search(smooth: Floats, first: int, sigma: float, span: int) -> Iterator[Hum
     floor = _floor(smooth, span)
     if not floor.min() > 0:
         return
-    end = 1 + _END_SIGMAS * sigma + _RIPPLE / 4
-    for run in _runs(smooth / floor, end, end + _FOUND_SIGMAS * sigma + _RIPPLE / 2):
+    end = 1 + _END_SIGMAS * sigma + RIPPLE / 4
+    for run in _runs(smooth / floor, end, end + _FOUND_SIGMAS * sigma + RIPPLE / 2):
         own, start = smooth[run].copy(), first + int(run.start)
         if len(own) > _WIDEST_SHARE * span and not _has_steep_sides(own / floor[run] - 1, span):
             yield from _search(own, start, sigma, span // 3)
             continue
         yield from _take_nested(own, start)
         level = float(np.median(floor[run]))
-        yield from _with_shelves(own / level - 1, start, level, _FOUND_SIGMAS * sigma + _RIPPLE)
+        yield from _with_shelves(own / level - 1, start, level, _FOUND_SIGMAS * sigma + RIPPLE)
 
 
 def _has_steep_sides(excess: Floats, span: int) -> bool:

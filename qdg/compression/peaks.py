@@ -31,7 +31,7 @@ class Peaks:
 
 
 def smear_bins(grid: StftGrid) -> float:
-    """How far Doppler can carry a line to either side within one frame."""
+    """How far Doppler typically carries a line to either side within one frame."""
     return _TYPICAL_RATE_RATIO * abs(grid.center_hz) * grid.hop_s / grid.bin_hz
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from qdg.acquisition import Acquisition
 from qdg.arrays import Complexes64, Floats
 from qdg.bins import KeptBins, Kind, StftGrid
-from qdg.choices import choice
+from qdg.choices import choice, whole_number
 from qdg.compression import (
     clipping,
     code_lines,
@@ -55,7 +55,7 @@ class CompressionSettings:
     kind: Kind = Kind.CROSS
     """What a bin holds: the antennas' product (`cross`), both (`pair`) or the first (`single`)."""
     false_alarm_rate: float = 1e-3
-    """P_FA of eq. (13). `selection.noise_keep_chance` tells how much noise it truly keeps."""
+    """P_FA of eq. (13). Noise seldom peaks in both antennas at once, so far less of it is kept."""
     fft_size: int | None = None
     """None is the power of two nearest 10 Hz a bin."""
     bit_depth: int | None = None
@@ -65,7 +65,7 @@ class CompressionSettings:
     noise_method: NoiseMethod = NoiseMethod.QUANTILE
     """`quantile`, or the paper's `histogram`."""
     snippet_s: float = 0.0
-    """Also keep this much coarse I/Q from the start of each acquisition."""
+    """Also keep this much coarse I/Q from each start, up to 32,768 samples of each band."""
     snippet_starts_us: tuple[int, ...] | None = None
     """Agreed instants, in UTC microseconds, at which snippets start instead."""
 
@@ -73,6 +73,9 @@ class CompressionSettings:
         object.__setattr__(self, "kind", choice("the kind", self.kind, Kind))
         method = choice("the noise method", self.noise_method, NoiseMethod)
         object.__setattr__(self, "noise_method", method)
+        for name in ("fft_size", "bit_depth", "max_bins"):
+            if (value := getattr(self, name)) is not None:
+                object.__setattr__(self, name, whole_number(f"`{name}`", value))
         if not _LEAST_FALSE_ALARM_RATE <= self.false_alarm_rate <= 1:
             raise InputError(
                 f"the false-alarm rate is {self.false_alarm_rate:g}: "
@@ -134,7 +137,7 @@ def compress(
         if kind is Kind.CROSS:
             values = values[:, :1] * np.conj(values[:, 1:])
         bins = KeptBins(grid, kind, frame + frames.start, index, values, acquisition.timing_sigma_s)
-        block = Block(frames, spectra, gains, bins)
+        block = Block(frames, spectra, bins)
         observed = {name: each.observe(capture, block) for name, each in TRANSFORMS.items()}
         block = replace(block, bins=_strongest(bins, settings.max_bins))
         loss = dme_remnants.losses(block, unblanked)

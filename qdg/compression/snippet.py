@@ -14,6 +14,7 @@ import scipy
 
 from qdg.arrays import Complexes64, Floats, running_median
 from qdg.bins import KeptBins
+from qdg.compression.humps import RIPPLE
 from qdg.compression.transform import Block, Capture, Workload
 from qdg.kept.snippet import MAX_SAMPLES, STEPS, Band, Snippet, agreed_rank, quantised
 
@@ -33,9 +34,8 @@ _CARRIER_EDGE = 0.03
 # No tooth or narrow signal keeps more than this share of the band's noise power in one bin.
 _MOST_BIN_SHARE = 1 / 64
 _LEAST_CAP = 4.0
-# A sub-band is occupied when it stands this many sigma above the floor, and at least by the ripple
-# of a passband (0.5 dB).
-_OCCUPIED_SIGMAS, _RIPPLE = 6.0, 0.12
+# A sub-band is occupied when it stands this many sigma above the floor, and above its ripple.
+_OCCUPIED_SIGMAS = 6.0
 _LEAST_SUB_BANDS = 4
 # These looks keep the whole band, for a weak signal that the survey cannot see.
 _WHOLE_BAND_SHARE = 0.2
@@ -142,14 +142,14 @@ def _occupied(power: Floats, frame_count: int) -> tuple[int, int]:
     floor = np.where((left <= own) & (own <= right), chords, np.inf).min(axis=0)
     floor[[0, -1]] = floor[[1, -2]]
     sigma = (2 * _SUB_BANDS / (frame_count * len(power))) ** 0.5
-    occupied = np.flatnonzero(heights - floor > max(_OCCUPIED_SIGMAS * sigma, _RIPPLE))
+    occupied = np.flatnonzero(heights - floor > max(_OCCUPIED_SIGMAS * sigma, RIPPLE))
     if not len(occupied):
         return 0, _SUB_BANDS
     low, high = int(occupied[0]), int(occupied[-1]) + 1
     # Where a signal runs to the band's edge, the hull climbs with it and hides its far end.
-    if heights[1] > heights[min(high, _SUB_BANDS - 2)] + _RIPPLE < heights[1:high].min():
+    if heights[1] > heights[min(high, _SUB_BANDS - 2)] + RIPPLE < heights[1:high].min():
         low = 0
-    if heights[-2] > heights[max(low - 1, 1)] + _RIPPLE < heights[low:-1].min(initial=np.inf):
+    if heights[-2] > heights[max(low - 1, 1)] + RIPPLE < heights[low:-1].min(initial=np.inf):
         high = _SUB_BANDS
     missing = max(0, _LEAST_SUB_BANDS - (high - low))
     first = int(np.clip(low - missing // 2, 0, _SUB_BANDS - (high - low) - missing))

@@ -42,8 +42,6 @@ class Block:
     frames: range
     spectra: Complexes64
     """Not whitened, and folded: bin 4k + r of an FFT lies at [frame, channel, r, k]."""
-    gains: Floats32
-    """What whitens the spectra, shaped (frames, channels, steps) in an FFT's order."""
     bins: KeptBins
     """Those of these frames that passed the threshold."""
 
@@ -58,11 +56,6 @@ class Block:
         cells = np.empty((frames, 4, columns * FOLDS // CELL_BINS), np.float32)
         _cell_means(self.spectra.view(np.float32), cells)
         return cells
-
-    def spectrum(self, indices: range) -> Complexes64:
-        """The bins of some signed indices, shaped (frames, channels, bins), and not whitened."""
-        column, fold = np.divmod(np.asarray(indices) % (FOLDS * self.spectra.shape[3]), FOLDS)
-        return np.asarray(self.spectra[:, :, fold, column])
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,9 @@ from qdg.estimation.parameters import ARRAY_OFFSET
 from qdg.estimation.priors import OSCILLATOR_OFFSET
 from qdg.problem import SearchSettings
 
+NOISE_BINS = 1.5
+"""The Hann window's noise bandwidth."""
+
 
 @dataclass(frozen=True, eq=False)
 class Detection:
@@ -37,6 +40,21 @@ class Detection:
         return self.measured.hearing.carrier_hz
 
     @property
+    def window_hz(self) -> tuple[float, float]:
+        """Where its band can appear, through oscillators of unknown offset."""
+        low_hz, high_hz = carrier_window_hz(self.carrier_hz)
+        return low_hz + self.band_hz[0], high_hz + self.band_hz[1]
+
+    def band_from(self, other: "Detection") -> tuple[float, float]:
+        """Its band, counted from the other's carrier."""
+        low_hz, high_hz = np.add(self.band_hz, self.carrier_hz - other.carrier_hz)
+        return float(low_hz), float(high_hz)
+
+    @property
+    def is_code(self) -> bool:
+        return self.waveform in (Waveform.BPSK, Waveform.QPSK)
+
+    @property
     def has_doppler(self) -> bool:
         return self.measured.find(Frequency) is not None
 
@@ -55,8 +73,7 @@ class Detection:
 
     def cn0_hz(self, bin_hz: float) -> float:
         """Its power in its strongest look, over the noise in one hertz."""
-        # The Hann window's noise bandwidth is a bin and a half.
-        width_hz = 1.5 * bin_hz
+        width_hz = NOISE_BINS * bin_hz
         if self.waveform is not Waveform.CW and self.curve is None:
             width_hz = max(width_hz, float(np.ptp(self.band_hz)))
         return (self.power - 1) * width_hz

@@ -5,7 +5,7 @@ from enum import Enum, auto
 import numpy as np
 
 from qdg.arrays import wrapped
-from qdg.estimation.measurements import Hearing
+from qdg.estimation.measurements import Frequency, Hearing, MeasurementSet, PhaseDifference
 
 # Three times the 7° rms by which the paper's flight data scatter.
 WORST_SCATTER_RAD = np.radians(21.0)
@@ -17,12 +17,19 @@ class PhaseSense(Enum):
     REVERSED = auto()
     UNRELATED = auto()
 
+    @property
+    def warnings(self) -> list[str]:
+        return [_WARNINGS[self]] if self in _WARNINGS else []
+
 
 SWAPPED_AND_NOT_PLACED = (
     "a signal's phase difference runs the wrong way, as if the antennas were swapped, "
     "so it was not placed: try `swap_antennas`"
 )
-PHASE_WARNINGS = {
+TOO_FEW_PHASES = "it draws no Doppler curve, and too few looks give it a phase difference"
+PHASE_FITS_NO_PLACE = "its phase difference follows no place on Earth"
+PHASE_BELIES_PLACE = "its phase does not bear out its place, though a stronger emitter's does"
+_WARNINGS = {
     PhaseSense.REVERSED: "the phase difference runs the wrong way, as if the antennas were "
     "swapped: the fix uses Doppler alone; try `swap_antennas`",
     PhaseSense.UNRELATED: "the phase difference does not follow the array's length and attitude: "
@@ -48,3 +55,9 @@ def phase_sense(hearing: Hearing) -> PhaseSense:
     if reverse < WORST_SCATTER_RAD and 3 * reverse + WORST_SCATTER_RAD / 4 < right:
         return PhaseSense.REVERSED
     return PhaseSense.RIGHT if right < WORST_SCATTER_RAD else PhaseSense.UNRELATED
+
+
+def by_doppler(hearing: Hearing, sense: PhaseSense) -> MeasurementSet:
+    """The frequencies, with the phases if those run the right way."""
+    phases = [PhaseDifference(hearing)] if sense is PhaseSense.RIGHT else []
+    return MeasurementSet(hearing, [Frequency(hearing), *phases])

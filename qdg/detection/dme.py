@@ -17,6 +17,7 @@ from qdg.problem import SearchSettings
 
 # A beacon that keeps its phase has a carrier, of which the flanks of its pulses leave up to about
 # 26 dB-Hz. That follows from the level at which they are blanked, however strong they were.
+# This allows 6 dB more.
 _STRONGEST_REMNANT_HZ = 10 ** (32 / 10)
 # On board, a line is dropped from each look in which blanking took most of it. That needs pulses
 # clear of the noise, at 47 dB-Hz or more. The weakest beacons, of 100 W, have that at this range.

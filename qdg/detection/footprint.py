@@ -9,6 +9,8 @@ from qdg.estimation.measurements import LOWEST_ELEVATION_DEG
 from qdg.geodesy import EQUATORIAL_RADIUS_M, FLATTENING, MEAN_RADIUS_M, enu_axes, to_geodetic, unit
 from qdg.problem import Region
 
+PHASE_CELL_M = 120e3
+"""Such a cell changes the phase difference by a quarter of a radian at most."""
 _QUARTERS = np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]]) / 4
 _TRACK_SAMPLES = 16
 

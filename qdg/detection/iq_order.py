@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from qdg.arrays import Integers
+from qdg.arrays import Integers, best_of_each
 from qdg.detection.doppler.codes import RaisedPass, raised_passes
 from qdg.detection.doppler.detector import detect_line, strongest_line
 from qdg.detection.pass_data import PassData
@@ -44,8 +44,7 @@ def _strongest_moving(data: PassData) -> Integers:
     tracklets = data.tracklets
     sloped = np.abs(tracklets.rate_hz_s) > 3 * tracklets.rate_sigma_hz_s
     moving = np.flatnonzero(sloped & tracklets.solid & data.free_tracklets())
-    moving = moving[np.argsort(-tracklets.power[moving])]
-    return moving[np.unique(tracklets.look[moving], return_index=True)[1]]
+    return best_of_each(tracklets.look, moving, tracklets.power)
 
 
 def _lasting_power(data: PassData) -> float:

@@ -12,6 +12,7 @@ from qdg.detection.pass_data import STRONG_POWER, PassData
 from qdg.emitter import Unplaced, Waveform
 from qdg.estimation.measurements import PhaseDifference
 from qdg.estimation.priors import OSCILLATOR_OFFSET
+from qdg.problem import SearchSettings
 from qdg.utc import format_utc_s
 
 # Beyond its sweep, a comb soon falls by 10 dB.
@@ -24,10 +25,9 @@ def loud_leftovers(data: PassData, known: Sequence[Detection]) -> Flags:
         data = data.without(data.near(curve, np.full(data.look_count, SIDEBAND_REACH_HZ)))
     for each in known:
         # A code that repeats soon is a comb too, whose power is that of its square's one line.
-        is_code = each.waveform in (Waveform.BPSK, Waveform.QPSK)
         is_chirp = each.curve and each.waveform is Waveform.CHIRP
-        if is_chirp or (is_code and each.measured.find(PhaseDifference)):
-            data = data.without(_outer_teeth(data, each, 1.0 if is_code else _OUTER_TOOTH))
+        if is_chirp or (each.is_code and each.measured.find(PhaseDifference)):
+            data = data.without(_outer_teeth(data, each, 1.0 if each.is_code else _OUTER_TOOTH))
     loud = data.free_tracklets() & data.tracklets.solid & (data.tracklets.power > STRONG_POWER)
     return np.asarray(data.free & loud[data.peaks.tracklet])
 
@@ -68,7 +68,7 @@ def too_vague(found: Detection, pass_index: int) -> Unplaced:
 
 
 def joined(by_peaks: Sequence[Unplaced], by_spectrum: Sequence[Unplaced]) -> list[Unplaced]:
-    """Each signal once. What lies within the band and the time of a wider one is a part of it."""
+    """Each signal once. Those that overlap in band and in time are merged."""
     kept = list(by_peaks)
     for signal in by_spectrum:
         for part in [each for each in kept if _touch(each, signal)]:
@@ -90,3 +90,7 @@ def joined(by_peaks: Sequence[Unplaced], by_spectrum: Sequence[Unplaced]) -> lis
 def _touch(one: Unplaced, other: Unplaced) -> bool:
     in_band = one.low_hz <= other.high_hz and other.low_hz <= one.high_hz
     return in_band and one.first_heard <= other.last_heard and other.first_heard <= one.last_heard
+
+
+def too_many(settings: SearchSettings) -> str:
+    return f"more signals remain after {settings.max_emitters} emitters: raise `max_emitters`"

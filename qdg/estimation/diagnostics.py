@@ -58,8 +58,7 @@ def doubts(frequency: Frequency, side: PositionSolution, which_pass: int) -> Ite
 
 def clock_doubts(pair: PairHearing, side: PositionSolution, which: int) -> Iterator[str]:
     """Each goes on from "the fix at such a place"."""
-    values = {name: each[None] for name, each in side.estimate.values[which].items()}
-    miss_m = pair.misses(side.place.ecef_m[None], values)[0][0]
+    miss_m, _ = pair.misses_at(side.place.ecef_m, side.estimate.values[which])
     # A place's own error moves the delays by less than itself.
     room_m = np.sqrt(np.trace(side.covariance_m2) + np.var(miss_m))
     room_m += LIGHT_M_S * pair.offset_sigma_s

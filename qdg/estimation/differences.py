@@ -120,6 +120,11 @@ class PairHearing:
         readings, count = self.readings, len(self.readings.time_s)
         return LIGHT_M_S * readings.delay_s - range_m[:, :count], readings.hz - hz[:, :count]
 
+    def misses_at(self, place_m: Floats, values: Values) -> tuple[Floats, Floats]:
+        """`misses` for one estimate."""
+        miss_m, miss_hz = self.misses(place_m[None], {k: each[None] for k, each in values.items()})
+        return miss_m[0], miss_hz[0]
+
 
 @dataclass(frozen=True, eq=False)
 class TimeDifference:
@@ -242,7 +247,7 @@ def mean_and_differences(own: dict[int, Frequency]) -> list[FrequencyBlend] | No
     hearing = next(iter(own.values())).hearing
     emitter, receiver = hearing.settings.emitter_oscillator, hearing.settings.receiver_oscillator
     blends = []
-    for count in (0, *range(1, len(parts))):
+    for count in range(len(parts)):
         weights = np.append(np.full(count, -1 / max(count, 1)), 1)
         if not count:
             weights = np.full(len(parts), 1 / len(parts))

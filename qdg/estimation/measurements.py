@@ -13,7 +13,7 @@ from qdg.estimation.noise import AttitudeNoise, NoiseModel, OscillatorNoise
 from qdg.estimation.parameters import Parameter, Values
 from qdg.geodesy import elevation_deg, enu_axes, to_geodetic, unit
 from qdg.problem import OscillatorClass, SearchSettings, attitude_sigma_rad
-from qdg.receiver import LIGHT_M_S, Receiver, ReceiverStates
+from qdg.receiver import Receiver, ReceiverStates, phase_toward_rad
 
 MIN_LOOKS = 3
 """As many as a place and a carrier have unknowns."""
@@ -193,11 +193,10 @@ class PhaseDifference:
     @property
     def _tilt_effects_rad(self) -> Floats:
         hearing, states = self.hearing, self.hearing.states
-        sideways = unit(np.cross(states.position_ecef_m, states.baseline_ecef_m))
-        tilts = np.stack([sideways, np.cross(unit(states.baseline_ecef_m), sideways)])
-        turn_rad = 2 * np.pi * hearing.receiver.baseline_m * hearing.carrier_hz / LIGHT_M_S
-        effects = np.sum(tilts * states.toward(hearing.near_m), axis=2).T
-        return np.asarray(turn_rad * self._attitude_sigma_rad * effects[: len(effects) // 2])
+        effects = phase_toward_rad(
+            states.toward(hearing.near_m), states.tilts_m, hearing.carrier_hz
+        )
+        return self._attitude_sigma_rad * effects.T[: len(hearing.readings.look)]
 
     def start(self, place_m: Floats) -> Values:
         turns = np.exp(1j * self.residuals(place_m[None], {}))

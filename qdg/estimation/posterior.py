@@ -19,7 +19,7 @@ _MOST_COMPONENTS = 48
 _OPERATIONS_A_PAIR = 6
 
 
-def thinned(log_weight: Floats, most: int = _MOST_COMPONENTS) -> tuple[Integers, Floats]:
+def thinned(log_weight: Floats, most: int) -> tuple[Integers, Floats]:
     """At most so many components that stand for all, the heaviest among them, and their weights.
 
     They are drawn by the root of their weight, with no random number, which keeps the tails.

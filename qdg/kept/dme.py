@@ -36,3 +36,8 @@ class DmeChannels:
 def near_channels(hz: Floats | float, channels_hz: Floats, reach_hz: float) -> Flags:
     """Which frequencies are within reach of any channel."""
     return np.asarray(np.any(np.abs(np.subtract.outer(hz, channels_hz)) <= reach_hz, axis=-1))
+
+
+def channels_between(low_hz: float, high_hz: float) -> Floats:
+    channels_hz = CHANNEL_STEP_HZ * np.arange(LOWEST_CHANNEL, HIGHEST_CHANNEL + 1, dtype=np.float64)
+    return np.asarray(channels_hz[(low_hz <= channels_hz) & (channels_hz < high_hz)])

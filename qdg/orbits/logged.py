@@ -24,6 +24,6 @@ def receiver_from_bins(acquisitions: Sequence[KeptBins], orbit: Orbit | None = N
     turned = [bins for bins in acquisitions if bins.baseline_ecef is not None]
     if not turned:
         return Receiver(orbit)
-    times_s = np.array([bins.grid.start_us / 1e6 for bins in turned])
+    times_s = np.array([bins.grid.start_s for bins in turned])
     baselines = np.array([bins.baseline_ecef for bins in turned], dtype=np.float64)
     return Receiver(orbit, LoggedAttitude(orbit, times_s, baselines))

@@ -1,4 +1,4 @@
-"""Other time scales to UTC and back, by the IERS's list of leap seconds."""
+"""Other time scales to UTC, by the IERS's list of leap seconds."""
 
 from functools import cache
 from pathlib import Path

@@ -14,6 +14,7 @@ from scipy.optimize import brentq
 from qdg.arrays import Floats
 from qdg.ellipse import CHI_SQUARE_95, Ellipse
 from qdg.errors import InputError
+from qdg.estimation.priors import CLOCK_SIGMA_S
 from qdg.geodesy import MEAN_RADIUS_M, enu_axes, to_geodetic, unit
 from qdg.paper.bound_kernel import STATES, joint_information
 from qdg.paper.frames import (
@@ -28,7 +29,6 @@ from qdg.paper.maps import check_in_band
 from qdg.passes import split_passes
 from qdg.problem import Observation
 
-_CLOCK_SIGMA_S = 100e-9
 _VAGUE_SIGMA_M = 10 * MEAN_RADIUS_M
 """Keeps the information invertible where the frames say nothing."""
 _ACCELERATION_STEP_S = 0.01
@@ -140,7 +140,7 @@ def _model(observation: Observation, carrier_hz: float, settings: BoundSettings)
     nuisance[:3, :3] = -np.column_stack([np.cross(across, radial), across, radial])
     nuisance[:3, :3] *= [sigma.along_m, sigma.cross_m, sigma.radial_m]
     nuisance[3:6, 3:6] = sigma.velocity_m_s * np.eye(3)
-    nuisance[6, 6] = math.hypot(_CLOCK_SIGMA_S, max(bins.timing_sigma_s for bins in acquisitions))
+    nuisance[6, 6] = math.hypot(CLOCK_SIGMA_S, max(bins.timing_sigma_s for bins in acquisitions))
     return _PassModel(
         frames,
         np.ascontiguousarray((later_m_s - frames.velocity_ecef_m_s) / _ACCELERATION_STEP_S),

@@ -3,7 +3,6 @@
 import pickle
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO, Any
@@ -23,8 +22,7 @@ from qdg.io.orbit.navigation_csv import NavigationLog, read_navigation_csv
 from qdg.io.orbit.quaternions import MAX_GAP_S
 from qdg.io.output import check_writable, write_atomically
 from qdg.io.text.decoding import blame
-from qdg.orbits.attitude import LoggedAttitude
-from qdg.orbits.propagated import REACH_S, PropagatedOrbit
+from qdg.orbits.propagated import REACH_S
 from qdg.swaps import looks_interleaved
 from qdg.utc import format_utc
 from sepp.progress import progress
@@ -96,8 +94,7 @@ def kept_bins(
     navigator = _Navigator(read_navigation_csv(path, hints)) if path else None
     recording = _long_enough(recording, settings)
     interleaved_count = 0
-    bar = progress("Compressing", len(recording)) if show_progress else nullcontext(lambda: None)
-    with bar as advance:
+    with progress("Compressing", len(recording), shown=show_progress) as advance:
         for position, capture in enumerate(recording.captures):
             bins = _compress(capture, recording[position], settings)
             interleaved_count += looks_interleaved(bins)
@@ -137,16 +134,10 @@ class _Navigator:
     def __init__(self, log: NavigationLog) -> None:
         self._fixes = log.fixes
         self._times_s = np.array([fix.time_us / 1e6 for fix in log.fixes])
-        known = [baseline is not None for baseline in log.baselines]
-        self._attitude_times_s = self._times_s[known]
-        self._attitude = None
-        if any(known):
-            baselines = np.array([baseline for baseline in log.baselines if baseline is not None])
-            orbit = PropagatedOrbit(log.fixes)
-            self._attitude = LoggedAttitude(orbit, self._attitude_times_s, baselines)
+        self._attitude, self._attitude_times_s = log.attitude(), log.attitude_times_s
 
     def stamp(self, bins: KeptBins) -> KeptBins:
-        start_s = bins.grid.start_us / 1e6
+        start_s = bins.grid.start_s
         distances_s = np.abs(self._times_s - start_s)
         if distances_s.min() > REACH_S:
             warn("navigation.csv does not cover all of the recording")

@@ -39,7 +39,7 @@ def rehearse(
     """Start a payload process, or connect to one, for the length of a `with` block.
 
     The arguments are the options of `sepp run`. `verbose` prints the log to stderr, and without
-    `report`, the only results in `out` are the fixes as JSON. Yields a `Rehearsal`.
+    `report`, `out` gets no page, pictures or exports. Yields a `Rehearsal`.
 
     >>> with sepp.rehearse("bleik-narrow") as ground:
     ...     ground.command("SET", downlink_budget="3kB")

@@ -63,10 +63,10 @@ class PayloadProcess:
 
 
 @contextmanager
-def launch_payload(*options: object, scenario_json: str | None = None) -> Iterator[Launched]:
+def launch_payload(*options: object) -> Iterator[Launched]:
     """A `PayloadProcess` that serves for the length of a `with` block."""
     with closing(PayloadProcess(*options)) as process:
-        yield process.serve(scenario_json)
+        yield process.serve()
 
 
 def _await_start(process: "subprocess.Popen[str]", errors: IO[str], scenario: str) -> Launched:

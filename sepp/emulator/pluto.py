@@ -127,10 +127,12 @@ def pluto_options(
 
 
 def _cable_rig(rig_is_cabled: bool, frequency: str | None, gain: str | None) -> CableRig:
-    from qdg.io.text.quantities import parse_quantity
+    from sepp.options import quantity
 
-    frequency_hz = CableRig.frequency_hz if frequency is None else parse_quantity(frequency, "Hz")
-    gain_db = CableRig.tx_gain_db if gain is None else parse_quantity(gain, "dB")
+    frequency_hz = (
+        CableRig.frequency_hz if frequency is None else quantity("--tx-frequency", frequency, "Hz")
+    )
+    gain_db = CableRig.tx_gain_db if gain is None else quantity("--tx-gain", gain, "dB")
     return CableRig(rig_is_cabled, frequency_hz, gain_db)
 
 

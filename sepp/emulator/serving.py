@@ -125,6 +125,7 @@ def _build(setup: Setup, bell: Bell, stack: ExitStack) -> Spacecraft:
         navigation = _recorded_navigation(replay)
         start_us = max(0, replay.recording.captures[0].start_us - _REPLAY_LEAD_US)
     elif setup.start_us is not None:
+        # This refuses at once a clock that the orbit does not reach.
         world.orbit.states(np.array([setup.start_us / 1e6]))
     if setup.pluto:
         source = pluto_source(setup.pluto, source)
@@ -149,9 +150,9 @@ def _build(setup: Setup, bell: Bell, stack: ExitStack) -> Spacecraft:
 
 
 def _recorded_navigation(replay: Replay) -> Navigation:
+    from qdg.io.orbit.entry import Hints
     from qdg.io.orbit.navigation_csv import read_navigation_csv
     from qdg.io.orbit.reader import read_orbit
-    from qdg.orbits.attitude import LoggedAttitude
 
     recording = replay.recording
     path = replay.orbit or recording.navigation_path
@@ -159,14 +160,12 @@ def _recorded_navigation(replay: Replay) -> Navigation:
         return RecordedNavigation(None, None)
     starts_s = np.array([capture.start_us / 1e6 for capture in recording.captures])
     orbit = read_orbit(path, near_s=starts_s[0], satellite=replay.satellite)
+    # This refuses at once an orbit that does not reach the recording.
     orbit.states(starts_s)
-    attitude = None
-    if recording.navigation_path:
-        log = read_navigation_csv(recording.navigation_path)
-        known = {f.time_us / 1e6: b for f, b in zip(log.fixes, log.baselines, strict=True) if b}
-        if known:
-            attitude = LoggedAttitude(orbit, np.array([*known]), np.array([*known.values()]))
-    return RecordedNavigation(orbit, attitude)
+    if not recording.navigation_path:
+        return RecordedNavigation(orbit, None)
+    log = read_navigation_csv(recording.navigation_path, Hints(near_s=starts_s[0]))
+    return RecordedNavigation(orbit, log.attitude(orbit))
 
 
 @contextmanager

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from prompt_toolkit.completion import CompleteEvent, Completer, Completion
 from prompt_toolkit.document import Document
 
+from sepp.operations.vocabulary import fault_keys
 from sepp_ground.quantities import COMPARISONS
 from sepp_ground.script.commands import OUTCOMES
 from sepp_ground.script.options import FOR_EACH_PASS, LOCATE, NEXT_PASS, RESEND_MISSING
@@ -73,8 +74,7 @@ class ScriptCompleter(Completer):
             case ["inject"]:
                 return _plain(KEYS_BY_KIND)
             case ["inject", kind, *_]:
-                keys = (key for key in KEYS_BY_KIND.get(kind, ()) if key != "start")
-                return _plain(f"{key.removesuffix('_s')}=" for key in keys)
+                return _plain(f"{key}=" for key in fault_keys(kind))
             case ["next"]:
                 return _plain(["pass"])
             case ["next", *_]:

@@ -3,7 +3,7 @@
 import sys
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager, nullcontext
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -100,7 +100,7 @@ def open_session(
         finally:
             if output.folder:
                 bars.close()
-                with progress("Writing the results") if output.bars else nullcontext():
+                with progress("Writing the results", shown=output.bars):
                     save_results(output.folder, session, setup, report=report, warned=warned)
 
 

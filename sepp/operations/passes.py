@@ -13,6 +13,7 @@ from qdg.io.text.quantities import format_quantity, parse_coordinate_deg, parse_
 from qdg.orbits.tle import Sgp4Orbit
 from qdg.receiver import Orbit
 from qdg.utc import DAY_US, format_utc, format_utc_s
+from sepp.options import split_list
 from sepp_sim.passes import MAX_SPAN_S, find_passes
 from sepp_sim.scenario import Scenario
 from sepp_sim.sections import Site, Station
@@ -66,7 +67,7 @@ def _site(text: str, option: str, known: Sequence[Site]) -> Site:
         if site.name.casefold() == text.strip().casefold():
             return site
     name, _, place = text.rpartition("=")
-    parts = place.split(";" if ";" in place else ",")
+    parts = split_list(place)
     if len(parts) not in (2, 3):
         remedy = "write it like Graz=47.06,15.46,420"
         if known:

@@ -14,7 +14,7 @@ from sepp_ground.script.forecast import Mission, forecast
 from sepp_ground.script.source import ScriptError
 from sepp_payload.services.parameters import compression_settings
 from sepp_protocol.link.messages import ContactRule
-from sepp_protocol.mission import PARAMETERS
+from sepp_protocol.mission import DEFAULTS, PARAMETERS
 from sepp_sim.scenario import Scenario
 
 # This is 5 ms at 5 Msps, and fills about 120 kB in a pass.
@@ -35,8 +35,7 @@ def processing_s(
     `dme_share` is the part of the band in which it blanks DME pulses, which only a run can tell.
     """
     radio = scenario.receiver
-    parameters: dict[str, Any] = {name: field.default for name, field in PARAMETERS.items()}
-    parameters |= {"sample_rate": radio.sample_rate_hz, **changed}
+    parameters = {**DEFAULTS, "sample_rate": radio.sample_rate_hz, **changed}
     rate_hz = parameters["sample_rate"]
     parameters["fft_size"] = parameters["fft_size"] or usual_fft_size(rate_hz)
     try:

@@ -88,7 +88,7 @@ def read_fault(kind: str, arguments: Mapping[str, object]) -> Mapping[str, objec
     """A script's values carry their units, so its keys may leave out a scenario's `_s`."""
     if kind not in KEYS_BY_KIND:
         raise InputError(f"there is no fault {kind!r}: {suggestion(kind, KEYS_BY_KIND)}")
-    keys = {key.removesuffix("_s"): key for key in KEYS_BY_KIND[kind] if key != "start"}
+    keys = fault_keys(kind)
     table: dict[str, object] = {"kind": kind}
     for name, given in arguments.items():
         if (short := name.removesuffix("_s")) not in keys:
@@ -96,3 +96,8 @@ def read_fault(kind: str, arguments: Mapping[str, object]) -> Mapping[str, objec
             raise InputError(f"the fault {kind} has no argument {name!r}: {hint}")
         table[keys[short]] = given.lower() if name == "direction" and type(given) is str else given
     return parse_fault(table).model_dump(mode="json", by_alias=True, exclude_unset=True)
+
+
+def fault_keys(kind: str) -> dict[str, str]:
+    """A scenario's keys for a fault, by their names in a script."""
+    return {key.removesuffix("_s"): key for key in KEYS_BY_KIND.get(kind, ()) if key != "start"}

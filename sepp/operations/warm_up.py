@@ -18,7 +18,7 @@ _CENTER_HZ, _RATE_HZ, _FFT_SIZE, _FRAMES = 1176.45e6, 156_250.0, 2**14, 18
 def _search_a_made_up_pass(receiver: Receiver, start_us: int) -> None:
     """A few peaks of one carrier, through packets, so that each kernel sees its usual types."""
     from qdg.search import search_pass
-    from sepp_protocol.product.packets import decode_science, encode_product, merge_parts
+    from sepp.studies.direct_run import through_packets
 
     lat_deg, lon_deg, _ = to_geodetic(receiver.at(start_us / 1e6 + 60).position_ecef_m[0])
     place_m, frames = to_ecef_m(lat_deg, lon_deg + 10), np.arange(_FRAMES)
@@ -28,8 +28,7 @@ def _search_a_made_up_pass(receiver: Receiver, start_us: int) -> None:
         hz = _CENTER_HZ * receiver.at(grid.frame_time_s(frames)).doppler_ratio(place_m)
         index, values = np.rint(hz / grid.bin_hz).astype(np.int64), np.full((_FRAMES, 1), 30j)
         acquisitions.append(KeptBins(grid, Kind.SINGLE, frames, index, values.astype(np.complex64)))
-    packets = encode_product(acquisitions, product_id=1, budget_bytes=None)
-    observation = Observation(merge_parts(map(decode_science, packets)), receiver)
+    observation = Observation(through_packets(acquisitions, None), receiver)
     search_pass(observation, KnownHeight(0), SearchSettings())
 
 

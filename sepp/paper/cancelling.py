@@ -171,10 +171,12 @@ def _write_samples(folder: Folder, cancelled: Cancelled, subject: Subject) -> No
 def _write_navigation(folder: Folder, observation: Observation) -> None:
     """The orbit and attitude that the inputs carried, so that the samples can be located too."""
     acquisitions = observation.acquisitions
-    sigmas_m = [bins.navigation.sigma_m for bins in acquisitions if bins.navigation]
+    logged = [bins.navigation for bins in acquisitions if bins.navigation]
+    # The log has one sigma for all directions.
+    sigmas_m = [math.hypot(fix.sigma_m, fix.along_sigma_m) for fix in logged]
     if not sigmas_m:
         return
-    states = observation.receiver.at([bins.grid.start_us / 1e6 for bins in acquisitions])
+    states = observation.receiver.at([bins.grid.start_s for bins in acquisitions])
     rows = zip(acquisitions, states.position_ecef_m, states.velocity_ecef_m_s, strict=True)
     navigation_csv.write_navigation_csv(
         folder.path / "iq" / navigation_csv.FILE_NAME,

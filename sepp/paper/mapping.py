@@ -67,7 +67,8 @@ def make_map(
     sweep, interval = choice("--sweep", sweep, Sweep), choice("--interval", interval, Interval)
     if direct and (span_hz or single_antenna or beamwidth_deg or interval is Interval.FRAME):
         raise InputError(
-            "eq. (14) has no sweep, interval, antenna or beam to choose: drop --direct"
+            "eq. (14) is coherent over the whole pass, and has no span, interval, antenna or beam "
+            "to choose: drop --direct"
         )
     folder = Folder.prepared(out, force)
     aimed = (subject.with_own_phases() if single_antenna else subject).aim()

@@ -85,7 +85,7 @@ def map_picture(
         coast = grid.image(sea.astype(float))
         axes.contour(axis_km, axis_km, coast, [0.5], colors="white", linewidths=0.4, alpha=0.7)
     for observation in observations:
-        times_s = [bins.grid.start_us / 1e6 for bins in observation.acquisitions]
+        times_s = [bins.grid.start_s for bins in observation.acquisitions]
         below = zip(*to_geodetic(observation.receiver.at(times_s).position_ecef_m)[:2], strict=True)
         track_km = np.array([east_north_m(*grid.centre_deg, *place) for place in below]) / 1e3
         if np.abs(track_km).max(axis=1).min() < edge_km:

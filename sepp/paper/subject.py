@@ -1,7 +1,7 @@
 """The inputs that one of the paper's algorithms works on, and the emitter that it aims at."""
 
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -13,15 +13,13 @@ from qdg.geodesy import distance_m
 from qdg.io.iq.discovery import Finder
 from qdg.io.iq.recording import DEFAULT_OPTIONS, Recording, RecordingOptions, open_recording
 from qdg.paper.known_emitter import KnownEmitter
-from qdg.problem import Observation, SearchSettings, check_place
+from qdg.problem import CARRIER_RANGE_HZ, Observation, SearchSettings, check_place
 from qdg.terrain import Terrain
 from sepp.api.compress import DEFAULT_SETTINGS
 from sepp.loading import Paths, PlatformOptions, as_paths, load_inputs
 from sepp.progress import progress
 from sepp_ground.geolocation import choose_terrain, locate_observations
 from sepp_ground.packet_file import packet_files
-
-_RADIO_HZ = 1e6, 1e11
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +46,7 @@ class Subject:
     height_m: float | None = None
     terrain: Path | str | None = None
     platform: PlatformOptions = field(default_factory=PlatformOptions)
+    """From `sepp.loading`. Its fields are `locate`'s arguments on the orbit and the attitude."""
     options: RecordingOptions = DEFAULT_OPTIONS
     compression: CompressionSettings = DEFAULT_SETTINGS
     show_progress: bool = False
@@ -55,7 +54,8 @@ class Subject:
     def __post_init__(self) -> None:
         if self.place_deg is not None:
             check_place(*self.place_deg)
-        if self.carrier_hz is not None and not _RADIO_HZ[0] <= self.carrier_hz <= _RADIO_HZ[1]:
+        low_hz, high_hz = CARRIER_RANGE_HZ
+        if self.carrier_hz is not None and not low_hz <= self.carrier_hz <= high_hz:
             raise InputError(
                 f"--carrier is {self.carrier_hz:g} Hz: give a radio frequency, such as 1176.45MHz"
             )
@@ -67,7 +67,7 @@ class Subject:
         return replace(self, compression=replace(self.compression, kind=Kind.PAIR))
 
     def busy(self, description: str) -> AbstractContextManager[object]:
-        return progress(description) if self.show_progress else nullcontext()
+        return progress(description, shown=self.show_progress)
 
     def aim(self) -> Aimed:
         terrain = choose_terrain(self.height_m, self.terrain)
@@ -111,8 +111,7 @@ class Subject:
         """The samples behind an observation's bins, one acquisition at a time."""
         starts_us = {bins.grid.start_us for bins in observation.acquisitions}
         used = [n for n, capture in enumerate(recording.captures) if capture.start_us in starts_us]
-        bar = progress(description, len(used)) if self.show_progress else nullcontext(lambda: None)
-        with bar as advance:
+        with progress(description, len(used), shown=self.show_progress) as advance:
             for position in used:
                 yield recording[position]
                 advance()

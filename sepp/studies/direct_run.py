@@ -6,8 +6,7 @@ from dataclasses import replace
 from qdg.bins import KeptBins
 from qdg.compression.pipeline import CompressionSettings, compress
 from sepp_protocol.product.packets import decode_science, encode_product, merge_parts
-from sepp_sim.scenario import Scenario
-from sepp_sim.world import World, formation
+from sepp_sim.world import World
 
 
 def simulated_bins(
@@ -24,13 +23,6 @@ def simulated_bins(
 def with_navigation(world: World, bins: KeptBins) -> KeptBins:
     at_us = bins.grid.start_us
     return replace(bins, navigation=world.fix(at_us), baseline_ecef=world.baseline_ecef(at_us))
-
-
-def formation_bins(
-    scenario: Scenario, settings: CompressionSettings = CompressionSettings()
-) -> dict[str, list[KeptBins]]:
-    """`simulated_bins` for each of a scenario's satellites, by its name."""
-    return {world.name: simulated_bins(world, settings) for world in formation(scenario)}
 
 
 def through_packets(acquisitions: Sequence[KeptBins], budget_bytes: int | None) -> list[KeptBins]:

@@ -3,12 +3,12 @@
 import numpy as np
 
 from qdg.arrays import Floats
-from qdg.geodesy import EARTH_RATE_RAD_S, unit
+from qdg.geodesy import EARTH_RATE_RAD_S, carried_m_s, unit
 from qdg.receiver import Orbit, OrbitSigma
 from sepp_sim.randomness import Wander, generator
 from sepp_sim.sections import Clock
 
-_SPIN_RAD_S = np.array([0.0, 0.0, EARTH_RATE_RAD_S])
+_POLE = np.array([0.0, 0.0, 1.0])
 
 
 class TrailingOrbit:
@@ -28,10 +28,10 @@ class TrailingOrbit:
         position_m, velocity_m_s = self._followed(times_s)
         if self._tilt_rad:
             angles_rad = -EARTH_RATE_RAD_S * (times_s - self._epoch_s)[:, None]
-            axes = _rotated(self._axis, unit(_SPIN_RAD_S), angles_rad)
+            axes = _rotated(self._axis, _POLE, angles_rad)
             position_m = _rotated(position_m, axes, self._tilt_rad)
             velocity_m_s = _rotated(velocity_m_s, axes, self._tilt_rad)
-        return position_m, velocity_m_s - np.cross(_SPIN_RAD_S, position_m)
+        return position_m, velocity_m_s - carried_m_s(position_m)
 
     def sigma(self, time_s: float) -> OrbitSigma:
         return self._leader.sigma(time_s - self._behind_s)
@@ -39,8 +39,8 @@ class TrailingOrbit:
     def _followed(self, times_s: Floats) -> tuple[Floats, Floats]:
         """The leader's earlier position and inertial velocity, on the Earth's axes of each time."""
         position_m, velocity_m_s = self._leader.states(times_s - self._behind_s)
-        turn = unit(_SPIN_RAD_S), -EARTH_RATE_RAD_S * self._behind_s
-        inertial_m_s = velocity_m_s + np.cross(_SPIN_RAD_S, position_m)
+        turn = _POLE, -EARTH_RATE_RAD_S * self._behind_s
+        inertial_m_s = velocity_m_s + carried_m_s(position_m)
         return _rotated(position_m, *turn), _rotated(inertial_m_s, *turn)
 
 

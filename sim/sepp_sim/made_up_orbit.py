@@ -59,7 +59,7 @@ class MeanElements:
     ) -> "MeanElements":
         """An orbit whose ascending node has this mean solar time at the epoch.
 
-        With no inclination it is sun-synchronous, and keeps that local time.
+        If no inclination is given, the sun-synchronous one is used, which keeps that local time.
         """
         motion_rad_s = math.sqrt(GM_M3_S2 / (EQUATORIAL_RADIUS_M + altitude_m) ** 3)
         elements = cls(_REFERENCE_S, 98.0, round(motion_rad_s * DAY_S / math.tau, 8))

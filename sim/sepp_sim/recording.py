@@ -9,7 +9,7 @@ from pathlib import Path
 
 from qdg.errors import RunError, warn
 from qdg.io.iq.sigmf_writer import write_sigmf
-from qdg.io.orbit.navigation_csv import write_navigation_csv
+from qdg.io.orbit import navigation_csv
 from qdg.io.output import prepare_folder, write_atomically
 from qdg.io.text.decoding import printable
 from qdg.io.text.quantities import format_quantity
@@ -125,7 +125,7 @@ def _make_room(folder: Path, searched: set[Path], needed_bytes: int) -> None:
         )
     # An earlier orbit or log would contradict this one.
     for each in {path.parent for path in earlier}:
-        earlier += filter(Path.exists, [each / "orbit.tle", each / "navigation.csv"])
+        earlier += filter(Path.exists, [each / "orbit.tle", each / navigation_csv.FILE_NAME])
     for path in earlier:
         path.unlink()
     for each in {path.parent for path in earlier} - {folder}:
@@ -144,8 +144,8 @@ def _write_orbit_and_log(world: World, folder: Path, *, overwrite: bool) -> None
     around_s = range(-_LOG_MARGIN_S, math.ceil(world.scenario.plan.duration_s) + _LOG_MARGIN_S + 1)
     seconds = {start_us // 10**6 + n for start_us in world.planned_starts_us() for n in around_s}
     times_us = [second * 10**6 for second in sorted(seconds)]
-    write_navigation_csv(
-        folder / "navigation.csv",
+    navigation_csv.write_navigation_csv(
+        folder / navigation_csv.FILE_NAME,
         [world.fix(time_us) for time_us in times_us],
         [world.baseline_ecef(time_us) for time_us in times_us],
         overwrite=overwrite,

@@ -29,6 +29,17 @@ def test_rare_clipping_and_coarse_samples_are_not_reported():
     assert clipping(600, 2047) is clipping(3, 7) is clipping(100, 2047, bit_depth=2) is None
 
 
+@pytest.mark.parametrize("dtype", [np.int16, np.float32])
+def test_coarse_samples_are_not_reported_however_they_were_scaled(dtype):
+    noise = np.random.default_rng(1).normal(size=(2**16, 2, 2))
+    two_bits, limited = 128 * np.clip(np.floor(noise), -2, 1) + 64, 192 * np.sign(noise)
+    coarse, clipped = (
+        compress(Acquisition(0, 1e5, 1e9, each.astype(dtype))).clipping
+        for each in (two_bits, limited)
+    )
+    assert coarse is None and clipped.share == 1
+
+
 def test_the_worst_share_is_stored_and_goes_in_the_smallest_product():
     shares = 0.012 * 1.17 ** np.arange(len(sky := made_up_pass()))
     sky = [replace(bins, clipping=Clipping(float(s))) for bins, s in zip(sky, shares, strict=True)]

@@ -13,6 +13,7 @@ from qdg.compression.requantise import STEP_SIGMAS, requantise
 from qdg.compression.selection import noise_keep_chance, select, threshold
 from qdg.compression.stft import folded_spectra, usual_fft_size
 from qdg.errors import InputError, SeppWarning
+from qdg.problem import SearchSettings
 
 COUNT, SIZE, FRAMES = 156_250, 2**14, 18
 
@@ -212,3 +213,11 @@ def test_the_papers_size_and_operation_count():
     transforms = 36 * 5 * 2**19 * 19
     clear, busy = (operation_count(5_000_000, 2, CompressionSettings(), s) for s in (0, 0.55))
     assert 1.4 < clear / transforms < 1.9 and 1.3 < busy / clear < 1.7
+
+
+def test_a_count_may_be_a_whole_float_and_no_other():
+    noise = np.random.default_rng(1).normal(size=(COUNT, 4)).view(complex)
+    assert len(kept(noise, false_alarm_rate=0.1, max_bins=1e1, fft_size=4096.0)) == 10
+    assert repr(SearchSettings(max_emitters=4.0).max_emitters) == "4"
+    with pytest.raises(InputError, match=r"`max_bins` is 2\.5: give a whole number"):
+        CompressionSettings(max_bins=2.5)

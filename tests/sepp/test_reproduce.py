@@ -68,7 +68,7 @@ def test_the_figures_agree_with_the_paper(reproduced):
     left_db = [figures[name]["at_jammer_db"] for name in ("masked", "nulled", "wide")]
     assert left_db[0] < left_db[1] < left_db[2] - 20
     assert figures["masked"]["nearest"] != "Bleik"
-    assert all(each["miss_m"] < 10e3 for each in document["blind"])
+    assert [each["miss_m"] < 10e3 for each in document["blind"]] == [True] * 3
     page = (out / "reproduce.html").read_text()
     for number in (4, 5, 6, 7, 8, 9, 11, 12, 13):
         assert f"Figure {number}." in page

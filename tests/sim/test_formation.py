@@ -5,11 +5,11 @@ import json
 import numpy as np
 import pytest
 
+from benchmarks.skies import formation_bins
 from qdg.errors import InputError
 from qdg.geodesy import unit
 from qdg.io.iq.recording import open_recording
 from qdg.orbits.propagated import PropagatedOrbit
-from sepp.studies.direct_run import formation_bins
 from sepp_sim.scenario import load_scenario
 from sepp_sim.world import World, formation
 from tests.sim.listening import BLEIK_M, EARLY_US, L5_HZ, OTHER_TLE, PEAK_US, ideal_world

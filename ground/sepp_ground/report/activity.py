@@ -4,7 +4,7 @@ from qdg.emitter import Emitter, PassRecord
 from qdg.utc import parse_utc_us
 from sepp_ground import wording
 from sepp_ground.report.answer import badge
-from sepp_ground.report.content import Content, span_s
+from sepp_ground.report.content import Content
 from sepp_ground.report.drawing import colour
 from sepp_ground.report.lanes import TimeAxis, lane
 from sepp_ground.report.markup import Html, section, table, tag
@@ -20,7 +20,9 @@ def activity(content: Content) -> Html | None:
     shown = [n for n in content.order if content.answer[n].passes][:_MOST_LANES]
     if len(content.passes) < 2 or not shown:
         return None
-    spans_us = [(round(1e6 * a), round(1e6 * b)) for a, b in map(span_s, content.passes)]
+    spans_us = [
+        (round(1e6 * a), round(1e6 * b)) for a, b in (each.span_s for each in content.passes)
+    ]
     axis = TimeAxis(min(start for start, _ in spans_us), max(end for _, end in spans_us))
     peak_db = max(content.answer[index].snr_db for index in shown)
     lanes = [

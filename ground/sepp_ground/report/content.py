@@ -114,18 +114,15 @@ class Content:
         name = self.passes[pass_index].receiver.name
         return f"pass {pass_index + 1}" + f" ({name})" * bool(name)
 
+    def pass_title(self, pass_index: int) -> str:
+        return f"P{self.pass_name(pass_index)[1:]}"
+
     def truth_of(self, emitter_index: int) -> Truth | None:
         return next((t for t in self.truth or () if t.emitter_index == emitter_index), None)
 
 
 def starts_s(observation: Observation) -> Floats:
-    return np.array([bins.grid.start_us / 1e6 for bins in observation.acquisitions])
-
-
-def span_s(observation: Observation) -> tuple[float, float]:
-    """From the start of the first acquisition to the end of the last."""
-    first, last = observation.acquisitions[0].grid, observation.acquisitions[-1].grid
-    return first.start_us / 1e6, float(last.frame_time_s(last.frame_count))
+    return np.array([bins.grid.start_s for bins in observation.acquisitions])
 
 
 def ground_track_deg(observation: Observation) -> tuple[Floats, Floats]:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from qdg.bins import KeptBins, Kind
 from sepp_ground.report.answer import badge
-from sepp_ground.report.content import Content, span_s
+from sepp_ground.report.content import Content
 from sepp_ground.report.markup import Html, image, section, tag
 from sepp_ground.report.pictures import Pictures
 from sepp_ground.wording import counted, emitter_name, percent, period, rounded
@@ -133,7 +133,7 @@ def downlink(content: Content) -> Html | None:
 
 
 def _pass_title(content: Content, index: int) -> str:
-    return f"P{content.pass_name(index)[1:]}: {period(*span_s(content.passes[index]))}"
+    return f"{content.pass_title(index)}: {period(*content.passes[index].span_s)}"
 
 
 def _step(pictures: Pictures, name: str, title: str, text: str) -> Html:

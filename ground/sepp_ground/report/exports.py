@@ -17,7 +17,7 @@ from qdg.utc import format_utc_s
 from sepp_ground.geolocation import FIXES_VERSION
 from sepp_ground.onboard import has_ellipse
 from sepp_ground.report import rings
-from sepp_ground.report.content import Content, span_s
+from sepp_ground.report.content import Content
 from sepp_ground.summary import describe_unplaced
 from sepp_ground.surface import surface_of
 from sepp_ground.wording import ONBOARD_ASSUMPTIONS, SIMULATED, emitter_name
@@ -193,7 +193,7 @@ def _places(content: Content) -> Iterator[tuple[str, Emitter | Mirror, dict[str,
 def _facts(emitter: Emitter, place: Emitter | Mirror) -> dict[str, Any]:
     doubt, is_fix = emitter.mirror.probability if emitter.mirror else 0.0, place is emitter
     steady = asdict(place.ellipse95_steady) if place.ellipse95_steady else {}
-    heard = sum(record.heard for record in emitter.passes)
+    heard = emitter.heard_pass_count
     facts = {
         "role": "fix" if is_fix else "mirror",
         "probability": 1 - doubt if is_fix else doubt,
@@ -243,8 +243,8 @@ def _fix_features(content: Content) -> Iterator[_Feature]:
 def _track_features(content: Content) -> Iterator[_Feature]:
     for index, observation in enumerate(content.passes):
         if parts := rings.lines(*content.tracks_deg[index]):
-            start, end = map(format_utc_s, span_s(observation))
+            start, end = map(format_utc_s, observation.span_s)
             facts = {"role": "ground_track", "pass": index + 1, "start": start, "end": end}
             facts |= {"satellite": name} if (name := observation.receiver.name) else {}
-            title = f"P{content.pass_name(index)[1:]}"
+            title = content.pass_title(index)
             yield _Feature(title, "LineString", parts, facts, (start, end))

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from sepp_ground.report import activity, answer, evidence, history, housekeeping, listing
 from sepp_ground.report.atlas import CREDIT
-from sepp_ground.report.content import Content, span_s
+from sepp_ground.report.content import Content
 from sepp_ground.report.markup import Html, tag
 from sepp_ground.report.pictures import Pictures
 from sepp_ground.timeline import Topic
@@ -66,7 +66,7 @@ def report_html(content: Content, pictures: Pictures) -> str:
 
 
 def _origin(content: Content) -> Html:
-    times_s = [time_s for observation in content.passes for time_s in span_s(observation)]
+    times_s = [time_s for observation in content.passes for time_s in observation.span_s]
     times_s = times_s or [entry.time_us / 1e6 for entry in content.timeline]
     return tag(
         "p.origin",

@@ -7,19 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qdg.arrays import Floats
-from qdg.geodesy import MEAN_RADIUS_M, displaced, enu_axes, to_ecef_m, to_geodetic, unit
+from qdg.geodesy import MEAN_RADIUS_M, displaced, to_ecef_m, to_geodetic, unit, walks_m
 
 MAX_RADIUS_KM = 7000.0
 """Keeps every country that a map touches clear of the antipode, where the projection tears."""
 
 
 def project_km(lat_deg: float, lon_deg: float, surface_ecef_m: Floats) -> Floats:
-    """`qdg.geodesy.east_north_m` for many places at once, shaped (..., 2)."""
-    chord_m = surface_ecef_m - to_ecef_m(lat_deg, lon_deg)
-    level_m = chord_m @ enu_axes(lat_deg, lon_deg)[:2].T
-    sine = np.minimum(np.linalg.norm(chord_m, axis=-1, keepdims=True) / (2 * MEAN_RADIUS_M), 1)
-    length_m = np.maximum(np.linalg.norm(level_m, axis=-1, keepdims=True), 1e-9)
-    return np.asarray(level_m / length_m * 2e-3 * MEAN_RADIUS_M * np.arcsin(sine))
+    return walks_m(lat_deg, lon_deg, surface_ecef_m) / 1e3
 
 
 @dataclass(frozen=True)

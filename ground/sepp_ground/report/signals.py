@@ -14,8 +14,7 @@ from qdg.compression.tracklets import look_edges
 from qdg.detection.pass_data import STRONG_POWER
 from qdg.emitter import Emitter, PairTrack, Track, Unplaced
 from qdg.problem import Observation
-from qdg.utc import format_utc_s, parse_utc_us
-from sepp_ground.report.content import span_s
+from qdg.utc import format_utc_s
 from sepp_ground.report.drawing import FAINT, INK, chart, colour, remark
 from sepp_ground.report.rounds import Round
 
@@ -43,7 +42,7 @@ def band(observation: Observation, rounds: Sequence[Round], *, cancelled: bool) 
 def spectrogram(observation: Observation, title: str, signals: Sequence[Unplaced]) -> Axes:
     """The averaged spectrum under the strongest kept bins, with a box around each signal."""
     axes, centre_hz, unit_hz = _band_chart(observation, title, _WIDE_IN)
-    start_s, limits = span_s(observation)[0], np.array([axes.get_xlim(), axes.get_ylim()])
+    start_s, limits = observation.span_s[0], np.array([axes.get_xlim(), axes.get_ylim()])
     snr = _averaged_snr(observation, start_s + limits[0], centre_hz + unit_hz * limits[1])
     least_power = STRONG_POWER if snr.any() else 1
     for bins in observation.acquisitions:
@@ -68,7 +67,7 @@ def spectrogram(observation: Observation, title: str, signals: Sequence[Unplaced
     axes.set_title(f"darkest: SNR {peak_db:.0f} dB", loc="right", weight="normal")
     margin = 0.02 * np.ptp(limits, axis=1)
     for signal in signals:
-        heard_s = [parse_utc_us(t) / 1e6 - start_s for t in (signal.first_heard, signal.last_heard)]
+        heard_s = np.subtract(signal.span_s, start_s)
         band = (np.array([signal.low_hz, signal.high_hz]) - centre_hz) / unit_hz
         low, high = np.column_stack([heard_s, band]) + np.array([-margin, margin])
         axes.add_artist(Rectangle(low, *(high - low), fill=False, color=_BOX, lw=0.8, zorder=3))
@@ -76,7 +75,7 @@ def spectrogram(observation: Observation, title: str, signals: Sequence[Unplaced
 
 
 def _averaged_snr(observation: Observation, ends_s: Floats, ends_hz: Floats) -> Floats:
-    """The cross-spectrum in a spectrogram's cells. Each look is drawn up to the next one."""
+    """The cross-spectrum in a spectrogram's cells. Each shows the look that starts nearest."""
     times_s, hz = (
         np.linspace(ends_s[0], ends_s[1], _CELLS[0]),
         np.linspace(ends_hz[0], ends_hz[1], _CELLS[1]),
@@ -122,22 +121,20 @@ def residuals(observation: Observation, track: Track, ink: str) -> Axes:
 
 def delay_residuals(observation: Observation, pair: PairTrack, ink: str) -> Axes:
     lacking = "This signal is too narrow\nfor its delay to be measured."
-    return _scatter(
-        observation, "Range difference", pair.times_s, pair.residual_m, "m", ink, lacking
-    )
+    return _scatter(observation, "TDOA residual", pair.times_s, pair.residual_m, "m", ink, lacking)
 
 
 def frequency_difference_residuals(observation: Observation, pair: PairTrack, ink: str) -> Axes:
     lacking = "No frequency difference\nwas used for this fix."
     return _scatter(
-        observation, "Frequency difference", pair.times_s, pair.residual_hz, "Hz", ink, lacking
+        observation, "FDOA residual", pair.times_s, pair.residual_hz, "Hz", ink, lacking
     )
 
 
 def range_differences(observation: Observation, pair: PairTrack, ink: str) -> Axes:
-    axes = _time_chart(observation, "Delay between the two", "measured and fitted (km)")
+    axes = _time_chart(observation, "Range difference", "measured and fitted (km)")
     if (known := np.isfinite(pair.range_difference_m)).any():
-        times_s = pair.times_s[known] - span_s(observation)[0]
+        times_s = pair.times_s[known] - observation.span_s[0]
         measured_km = pair.range_difference_m[known] / 1e3
         axes.plot(times_s, measured_km, ".", color=ink, markersize=5)
         axes.plot(times_s, measured_km - pair.residual_m[known] / 1e3, color=INK, linewidth=0.8)
@@ -174,7 +171,7 @@ def _scatter(
         reach = 1.3 * float(np.nanmax(np.abs(values))) + 0.1
         axes.set_ylim(-reach, reach)
         axes.axhline(0, color=INK, linewidth=0.8)
-        axes.plot(times_s - span_s(observation)[0], values, ".", color=ink, markersize=5)
+        axes.plot(times_s - observation.span_s[0], values, ".", color=ink, markersize=5)
         axes.set_title(f"{_rms(values):.1f} {unit} rms", loc="right", weight="normal")
     else:
         remark(axes, lacking)
@@ -186,7 +183,7 @@ def _rms(values: Floats) -> float:
 
 
 def _elapsed_s(observation: Observation, track: Track) -> Floats:
-    return track.times_s - observation.acquisitions[0].grid.start_us / 1e6
+    return track.times_s - observation.acquisitions[0].grid.start_s
 
 
 def _band_chart(
@@ -205,7 +202,7 @@ def _band_chart(
 def _time_chart(
     observation: Observation, title: str, y_label: str, size_in: tuple[float, float] = _WIDE_IN
 ) -> Axes:
-    start_s, end_s = span_s(observation)
+    start_s, end_s = observation.span_s
     axes = chart(title, f"seconds from {format_utc_s(start_s)[11:19]} UTC", y_label, size_in)
     axes.set_xlim(-0.03 * (end_s - start_s), 1.03 * (end_s - start_s))
     return axes
@@ -220,7 +217,7 @@ def _dots(
     size: float = 3,
 ) -> None:
     """Bins that would cover one another are drawn once, so a million cost no more than a few."""
-    start_s = acquisitions[0].grid.start_us / 1e6
+    start_s = acquisitions[0].grid.start_s
     edges = [
         np.linspace(*limits, _DOTS_ACROSS + 1) for limits in (axes.get_xlim(), axes.get_ylim())
     ]

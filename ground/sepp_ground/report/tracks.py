@@ -12,7 +12,7 @@ from matplotlib.colors import LinearSegmentedColormap
 from qdg.arrays import Floats
 from qdg.problem import Observation
 from sepp_ground.report.basemap import LABEL_PT, Corner, Room, colour_key
-from sepp_ground.report.content import Content, ground_track_deg, span_s
+from sepp_ground.report.content import Content, ground_track_deg
 from sepp_ground.report.drawing import INK
 from sepp_ground.report.projection import View
 
@@ -42,7 +42,7 @@ def draw_tracks(
 ) -> Sequence[Any]:
     """Many tracks are plain lines from a dot, coloured by date. Returns each one's colour."""
     tracks_km = [view.project_km(*content.tracks_deg[index]) for index in passes]
-    times_s = np.array([content.passes[at].acquisitions[0].grid.start_us / 1e6 for at in passes])
+    times_s = np.array([content.passes[at].acquisitions[0].grid.start_s for at in passes])
     inks: Any = [INK] * len(passes)
     if _is_one_overflight(content, passes):
         # A companion on the same track is drawn smaller, so that it hides no other.
@@ -71,7 +71,7 @@ def label_tracks(
 ) -> None:
     """With their times, where there is room. The latest have the first choice."""
     ends_km = np.array([view.project_km(*content.tracks_deg[index])[[0, -1]] for index in passes])
-    spans_s = [span_s(content.passes[index]) for index in passes]
+    spans_s = [content.passes[index].span_s for index in passes]
     for at in sorted(range(len(passes)), key=lambda at: spans_s[at], reverse=True)[:_MOST_LABELS]:
         others_km = np.delete(ends_km, at, axis=0).reshape(-1, 1, 2)
         gaps_km = np.linalg.norm(others_km - ends_km[at], axis=2).min(axis=0, initial=np.inf)
@@ -85,7 +85,7 @@ def label_tracks(
 
 def _is_one_overflight(content: Content, passes: Sequence[int]) -> bool:
     """Whether these are several satellites' passes at one time."""
-    starts_s, ends_s = zip(*(span_s(content.passes[index]) for index in passes), strict=True)
+    starts_s, ends_s = zip(*(content.passes[index].span_s for index in passes), strict=True)
     receivers = {id(content.passes[index].receiver) for index in passes}
     return len(receivers) == len(passes) > 1 and max(starts_s) < min(ends_s)
 

@@ -98,8 +98,7 @@ class If(Block):
                 value = measure.read(session)
             verdicts.append(holds := self.condition.holds_for(value))
             detail = f"{'yes' if holds else 'no'}, it is {measure.field.format(value)}"
-            journal = session.shared_journal if measure.needs_fix else session.journal
-            journal.note(session.now_us, f"if {self.condition}", detail)
+            measure.journal(session).note(session.now_us, f"if {self.condition}", detail)
         yield self.body if all(verdicts) else self.otherwise
 
 

@@ -11,6 +11,7 @@ from qdg.errors import InputError
 from qdg.io.text.decoding import blame, read_text
 from qdg.io.text.quantities import parse_coordinate_deg
 from qdg.problem import Region, SearchSettings
+from qdg.terrain import HEIGHT_RANGE_M
 from sepp_ground.anchors import PASS_SEARCH_DAYS, PassFilter
 from sepp_ground.script.blocks import ForEachPass, Repeat
 from sepp_ground.script.commands import field_value
@@ -39,7 +40,7 @@ _LON = Field("lon", Type.F64, "Longitude.", "deg", -180, 180)
 LOCATE = _options(
     "locate",
     Field("product", Type.NUMBERS, "The products to combine, or all, in place of the latest."),
-    Field("height", Type.F64, "The emitter's, above the ellipsoid.", "m", -500, 100_000),
+    Field("height", Type.F64, "The emitter's, above the ellipsoid.", "m", *HEIGHT_RANGE_M),
     Field("orbit", Type.TEXT, "An orbit file, in place of the navigation data."),
     Field("satellite", Type.TEXT, "A name or number, if that file holds several."),
     choice("time_scale", "Of an orbit log that does not state it.", "utc gps tai tt tdb"),

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Protocol
 
 from qdg.errors import RunError
 from sepp_ground.anchors import PassFilter
@@ -16,14 +15,9 @@ from sepp_ground.time_expressions import Moment, format_span
 from sepp_ground.timeline import Entry, Topic
 from sepp_protocol.fields import Value
 from sepp_protocol.layout import Layout
-from sepp_protocol.mission import Report
 
 _STALE_US = 70_000_000
 """Older than this, a value is asked for again. Housekeeping usually comes each minute."""
-
-
-class Statement(Protocol):
-    def run(self, session: Session) -> object: ...
 
 
 @dataclass(frozen=True)
@@ -33,9 +27,6 @@ class Send:
     label: str
     handling: Handling
     at: Moment | None
-
-    def run(self, session: Session) -> None:
-        self.begin(session)()
 
     def begin(self, session: Session) -> Callable[[], None]:
         """Uplink it, and return the function that waits for its verification."""
@@ -69,9 +60,6 @@ class WaitFor:
     layout: Layout
     values: Mapping[str, Value]
     timeout_us: int
-
-    def run(self, session: Session) -> Report:
-        return session.wait_for(self.layout, self.values, self.timeout_us, [session])[0]
 
 
 @dataclass(frozen=True)
@@ -148,9 +136,6 @@ class ResendMissing:
 class Locate:
     options: LocateOptions
 
-    def run(self, session: Session) -> None:
-        session.locate(self.options, [session])
-
 
 @dataclass(frozen=True)
 class Check(Condition):
@@ -162,8 +147,9 @@ class Check(Condition):
             found = f"it is {field.format(value)}"
         except RunError as error:
             holds, found = False, str(error)
-        journal = session.shared_journal if self.measure.needs_fix else session.journal
-        journal.add(Entry(Topic.CHECK, session.now_us, label, found, ok=holds))
+        self.measure.journal(session).add(
+            Entry(Topic.CHECK, session.now_us, label, found, ok=holds)
+        )
         if not holds:
             raise RunError(f"the check {label} failed: {found}")
 
@@ -174,8 +160,7 @@ class Show:
 
     def run(self, session: Session) -> Value:
         field, value = self.measure.field, self.measure.read(session)
-        journal = session.shared_journal if self.measure.needs_fix else session.journal
-        journal.note(session.now_us, field.name, field.format(value))
+        self.measure.journal(session).note(session.now_us, field.name, field.format(value))
         return value
 
 
@@ -185,3 +170,19 @@ class Note:
 
     def run(self, session: Session) -> None:
         session.shared_journal.note(session.now_us, self.text)
+
+
+Statement = (
+    Send
+    | WaitUntil
+    | WaitForContact
+    | WaitFor
+    | WaitUntilHolds
+    | NextPass
+    | Inject
+    | ResendMissing
+    | Locate
+    | Check
+    | Show
+    | Note
+)

@@ -132,7 +132,7 @@ class BenchSource:
 
 
 def _level(radio: Radio, lo_hz: float) -> None:
-    """Set the receive gain to suit the cables' loss. A second round follows a clipped one."""
+    """Set the receive gain to suit the cables' loss. Twice, since a clipped capture reads low."""
     gain_db = _FIRST_RX_GAIN_DB
     for _ in range(2):
         rms = float(radio.receive(_LEVELLING_COUNT).samples.std(axis=0).max())

@@ -146,5 +146,8 @@ def _tone(spectrum: Spectrum, expected_hz: float) -> Finding:
     }
     if abs(error_ppm) <= _CLOCK_TOLERANCE_PPM:
         return Finding("tone", Verdict.OK, text, values=values)
-    advice = "The clock should be within 25 ppm. Check that --center is the tone's true frequency"
+    advice = (
+        f"The clock should be within {_CLOCK_TOLERANCE_PPM:g} ppm. "
+        "Check that --center is the tone's true frequency"
+    )
     return Finding("tone", Verdict.NOTE, text, advice, values)

@@ -120,7 +120,7 @@ class Radio:
         if self._applied == (settings, self._read_settings()):
             return self._applied[1]
         sdr = self._sdr
-        # No calibration should follow, but that is known only from the driver's source.
+        # By the AD9361 driver's source, no TX calibration follows. This is in case one does.
         if band := gnss_band(sdr.tx_lo, settings.sample_rate_hz):
             raise RadioError(
                 f"another program left the transmit LO in the GNSS band {band}, where a "

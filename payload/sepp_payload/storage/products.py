@@ -12,9 +12,9 @@ from sepp_payload.storage import records
 from sepp_payload.storage.database import CHUNK_BYTES, Database, StorageError, checksum
 from sepp_protocol.database.commands import LATEST
 from sepp_protocol.database.limits import MAX_PRODUCTS
+from sepp_protocol.product.packets import MAX_PRODUCT_ID
 from sepp_protocol.pus import TM_OVERHEAD_BYTES
 
-_MAX_NUMBER = 0xFFFF
 _COLUMNS = "number, content, start_us, acquisitions, size, raw_size, sent"
 
 
@@ -73,9 +73,9 @@ class ProductStore:
         """An empty product. Numbers rise, and come round again only after 65,535."""
         with self._database.transaction():
             taken = {number for (number,) in self._database.rows("SELECT number FROM products")}
-            number: int = self._database.load("last_product", 0) % _MAX_NUMBER + 1
+            number: int = self._database.load("last_product", 0) % MAX_PRODUCT_ID + 1
             while number in taken:
-                number = number % _MAX_NUMBER + 1
+                number = number % MAX_PRODUCT_ID + 1
             self._database.save("last_product", number)
             self._database.rows(
                 f"INSERT INTO products ({_COLUMNS}) VALUES (?, ?, ?, 0, 0, 0, 0)",

@@ -51,7 +51,7 @@ COMMANDS = (
     Layout("HOUSEKEEPING_ENABLE", 3, 5, "Report housekeeping periodically.", _STRUCTURE),
     Layout("HOUSEKEEPING_DISABLE", 3, 6, "Stop periodic housekeeping.", _STRUCTURE),
     Layout("HOUSEKEEPING_REPORT", 3, 27, "Report housekeeping once, now.", _STRUCTURE),
-    Layout("HOUSEKEEPING_INTERVAL", 3, 31, "Set the period of housekeeping, 60 s after a boot.", (
+    Layout("HOUSEKEEPING_INTERVAL", 3, 31, "Set housekeeping's period. A boot makes it 60 s.", (
         *_STRUCTURE,
         Field("interval", Type.U32, "Time between reports.", "s", 1, 86_400),
     )),

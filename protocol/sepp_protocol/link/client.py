@@ -59,19 +59,13 @@ class GroundLink:
     status: Status
     """As of the last call. In paced time, `advance(0)` refreshes it."""
 
-    def __init__(
-        self,
-        url: str,
-        *,
-        keys: Path | None = None,
-        on_progress: Callable[[Progress], None] | None = None,
-    ) -> None:
-        """Connect to tcp://HOST:PORT. `keys` is the folder of CURVE keys, if the payload has any.
+    on_progress: Callable[[Progress], None] | None = None
+    """Called a few times a second while a call waits for long work."""
 
-        `on_progress` is called a few times a second while a call waits for long work.
-        """
+    def __init__(self, url: str, *, keys: Path | None = None) -> None:
+        """Connect to tcp://HOST:PORT. `keys` is the folder of CURVE keys, if there are any."""
         check_url(url)
-        self.url, self.on_progress = url, on_progress
+        self.url = url
         self._serial = 0
         self._arrivals: list[Arrival] = []
         self._lost = False
@@ -175,7 +169,8 @@ class GroundLink:
             self._arrivals += [Arrival(*arrival) for arrival in reply.get("arrivals", ())]
             if reply.get("progress") and self.on_progress:
                 self.on_progress(Progress(*reply["progress"]))
-            if reply.get("serial") == self._serial or "error" in reply:
+            # An error has no serial only if the payload could not read the request.
+            if (serial := reply.get("serial")) == self._serial or ("error" in reply and not serial):
                 break
         if "error" in reply:
             raise InputError(reply["error"])

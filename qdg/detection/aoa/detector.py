@@ -9,7 +9,14 @@ from qdg.arrays import Floats, robust_sigma
 from qdg.detection.aoa.scan import AoaScan, Beam, gather_beam
 from qdg.detection.classification.wideband import classify_wideband
 from qdg.detection.detection import Detection, DetectorResult
-from qdg.detection.diagnostics import PhaseSense, phase_scatter_rad, phase_sense
+from qdg.detection.diagnostics import (
+    PHASE_FITS_NO_PLACE,
+    TOO_FEW_PHASES,
+    PhaseSense,
+    by_doppler,
+    phase_scatter_rad,
+    phase_sense,
+)
 from qdg.detection.intermodulation import HIGH_ORDER_LOSS
 from qdg.detection.pass_data import PassData
 from qdg.emitter import Waveform
@@ -56,10 +63,10 @@ def _detection(
         return "its peaks come from several directions"
     carrier_hz = float(np.median(data.peaks.hz[beam.members]))
     hearing = Hearing(data.receiver, beam.readings, carrier_hz, place_m, settings)
-    measurements: list[Measurement] = []
+    measurements: Sequence[Measurement] = []
     if len(beam.readings.look) >= LEAST_LOOKS:
         if not (placed := _placed_by_phase(hearing)):
-            return "its phase difference follows no place on Earth"
+            return PHASE_FITS_NO_PLACE
         hearing, measurements = placed, [PhaseDifference(placed)]
     curve = data.doppler_curve(hearing.near_m, carrier_hz)
     kind = classify_wideband(data, beam.members, curve, carrier_hz)
@@ -71,11 +78,9 @@ def _detection(
         fix = quick_fit(frequency, hearing.near_m)
         if robust_sigma(fix.residuals(frequency)[::2]) < _WORST_FOLDED_HZ:
             hearing = replace(frequency.hearing, near_m=fix.place.ecef_m)
-            measurements = [Frequency(hearing)]
-            if phase_sense(hearing) is PhaseSense.RIGHT:
-                measurements.append(PhaseDifference(hearing))
+            measurements = by_doppler(hearing, phase_sense(hearing)).measurements
     if not measurements:
-        return "it draws no Doppler curve, and too few looks give it a phase difference"
+        return TOO_FEW_PHASES
     return Detection(MeasurementSet(hearing, measurements), kind.waveform, kind.band_hz)
 
 

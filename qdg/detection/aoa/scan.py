@@ -7,15 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qdg.arrays import Complexes, Flags, Floats, Integers
+from qdg.arrays import Complexes, Flags, Floats, Integers, with_neighbours
 from qdg.detection.classification.lines import agreeing
-from qdg.detection.footprint import footprint
+from qdg.detection.footprint import PHASE_CELL_M, footprint
 from qdg.detection.pass_data import STRONG_POWER, PassData, read_peaks
 from qdg.estimation.measurements import LOWEST_ELEVATION_DEG, Readings
 from qdg.geodesy import MEAN_RADIUS_M, inner
 
-# Such a cell changes the phase by a quarter of a radian at most.
-_CELL_M = 120e3
 _SLICE_COUNT = 64
 # A look counts for no more than this many sigma, so that one burst cannot pass for an emitter.
 _MOST_A_LOOK = 3.0
@@ -59,7 +57,7 @@ def _sums(data: PassData, slices: Integers) -> tuple[Complexes, Floats]:
 class AoaScan:
     def __init__(self, data: PassData) -> None:
         self._data = data
-        self._cells_m = footprint(data.states.position_ecef_m, _CELL_M).centres_ecef_m()
+        self._cells_m = footprint(data.states.position_ecef_m, PHASE_CELL_M).centres_ecef_m()
         phase_rad = data.states.phase_difference_rad(self._cells_m, sum(data.band_hz) / 2)
         rise = -inner(data.states.toward(self._cells_m), self._cells_m[:, None])
         heard = rise > MEAN_RADIUS_M * np.sin(np.radians(LOWEST_ELEVATION_DEG))
@@ -118,7 +116,7 @@ def gather_beam(data: PassData, phase_rad: Floats, place_ecef_m: Floats) -> Beam
         readings = readings.rows(readings.phase_sigma_rad < _LOOSEST_READING_RAD)
         phase_rad = phase_rad.copy()
         phase_rad[readings.look] = readings.phase_rad
-    beside = np.convolve(occupied, np.ones(3), "same") > 0
+    beside = with_neighbours(occupied)
     following = agreeing(data, phase_rad)
     judged = inside & ~faint if np.count_nonzero(inside & ~faint) > inside.sum() / 5 else members
     purity = float(members[judged].mean()) if judged.any() else 0.0

@@ -8,7 +8,7 @@ from qdg.arrays import Floats
 from qdg.detection.cross_ambiguity.looks import Pair
 from qdg.detection.cross_ambiguity.surface import Peaks, comes_in_pulses
 from qdg.detection.cross_ambiguity.tracking import PairLooks, Trace
-from qdg.detection.detection import Detection, snr_db
+from qdg.detection.detection import NOISE_BINS, Detection, snr_db
 from qdg.detection.dme import channels_hz
 from qdg.emitter import Unplaced, Waveform
 from qdg.estimation.differences import PairHearing, PairReadings, measured_together
@@ -19,8 +19,6 @@ from qdg.utc import format_utc_s
 
 # A beacon is on for 2% of the time, and a narrow band spreads its pulses over a few times that.
 _BEACON_COHERENCE = 0.15
-# A Hann window's bin takes in this many times its own width of noise.
-_NOISE_BINS = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +43,7 @@ def described(
     if is_carrier := bool(looks[0].carrier_dbhz):
         sent_hz = np.array([look.center_hz for look in looks]) / (1 + ratio)
         low_hz, high_hz, waveform = sent_hz.min(), sent_hz.max(), Waveform.CW
-        bin_hz = _NOISE_BINS * pair.passes[0].acquisitions[0].grid.bin_hz
+        bin_hz = NOISE_BINS * pair.passes[0].acquisitions[0].grid.bin_hz
         power = 1 + 10 ** (np.array([look.carrier_dbhz for look in looks]) / 10) / bin_hz
     else:
         (low_hz, high_hz), waveform = found.band_hz, _waveform(pair, found)

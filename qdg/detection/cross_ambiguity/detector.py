@@ -20,6 +20,7 @@ from qdg.detection.cross_ambiguity.tracking import (
     trace,
 )
 from qdg.detection.cross_ambiguity.voting import GATE_SIGMAS, Ballot, Trust
+from qdg.detection.unplaced import too_many
 from qdg.emitter import Unplaced
 from qdg.estimation.priors import CLOCK_SIGMA_S, OSCILLATOR_OFFSET
 from qdg.problem import SearchSettings
@@ -114,7 +115,7 @@ class _Rounds:
             if faint == _FAINT_SEEDS or failed == _FAILED_SEEDS or not np.any(untried & self._free):
                 break
             if len(traces) == self._settings.max_emitters:
-                reason = f"more signals remain after {len(traces)} emitters: raise `max_emitters`"
+                reason = too_many(self._settings)
                 break
             seed = int(np.argmax(peaks.power * (untried & self._free)))
             untried[seed] = False

@@ -20,7 +20,7 @@ from qdg.problem import Observation
 from qdg.receiver import LIGHT_M_S, Receiver
 
 LEAST_OVERLAP = 64
-"""Fewer shared samples cannot show even a perfect likeness beyond chance."""
+"""Fewer shared samples cannot show even a perfect correlation beyond chance."""
 # Any nearer, and the two are one satellite's records, or too close to tell places apart.
 _LEAST_BASELINE_M = 100.0
 # Beyond the stated errors of the clocks: room for a filter's delay, and for times cut to the
@@ -114,7 +114,7 @@ class Pair:
     @cached_property
     def receivers(self) -> tuple[Receiver, Receiver]:
         one, other = (
-            replace(each.receiver, orbit=smoothed(each.receiver.orbit, *_pass_span_s(each)))
+            replace(each.receiver, orbit=smoothed(each.receiver.orbit, *each.span_s))
             for each in self.passes
         )
         return one, other
@@ -125,9 +125,9 @@ class Pair:
     def overlapping(self) -> Iterator[tuple[KeptBins, KeptBins]]:
         """The acquisitions that the two made at once, as far as their clocks can tell."""
         ours, theirs = (each.acquisitions for each in self.passes)
-        starts_s, ends_s = np.transpose([_span_s(bins) for bins in theirs])
+        starts_s, ends_s = np.transpose([(bins.grid.start_s, bins.grid.end_s) for bins in theirs])
         for bins in ours:
-            start_s, end_s = _span_s(bins)
+            start_s, end_s = bins.grid.start_s, bins.grid.end_s
             for position in np.flatnonzero((starts_s < end_s) & (start_s < ends_s)).tolist():
                 yield bins, theirs[position]
 
@@ -143,7 +143,7 @@ class Pair:
 
     def _reach(self, bins: KeptBins) -> tuple[float, float]:
         """The most that geometry can make the two differ, in seconds and hertz."""
-        one, other = (each.at(bins.grid.start_us / 1e6) for each in self.receivers)
+        one, other = (each.at(bins.grid.start_s) for each in self.receivers)
         baseline_m = np.linalg.norm(other.position_ecef_m - one.position_ecef_m)
         height_m = min(np.linalg.norm(e.position_ecef_m) for e in (one, other)) - MEAN_RADIUS_M
         closing_m_s = np.linalg.norm(other.velocity_ecef_m_s - one.velocity_ecef_m_s)
@@ -170,7 +170,7 @@ def _retuned(samples: Complexes64, rate_hz: float, shift_hz: float, new_hz: floa
 
 def flown_together(passes: Sequence[Observation]) -> list[Pair]:
     """Every two passes of different satellites that share some time and some band."""
-    spans_s = [_pass_span_s(each) for each in passes]
+    spans_s = [each.span_s for each in passes]
     pairs = []
     for a, b in combinations(range(len(passes)), 2):
         shared_from_s = max(spans_s[a][0], spans_s[b][0])
@@ -185,14 +185,6 @@ def flown_together(passes: Sequence[Observation]) -> list[Pair]:
         if in_sight and apart_hz < (ours.sample_rate_hz + theirs.sample_rate_hz) / 2:
             pairs.append(Pair((a, b), (passes[a], passes[b])))
     return pairs
-
-
-def _span_s(bins: KeptBins) -> tuple[float, float]:
-    return bins.grid.start_us / 1e6, float(bins.grid.frame_time_s(bins.grid.frame_count))
-
-
-def _pass_span_s(one_pass: Observation) -> tuple[float, float]:
-    return _span_s(one_pass.acquisitions[0])[0], _span_s(one_pass.acquisitions[-1])[1]
 
 
 def _streams(bins: KeptBins) -> Iterator[_Stream]:

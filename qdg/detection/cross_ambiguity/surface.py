@@ -277,7 +277,7 @@ def _spectrum(correlation: Complexes, lags: Floats) -> Floats:
 
 
 def comes_in_pulses(look: Look, reading: CloseReading) -> bool:
-    """Whether the two satellites' likeness comes and goes regularly, as a wide sweep's does."""
+    """Whether the two satellites' correlation comes and goes regularly, as a wide sweep's does."""
     lag = round((reading.delay_s - look.apart_s) * look.rate_hz)
     cycles = np.arange(len(look.first)) * ((reading.hz - look.apart_hz) / look.rate_hz)
     products = np.conj(look.first * turns(cycles)) * _shifted(look.second, lag, len(cycles))

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from qdg.arrays import Flags, Floats, Integers, robust_sigma
+from qdg.arrays import Flags, Floats, Integers, best_of_each, robust_sigma
 from qdg.detection.cross_ambiguity.looks import Look
 from qdg.detection.cross_ambiguity.surface import (
     LEAST_POWER,
@@ -159,9 +159,7 @@ def _nearest(curve: PairCurve, peaks: Peaks, voters: Flags) -> Integers:
     sigma = np.hypot(curve.sigma[:, peaks.look], peaks.sigma_cells * _cells(peaks))
     chi_square = np.sum(((_values(peaks) - curve.predicted[:, peaks.look]) / sigma) ** 2, axis=0)
     inside = np.flatnonzero(voters & (chi_square < GATE_SIGMAS**2))
-    merit = 2 * peaks.power**0.5 - chi_square
-    inside = inside[np.argsort(-merit[inside])]
-    return np.asarray(inside[np.unique(peaks.look[inside], return_index=True)[1]])
+    return best_of_each(peaks.look, inside, 2 * peaks.power**0.5 - chi_square)
 
 
 def follow(shared: PairLooks, peaks: Peaks, voters: Flags, start: Candidate) -> PairCurve | None:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qdg.arrays import Flags, Floats, Integers
+from qdg.arrays import Flags, Floats, Integers, first_at_least
 from qdg.detection.cross_ambiguity.surface import LEAST_POWER, Peaks
 from qdg.detection.footprint import Cells, footprint
 from qdg.estimation.measurements import LOWEST_ELEVATION_DEG
@@ -239,11 +239,8 @@ def _scores(
             spread_m = blur_m * _level_length(_blend(slope, 1.0, seed_slope, -1.0), up)
             spread_m2 = spread_m**2 + jitter_m**2 + own_m[seed] ** 2
             gate_hz = GATE_SIGMAS * math.sqrt(spread_hz2 + looks.widest_hz[look] ** 2)
-            at, end = bounds[look], bounds[look + 1]
-            high = end
-            while at < high:
-                middle = (at + high) // 2
-                at, high = (middle + 1, high) if all_hz[middle] < hz - gate_hz else (at, middle)
+            end = bounds[look + 1]
+            at = first_at_least(all_hz, bounds[look], end, hz - gate_hz)
             total = best = 0.0
             while at < end and all_hz[at] < hz + gate_hz:
                 variance_m2 = spread_m2 + own_m[at] ** 2

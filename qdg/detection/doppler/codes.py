@@ -12,7 +12,7 @@ from qdg.compression.code_lines import alias_bins, code_grid, wrapped_index
 from qdg.compression.ranking import rank_within
 from qdg.detection.classification.lines import agreeing
 from qdg.detection.detection import Detection, DetectorResult
-from qdg.detection.diagnostics import PHASE_WARNINGS, PhaseSense, phase_sense
+from qdg.detection.diagnostics import PhaseSense, by_doppler, phase_sense
 from qdg.detection.doppler.detector import strongest_line
 from qdg.detection.doppler.hough import RATE_ALLOWANCE_HZ_S, WANDER_ALLOWANCE_HZ, Candidate
 from qdg.detection.doppler.tracking import Line, extended, first_members, track
@@ -21,10 +21,6 @@ from qdg.detection.unplaced import loud_leftovers, unplaced
 from qdg.emitter import Unplaced, Waveform
 from qdg.estimation.measurements import (
     MIN_LOOKS,
-    Frequency,
-    Measurement,
-    MeasurementSet,
-    PhaseDifference,
     Readings,
 )
 from qdg.kept.code_lines import EXPONENTS, CodeLine
@@ -114,7 +110,7 @@ def detect_codes(
         if not _is_mix(_in_looks_of(data, line.readings), exponent, found, data):
             line, warnings = _at_its_carrier(raised, line, exponent, settings)
             code, sense = _detection(data, raised, line, exponent)
-            warnings += [PHASE_WARNINGS[sense]] if sense in PHASE_WARNINGS else []
+            warnings += sense.warnings
             found.append(code)
             teeth = _teeth(data, code)
             yield DetectorResult(0, teeth, code, warnings=warnings)
@@ -197,9 +193,7 @@ def _detection(
     data: PassData, raised: RaisedPass, line: Line, exponent: int
 ) -> tuple[Detection, PhaseSense]:
     hearing = replace(line.hearing, readings=_in_looks_of(data, line.readings))
-    measurements: list[Measurement] = [Frequency(hearing)]
-    if (sense := phase_sense(hearing)) is PhaseSense.RIGHT:
-        measurements.append(PhaseDifference(hearing))
+    sense = phase_sense(hearing)
     own = [raised.lines[number] for number in raised.line_number[line.members]]
     correlation = np.average([e.correlation for e in own], weights=[e.power for e in own])
     # The share of the band that a flat spectrum with this correlation would fill.
@@ -209,8 +203,7 @@ def _detection(
     fitted = data.doppler_curve(line.place_m, line.carrier_hz)
     miss_hz = np.interp(data.looks.time_s, line.readings.time_s, line.miss_hz)
     curve = replace(fitted, hz=fitted.hz + miss_hz)
-    measured = MeasurementSet(hearing, measurements)
-    return Detection(measured, _WAVEFORMS[exponent], band_hz, curve), sense
+    return Detection(by_doppler(hearing, sense), _WAVEFORMS[exponent], band_hz, curve), sense
 
 
 def _teeth(data: PassData, code: Detection) -> Flags:

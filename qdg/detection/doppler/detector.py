@@ -8,7 +8,7 @@ import numpy as np
 from qdg.detection.aoa.detector import detect_from_direction
 from qdg.detection.classification.lines import classify_line
 from qdg.detection.detection import Detection, DetectorResult, carrier_window_hz
-from qdg.detection.diagnostics import PHASE_WARNINGS, PhaseSense, phase_sense
+from qdg.detection.diagnostics import PHASE_BELIES_PLACE, PhaseSense, by_doppler, phase_sense
 from qdg.detection.doppler.hough import (
     FIRST_CELL_M,
     LEAST_SCORE,
@@ -21,7 +21,7 @@ from qdg.detection.doppler.tracking import Line, extended, first_members, track
 from qdg.detection.footprint import footprint
 from qdg.detection.intermodulation import LEAST_PRODUCT_LOSS, is_mix
 from qdg.detection.pass_data import PassData
-from qdg.estimation.measurements import Frequency, Measurement, MeasurementSet, PhaseDifference
+from qdg.estimation.measurements import PhaseDifference
 from qdg.problem import SearchSettings
 
 # In a crowd every cell finds a voter, so the strongest few of each look vote first.
@@ -69,7 +69,7 @@ def _why_an_artefact(
         return "its Doppler is a mix of stronger lines'"
     astray = sense in (PhaseSense.REVERSED, PhaseSense.UNRELATED)
     if astray and any(each.measured.find(PhaseDifference) for each in stronger):
-        return "its phase does not bear out its place, though a stronger emitter's does"
+        return PHASE_BELIES_PLACE
     # Scraps of several products can be strung into one unsteady line, but not through every look.
     gaps = len(line.readings.look) < 0.8 * np.count_nonzero(data.sees(line.place_m))
     if gaps and line.gate_hz > 4 * WANDER_ALLOWANCE_HZ:
@@ -90,13 +90,9 @@ def detect_line(
         wide = detect_from_direction(data, known, settings, line.place_m, line.phase_rad)
         peaks = members if wide.peaks is None else members | wide.peaks
         return replace(wide, operation_count=operations, peaks=peaks)
-    measurements: list[Measurement] = [Frequency(line.hearing)]
-    if sense is PhaseSense.RIGHT:
-        measurements.append(PhaseDifference(line.hearing))
-    measured = MeasurementSet(line.hearing, measurements)
     return DetectorResult(
         operations,
         members | kind.peaks,
-        Detection(measured, kind.waveform, kind.band_hz, line.curve),
-        warnings=[PHASE_WARNINGS[sense]] if sense in PHASE_WARNINGS else [],
+        Detection(by_doppler(line.hearing, sense), kind.waveform, kind.band_hz, line.curve),
+        warnings=sense.warnings,
     )

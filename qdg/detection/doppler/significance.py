@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import betaln, gammaln, logsumexp
 
 from qdg.arrays import Floats
+from qdg.compression.narrow_bands import DOPPLER_SPAN
 from qdg.compression.tracklets import LINE_TOLERANCE_BINS
 from qdg.detection.doppler.hough import WANDER_ALLOWANCE_HZ
 from qdg.detection.doppler.tracking import Line
@@ -22,8 +23,7 @@ _SHARES_OF_LOOKS_HEARD = np.array([0.2, 0.5, 0.95])
 _NEIGHBOURHOODS_BINS = (32, 1024)
 # Frames overlap, so a crowd's peaks line up more often than independent ones would.
 _CROWD_MARGIN = 2.0
-# Twice the greatest Doppler at L5, and the share of all rates that lies within the allowance.
-_DOPPLER_SPAN_HZ = 60e3
+# The share of all rates that lies within the allowance.
 _RATE_MATCH_CHANCE = 0.1
 
 
@@ -72,10 +72,11 @@ def is_significant(data: PassData, line: Line, area_m2: float, band_hz: float, r
         return False
 
     tracklets = data.tracklets
-    nearby = np.abs(tracklets.hz - line.curve.hz[tracklets.look]) < _DOPPLER_SPAN_HZ / 2
+    span_hz = DOPPLER_SPAN * line.carrier_hz
+    nearby = np.abs(tracklets.hz - line.curve.hz[tracklets.look]) < span_hz / 2
     falling = tracklets.rate_hz_s < 3 * tracklets.rate_sigma_hz_s
     clutter = data.free_tracklets() & tracklets.solid & nearby & falling
-    in_gate = min(2 * line.gate_hz / _DOPPLER_SPAN_HZ, 1.0)
+    in_gate = min(2 * line.gate_hz / span_hz, 1.0)
     a_look = np.maximum(np.bincount(tracklets.look[clutter], minlength=data.look_count), 1)
     rate_match = min(_RATE_MATCH_CHANCE * max(line.gate_hz / (2 * WANDER_ALLOWANCE_HZ), 1), 1)
     # However strong, a look counts no more than the odds against another tracklet being there.

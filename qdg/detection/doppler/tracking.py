@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from qdg.arrays import Flags, Floats, Integers, robust_sigma
+from qdg.arrays import Flags, Floats, Integers, best_of_each, robust_sigma
 from qdg.compression.tracklets import LINE_TOLERANCE_BINS
 from qdg.detection.doppler.hough import RATE_ALLOWANCE_HZ_S, WANDER_ALLOWANCE_HZ, Candidate
 from qdg.detection.pass_data import Curve, PassData, read_peaks
@@ -102,9 +102,7 @@ def _match_tracklets(
     gated = (miss < 1) & (rate_miss < gate_hz_s + 3 * tracklets.rate_sigma_hz_s)
     near = np.flatnonzero(eligible & gated)
     # Among tracklets that are surely signals, the nearest wins.
-    merit = np.minimum(tracklets.evidence[near], 20) - miss[near]
-    near = near[np.argsort(-merit, kind="stable")]
-    best = near[np.unique(tracklets.look[near], return_index=True)[1]]
+    best = best_of_each(tracklets.look, near, np.minimum(tracklets.evidence, 20) - miss)
     return np.flatnonzero(data.free & np.isin(data.peaks.tracklet, best))
 
 

@@ -6,12 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from qdg.detection.detection import Detection
-from qdg.detection.diagnostics import PHASE_WARNINGS, PhaseSense, phase_sense
+from qdg.detection.diagnostics import PhaseSense, by_doppler, phase_sense
 from qdg.detection.edges.table import Edges, HeardBand
 from qdg.detection.edges.tracking import Course, Series, hearing_of
 from qdg.detection.pass_data import PassData
 from qdg.emitter import Waveform
-from qdg.estimation.measurements import Frequency, Measurement, MeasurementSet, PhaseDifference
 from qdg.kept.narrow_bands import CHIRP_SPACING_HZ, Texture
 from qdg.problem import SearchSettings
 
@@ -44,13 +43,11 @@ def describe(
         power=np.interp(series.look, look, [1 + each.band.excess for each in own]),
     )
     hearing = replace(hearing, readings=readings)
-    measurements: list[Measurement] = [Frequency(hearing)]
-    if (sense := phase_sense(hearing)) is PhaseSense.RIGHT:
-        measurements.append(PhaseDifference(hearing))
-    detection = Detection(MeasurementSet(hearing, measurements), _kind(own), (-half_hz, half_hz))
+    sense = phase_sense(hearing)
+    detection = Detection(by_doppler(hearing, sense), _kind(own), (-half_hz, half_hz))
     # A signal that overlaps another in some looks may hide it in others, and take on its phase.
     is_excused = sense is PhaseSense.UNRELATED and len(pure) < len(bands)
-    return detection, [PHASE_WARNINGS[sense]] if sense in PHASE_WARNINGS and not is_excused else []
+    return detection, [] if is_excused else sense.warnings
 
 
 def _is_mixed(one: HeardBand, heard: Sequence[HeardBand]) -> bool:

@@ -11,6 +11,7 @@ import numpy as np
 from qdg.arrays import Flags, Integers
 from qdg.compression.narrow_bands import DOPPLER_SPAN, MOST_BANDS
 from qdg.detection.detection import Detection, DetectorResult, carrier_window_hz
+from qdg.detection.diagnostics import PHASE_BELIES_PLACE
 from qdg.detection.doppler.hough import FIRST_CELL_M, LEAST_SCORE, Voters, vote
 from qdg.detection.edges import tracking
 from qdg.detection.edges.description import describe
@@ -71,7 +72,7 @@ def detect_edges(
         detection, warnings = describe(data, heard, used, series, course, settings)
         peaks = _explained(data, [heard[number] for number in set(Edges.join(used).band)])
         if warnings and any(_outweighs(each, detection) for each in found):
-            reason = "its phase does not bear out its place, though a stronger emitter's does"
+            reason = PHASE_BELIES_PLACE
             yield DetectorResult(operations, peaks, reason=reason, is_artefact=True)
         else:
             found.append(detection)

@@ -6,6 +6,7 @@ import numpy as np
 
 from qdg.arrays import wrapped
 from qdg.detection.detection import Detection, snr_db
+from qdg.detection.diagnostics import WORST_SCATTER_RAD
 from qdg.detection.edges.table import HeardBand, heard_bands
 from qdg.detection.intermodulation import LEAST_PRODUCT_LOSS
 from qdg.detection.pass_data import PassData
@@ -17,8 +18,6 @@ from qdg.utc import format_utc_s
 
 # What an edge may be off by, as found on board.
 _SLACK_CELLS = 4.0
-# Three times the 7° rms by which the paper's flight data scatter.
-_SAME_DIRECTION_RAD = np.radians(21.0)
 # One of their lines may pass for noise, over this many cells at most.
 _LINES, _LINE_CELLS = (Waveform.CHIRP, Waveform.DRIFTING_CHIRP, Waveform.HOPPING), 12
 _RISING = "its Doppler runs the wrong way, as if I and Q were swapped: try `swap_iq`"
@@ -27,7 +26,7 @@ _RISING = "its Doppler runs the wrong way, as if I and Q were swapped: try `swap
 def is_lobe(found: Detection, heard: HeardBand) -> bool:
     """Whether a band is a lobe of a code's spectrum: as broad as one, and from its direction."""
     band, readings = heard.band, found.readings
-    if found.waveform not in (Waveform.BPSK, Waveform.QPSK):
+    if not found.is_code:
         return False
     lobe_hz = min(float(np.ptp(found.band_hz)), heard.grid.sample_rate_hz)
     is_broad = np.ptp(heard.edges_hz) > lobe_hz / 8 and band.texture != Texture.SWEEP
@@ -38,7 +37,7 @@ def is_lobe(found: Detection, heard: HeardBand) -> bool:
     turn_rad = band.phase_rad - np.interp(
         [heard.look], readings.look, np.unwrap(readings.phase_rad)
     )
-    is_along = abs(wrapped(turn_rad)[0]) < _SAME_DIRECTION_RAD + 3 * sigma_rad
+    is_along = abs(wrapped(turn_rad)[0]) < WORST_SCATTER_RAD + 3 * sigma_rad
     return bool(is_along and (is_near or is_broad))
 
 
@@ -78,7 +77,7 @@ def _covers(found: Detection, heard: HeardBand) -> bool:
     if found.waveform in _LINES and heard.band.texture == Texture.NOISE and is_between:
         return False
     # A band that stands out of a far wider signal is another one.
-    is_wide = found.waveform in (Waveform.BPSK, Waveform.QPSK) or not found.has_doppler
+    is_wide = found.is_code or not found.has_doppler
     is_narrow = _LINE_CELLS * heard.cell_hz < np.ptp(edges_hz) < np.ptp(found.band_hz) / 8
     if is_wide and is_narrow and heard.band.excess > 1:
         return False

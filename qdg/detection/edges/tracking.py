@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from qdg.arrays import Flags, Floats, Integers, robust_sigma, wrapped
+from qdg.arrays import Columns, Flags, Floats, Integers, best_of_each, robust_sigma, wrapped
 from qdg.detection.edges.shape import match_edge
 from qdg.detection.edges.table import Edges, HeardBand
 from qdg.detection.pass_data import Curve, PassData
@@ -34,15 +34,12 @@ _LINE_SIGMA_SHARE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
-class Series:
+class Series(Columns):
     """A frequency at the middle of some looks."""
 
     look: Integers
     hz: Floats
     sigma_hz: Floats
-
-    def only(self, which: Flags | Integers) -> "Series":
-        return Series(self.look[which], self.hz[which], self.sigma_hz[which])
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,9 +93,7 @@ def gather(edges: Edges, eligible: Flags, course: Course, offset_hz: float = 0.0
     """Each look's eligible edge that is nearest the curve plus an offset, within the gate."""
     miss_hz = np.abs(course.miss_hz(coarse_series(edges, course)) - offset_hz)
     gate_hz = _GATE_CELLS * edges.cell_hz + _GATE_WIDTHS * edges.width_hz
-    near = np.flatnonzero(eligible & (miss_hz < gate_hz))
-    near = near[np.argsort(miss_hz[near], kind="stable")]
-    return np.asarray(near[np.unique(edges.look[near], return_index=True)[1]])
+    return best_of_each(edges.look, np.flatnonzero(eligible & (miss_hz < gate_hz)), -miss_hz)
 
 
 def opposite(edges: Edges, eligible: Flags, course: Course, is_upper: bool) -> Integers:
@@ -129,7 +124,7 @@ def fine_series(data: PassData, heard: Sequence[HeardBand], own: Edges, course: 
 def without_outliers(series: Series, course: Course) -> Series:
     miss_hz = course.miss_hz(series)
     sigmas = (miss_hz - np.median(miss_hz)) / series.sigma_hz
-    return series.only(np.abs(sigmas) < _OUTLIER_SIGMAS * max(robust_sigma(sigmas), 1))
+    return series.rows(np.abs(sigmas) < _OUTLIER_SIGMAS * max(robust_sigma(sigmas), 1))
 
 
 def _trend(time_s: Floats, values: Floats, sigma: Floats) -> tuple[float, float, float]:
@@ -193,7 +188,7 @@ def by_lines(
     if _SLIP_SIGMAS * np.sqrt(np.mean(wrapped(np.diff(turn_rad)) ** 2)) > np.pi:
         return None
     miss_hz = np.unwrap(wrapped(turn_rad)) * spacing_hz / (2 * np.pi)
-    same = edges.only(np.isin(edges.look, look))
+    same = edges.rows(np.isin(edges.look, look))
     gap_hz = course.miss_hz(same) - miss_hz
     if _trend(data.looks.time_s[look], gap_hz, same.sigma_hz)[1] > _TREND_CHI2:
         return None

@@ -13,7 +13,12 @@ from qdg.compression.dme_bumps import REACH_HZ, channels_near
 from qdg.compression.sub_bands import EARTH_SWING, SpectrumTable
 from qdg.detection.aoa.detector import LEAST_LOOKS
 from qdg.detection.detection import Detection
-from qdg.detection.diagnostics import SWAPPED_AND_NOT_PLACED, WORST_SCATTER_RAD
+from qdg.detection.diagnostics import (
+    PHASE_FITS_NO_PLACE,
+    SWAPPED_AND_NOT_PLACED,
+    TOO_FEW_PHASES,
+    WORST_SCATTER_RAD,
+)
 from qdg.detection.intermodulation import HIGH_ORDER_LOSS
 from qdg.detection.pass_data import PassData
 from qdg.detection.wideband import leftovers
@@ -27,10 +32,9 @@ from qdg.estimation.least_squares import Place
 from qdg.geodesy import elevation_deg
 from qdg.problem import SearchSettings, attitude_sigma_rad
 
-_CODES = Waveform.BPSK, Waveform.QPSK
 _PULSING = Waveform.CHIRP, Waveform.DRIFTING_CHIRP, Waveform.HOPPING
 _BY_DOPPLER_SIGMA_M, _BY_PHASE_SIGMA_M = 5e3, 100e3
-# Beyond this the phase is far from linear in the place, and an ellipse would mislead.
+# Of the minor axis. Beyond it the phase is far from linear in the place, and an ellipse misleads.
 _WIDEST_SIGMA_M = 100e3
 _HEARD_SIGMAS = 3.0
 _FILLING_SHARE = 0.8
@@ -118,7 +122,7 @@ class _Search:
         """A code's side lobes reach across the band. Any other waveform's fall off soon."""
         found, table = self.known[number], self.table
         place = Place(found.measured.hearing.near_m)
-        bands = leftovers.bands_of(table, found, 1.0) | (found.waveform in _CODES)
+        bands = leftovers.bands_of(table, found, 1.0) | found.is_code
         most = bands * table.used * scene.power.max(axis=0)
         sigma_m = _BY_DOPPLER_SIGMA_M if found.has_doppler else _BY_PHASE_SIGMA_M
         return Known(Source(place, most, number, sigma_m), found.array_offset_rad)
@@ -197,7 +201,7 @@ class _Search:
         sky, key = fit.sky, ("place", number)
         heard = strength(sky, number) > _HEARD_SIGMAS
         if not found or min(len(found.readings.look), int(heard.sum())) < LEAST_LOOKS:
-            return "it draws no Doppler curve, and too few looks give it a phase difference"
+            return TOO_FEW_PHASES
         if not adds_power(fit, number):
             return "it cannot be parted from a stronger signal in its band"
         if found.waveform is Waveform.NOISE and self._is_like_earth(fit, number):
@@ -205,7 +209,7 @@ class _Search:
         position_m = sky.scene.states.position_ecef_m[heard]
         hidden = elevation_deg(found.measured.hearing.near_m, position_m) < 0
         if _is_astray(census, number) or hidden.mean() > 0.5:
-            return "its phase difference follows no place on Earth"
+            return PHASE_FITS_NO_PLACE
         covariance_m2 = fit.covariance[fit.columns[key], fit.columns[key]] * sky.sigmas[key] ** 2
         if np.linalg.eigvalsh(covariance_m2)[0] > _WIDEST_SIGMA_M**2:
             return "it is too faint or too brief to be told from the Earth's noise and placed"
@@ -214,7 +218,7 @@ class _Search:
         for channel_hz in channels_near(low_hz, high_hz):
             is_within = channel_hz - REACH_HZ < low_hz and high_hz < channel_hz + REACH_HZ
             if is_within and (low_hz < channel_hz < high_hz or among_beacons):
-                return "it lies on a DME channel, and may be beacons of aviation"
+                return "it lies on a DME channel, and may be beacons for aircraft"
         return ""
 
     def _is_like_earth(self, fit: Linear, number: int) -> bool:

@@ -115,4 +115,6 @@ def raised_floor(table: SpectrumTable, gain: Floats, known: Sequence[Detection])
     if loaded or not table.floor_rises(gain):
         return np.zeros(table.share.shape)
     rise = gain - np.quantile(gain, 0.1)
-    return np.outer(np.expm1(rise) * (rise > min(LEAST_RISE, rise.max()) / 2), table.widths > 0)
+    return np.outer(
+        np.expm1(rise) * (rise > min(LEAST_RISE, rise.max()) / 2), np.ones_like(table.widths)
+    )

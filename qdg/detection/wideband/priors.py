@@ -7,7 +7,7 @@ from qdg.estimation.priors import PHASE_FLOORS_RAD
 
 EARTH_SIGMA = MOST_EARTH / 2**0.5
 EARTH_CHANGE = 0.03
-"""The share by which that coherence, and the noise's power, change along a pass."""
+"""The share by which the Earth's coherence, and the noise's power, change along a pass."""
 MOST_EARTH_SHAPE = 0.3
 """Toward the edges of a passband the converter's own noise takes over, and the coherence falls."""
 

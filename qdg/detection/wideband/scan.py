@@ -4,16 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qdg.arrays import Complexes, Flags, Floats
-from qdg.detection.footprint import footprint
+from qdg.arrays import Complexes, Flags, Floats, with_neighbours
+from qdg.detection.footprint import PHASE_CELL_M, footprint
 from qdg.detection.wideband.scene import Scene
 from qdg.detection.wideband.sky import OFFSET, Arrival
 from qdg.detection.wideband.solver import Linear
 from qdg.estimation.least_squares import Place
 from qdg.geodesy import inner
 
-# Such a cell changes the phase by a quarter of a radian at most.
-_CELL_M = 120e3
 _MOST_SCANNED_LOOKS = 128
 # Those within about 1,300 km.
 _PAIRED_CELLS = 360
@@ -41,10 +39,6 @@ class Lead:
     starts: list[Start]
 
 
-def with_neighbours(bands: Flags) -> Flags:
-    return np.asarray(np.convolve(bands, np.ones(3))[1:-1] > 0)
-
-
 def _groups(count: int) -> Floats:
     """Runs of 1, 2, 4 and more bands, each overlapping the last by half: (bands, runs)."""
     lengths = [2**power for power in range(count.bit_length() + 1)]
@@ -62,7 +56,7 @@ def _about_mean(rows: Complexes) -> Complexes:
 class SpectrumScan:
     def __init__(self, scene: Scene) -> None:
         self._scene = scene
-        self._cells_m = footprint(scene.states.position_ecef_m, _CELL_M).centres_ecef_m()
+        self._cells_m = footprint(scene.states.position_ecef_m, PHASE_CELL_M).centres_ecef_m()
         self._looks = slice(None, None, -(-len(scene.power) // _MOST_SCANNED_LOOKS))
         toward, self._level, _ = scene.sight(self._cells_m, self._looks)
         self._in_sight = inner(toward, self._cells_m[:, None]) < 0

@@ -11,7 +11,7 @@ from qdg.arrays import Floats
 from qdg.compression.sub_bands import SpectrumTable, coherence_step
 from qdg.detection.wideband import priors
 from qdg.geodesy import inner, length, unit
-from qdg.receiver import LIGHT_M_S, ReceiverStates
+from qdg.receiver import LIGHT_M_S, ReceiverStates, phase_toward_rad
 
 _SLOW_TERMS, _GROUND_TERMS = 3, 7
 _SHORTEST_SLOW_S = 200.0
@@ -90,14 +90,6 @@ class Scene:
         )
 
     @cached_property
-    def tilts_m(self) -> Floats:
-        """How the baseline moves for a radian of yaw and of pitch, shaped (2, looks, 3)."""
-        baseline_m = self.states.baseline_ecef_m
-        sideways = unit(np.cross(self.states.position_ecef_m, baseline_m))
-        length_m = np.linalg.norm(baseline_m, axis=1, keepdims=True)
-        return np.stack([sideways * length_m, np.cross(baseline_m, sideways)])
-
-    @cached_property
     def _up(self) -> Floats:
         return unit(self.states.position_ecef_m)
 
@@ -131,5 +123,4 @@ class Scene:
     def phase_rad(self, toward: Floats, baseline_m: Floats | None = None) -> Floats:
         """At the middle of the band."""
         baseline_m = self.states.baseline_ecef_m if baseline_m is None else baseline_m
-        lead_m = inner(toward, baseline_m)
-        return np.asarray(-2 * np.pi * self.table.grid.center_hz / LIGHT_M_S * lead_m)
+        return phase_toward_rad(toward, baseline_m, self.table.grid.center_hz)

@@ -172,7 +172,7 @@ class Sky:
         trials_m = values["place", number] + _PLACE_STEP_M * np.array([[0, 0], [1, 0], [0, 1]])
         toward, level, log_cos = scene.sight(places_m := source.places_m(trials_m))
         phase_rad, log_level = scene.phase_rad(toward), np.log(level)
-        tilted_rad = scene.phase_rad(toward[0], scene.tilts_m).T
+        tilted_rad = scene.phase_rad(toward[0], scene.states.tilts_m).T
         terms = scene.steady_and_slow
         phase_slopes = {
             OFFSET: terms[:, :1],

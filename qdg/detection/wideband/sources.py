@@ -5,10 +5,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from qdg.arrays import Flags, Floats
+from qdg.arrays import Flags, Floats, with_neighbours
 from qdg.compression.sub_bands import MOST_EARTH
 from qdg.detection.wideband import priors
-from qdg.detection.wideband.scan import Lead, SpectrumScan, Start, with_neighbours
+from qdg.detection.wideband.scan import Lead, SpectrumScan, Start
 from qdg.detection.wideband.scene import Scene
 from qdg.detection.wideband.sky import (
     EARTH,

@@ -17,6 +17,7 @@ from qdg.io.orbit.log_times import has_time_heading, refuse_shared_times, timed_
 from qdg.io.output import write_atomically
 from qdg.io.text.decoding import blame, read_text
 from qdg.io.text.table import Table, find_table, words
+from qdg.orbits.attitude import LoggedAttitude
 from qdg.orbits.dynamics import LOWEST_RADIUS_M, describe_unphysical, is_orbit
 from qdg.orbits.frames import Frame, InertialFrame, rotate
 from qdg.orbits.propagated import (
@@ -26,7 +27,7 @@ from qdg.orbits.propagated import (
     stray_positions,
     velocities_between,
 )
-from qdg.receiver import NavigationFix, Vector
+from qdg.receiver import NavigationFix, Orbit, Vector
 from qdg.utc import format_utc
 
 FILE_NAME = "navigation.csv"
@@ -50,6 +51,18 @@ class NavigationLog:
 
     fixes: Sequence[NavigationFix]
     baselines: Sequence[Vector | None]
+
+    @property
+    def attitude_times_s(self) -> Floats:
+        rows = zip(self.fixes, self.baselines, strict=True)
+        return np.array([fix.time_us / 1e6 for fix, baseline in rows if baseline])
+
+    def attitude(self, orbit: Orbit | None = None) -> LoggedAttitude | None:
+        """If any row has a baseline. With no orbit, the log's own serves."""
+        if not (baselines := [each for each in self.baselines if each]):
+            return None
+        orbit = orbit or PropagatedOrbit(self.fixes)
+        return LoggedAttitude(orbit, self.attitude_times_s, np.array(baselines))
 
 
 def write_navigation_csv(
@@ -179,9 +192,10 @@ def _note_assumed_frame(fixes: Sequence[NavigationFix], reading: Reading) -> Non
     if not ((spans_s >= _TELLING_SPAN_S) & (spans_s <= REACH_S)).any():
         reading.assumed.append("frame")
         warn(
-            "the navigation log names no frame, and one state cannot show it, so it is assumed "
-            "to be Earth-fixed. If it is inertial, the fix is thousands of kilometres off: state "
-            "the frame with --orbit-frame itrf, j2000 or teme, or in headings such as x_ecef"
+            "the navigation log names no frame, and its states are too few to show it, so it is "
+            "assumed to be Earth-fixed. If it is inertial, the fix is thousands of kilometres "
+            "off: state the frame with --orbit-frame itrf, j2000 or teme, "
+            "or in headings such as x_ecef"
         )
 
 
@@ -191,8 +205,8 @@ def _velocities_m_s(table: Table, times_s: Floats, position_m: Floats) -> Floats
     if len(distinct_s) < 3 or np.isnan(velocity_m_s).any():
         raise table.refusal(
             int(np.isnan(velocity_m_s).any(axis=1).argmax()),
-            "positions alone need three rows or more, that span a minute with no gap of ten: "
-            "add the columns vx, vy and vz",
+            "positions alone need three rows or more, spanning a minute, with no gap over ten "
+            "minutes: add the columns vx, vy and vz",
         )
     return np.asarray(velocity_m_s)
 

@@ -38,14 +38,13 @@ _PLAIN: dict[int, str | None] = {
 
 
 @contextmanager
-def blame(place: object, line_number: int | None = None) -> Iterator[None]:
-    """Put a file's name, or a line's number, before any `InputError` raised inside."""
+def blame(place: object) -> Iterator[None]:
+    """Put a place, such as a file or a line, before any `InputError` raised inside."""
     try:
         yield
     except InputError as error:
         cause = str(error)
-        where = f"{place}" if line_number is None else f"{place}, line {line_number}"
-        error.args = (f"{where}{',' if cause.startswith('line ') else ':'} {cause}",)
+        error.args = (f"{place}{',' if cause.startswith('line ') else ':'} {cause}",)
         raise
 
 

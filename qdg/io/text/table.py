@@ -58,7 +58,7 @@ class Table:
     """The lines above the headings, and the first comments below them."""
 
     def lacks(self, columns: Sequence[int]) -> Flags:
-        """Whether each row has no value in any of some columns, as after a sensor's dropout."""
+        """Whether each row lacks a value in at least one of these columns, as in a dropout."""
         return np.array(
             [any(row[column].lower() in _NO_VALUE for column in columns) for row in self.rows], bool
         )

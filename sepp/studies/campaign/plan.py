@@ -13,7 +13,7 @@ from qdg.errors import InputError
 from qdg.io.iq.discovery import Finder
 from qdg.io.iq.recording import RecordingOptions
 from qdg.io.text.decoding import blame
-from sepp.loading import PlatformOptions
+from sepp.loading import PlatformOptions, as_paths
 from sepp.operations.timing import snippet_s
 from sepp.studies.campaign.sweeps import (
     BUDGET,
@@ -26,7 +26,7 @@ from sepp.studies.campaign.sweeps import (
 from sepp_ground.geolocation import choose_terrain
 from sepp_ground.packet_file import SUFFIX, has_packet_suffix, packet_files
 from sepp_payload.services.parameters import compression_settings
-from sepp_protocol.mission import PARAMETERS
+from sepp_protocol.mission import DEFAULTS, PARAMETERS
 from sepp_protocol.product.packets import encode_product
 from sepp_sim.scenario import Scenario
 
@@ -79,8 +79,7 @@ class Run:
 
     @property
     def compression(self) -> CompressionSettings:
-        defaults = {name: field.default for name, field in PARAMETERS.items()}
-        return compression_settings(defaults | dict(self.parameters))
+        return compression_settings({**DEFAULTS, **dict(self.parameters)})
 
     @property
     def budget_bytes(self) -> int | None:
@@ -186,8 +185,7 @@ def _describe(settings: Point) -> str:
 
 
 def _orbits(platform: PlatformOptions) -> Sequence[Path]:
-    given = platform.orbit or ()
-    return [Path(path) for path in ([given] if isinstance(given, Path | str) else given)]
+    return as_paths(platform.orbit or ())
 
 
 def _settings(options: PlatformOptions | RecordingOptions) -> dict[str, Any]:

@@ -33,6 +33,7 @@ class Score(_Record):
     miss_m: float | None = None
     """From the fix itself, even if its mirror is on the true side."""
     held: bool = False
+    """By the ellipse on the true side, which may be the mirror's."""
     wrong_side: bool = False
 
 

@@ -9,6 +9,7 @@ from typing import Any
 
 from qdg.choices import suggestion
 from qdg.errors import InputError
+from sepp.options import split_list
 from sepp_protocol.mission import PARAMETERS
 from sepp_sim.scenario import Scenario
 from sepp_sim.toml_text import parse_value
@@ -103,7 +104,7 @@ def _split(option: str, text: str, example: str) -> tuple[str, str]:
 
 
 def _values(key: str, text: str) -> list[str]:
-    values = [value.strip() for value in text.split(";" if ";" in text else ",")]
+    values = [value.strip() for value in split_list(text)]
     if "" in values or len(set(values)) < len(values):
         raise InputError(f"--sweep {key} has an empty or a repeated value: list each one once")
     return values

@@ -177,7 +177,7 @@ def _score(outcome: Outcome, located: Located | None) -> Score:
     truth = outcome.truth
     site_m = to_ecef_m(truth.lat_deg, truth.lon_deg, truth.height_m)
     looks = (
-        each.receiver.at([bins.grid.start_us / 1e6 for bins in each.acquisitions])
+        each.receiver.at([bins.grid.start_s for bins in each.acquisitions])
         for each in (located.solution.passes if located else ())
     )
     peaks_deg = (float(elevation_deg(site_m, at.position_ecef_m).max()) for at in looks)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from qdg.arrays import wrapped
 from qdg.bins import Kind
 from qdg.compression.selection import noise_keep_chance, threshold
 from qdg.geodesy import distance_m
@@ -40,7 +41,7 @@ def measurements(done: Experiment, truths: Sequence[TrueEmitter]) -> dict[str, A
         }
 
     seen, ellipse = done.residuals, done.bound.ellipse95
-    scatter_rad = np.angle(np.exp(1j * (seen.phase_rad - done.phase_offset_rad)))
+    scatter_rad = wrapped(seen.phase_rad - done.phase_offset_rad)
     maps = {"wide": done.wide, "fine": done.fine, "nulled": done.nulled, "masked": done.masked}
     return {
         "oscillator_offset_hz": done.oscillator_offset_hz,

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 from scipy import ndimage
 
-from qdg.arrays import Floats
+from qdg.arrays import Floats, wrapped
 from qdg.paper.grid import MapGrid
 from qdg.paper.maps import SnrMap
 from sepp.studies.reproduce.experiment import Experiment, from_centre_m
@@ -32,9 +32,7 @@ def draw_figures(done: Experiment, truths: Sequence[TrueEmitter]) -> dict[int, b
     """By the paper's numbers."""
     seen, fine_db = done.residuals, done.fine.snr_db
     offset_deg = float(np.degrees(done.phase_offset_rad))
-    phase_deg = offset_deg + np.degrees(
-        np.angle(np.exp(1j * (seen.phase_rad - done.phase_offset_rad)))
-    )
+    phase_deg = offset_deg + np.degrees(wrapped(seen.phase_rad - done.phase_offset_rad))
     with house_style():
         drawn = {
             4: _series("Residual frequency error", "Hz", seen.frequency_hz, 0),

@@ -129,6 +129,8 @@ class _Connection(socketserver.StreamRequestHandler):
         device = _device_id(words[0])
         if device not in (ADC, DAC):
             raise refusal()
+        if device in self._buffers:
+            raise refusal(errno.EBUSY)
         cyclic = words[3:] == ["CYCLIC"]
         self._buffers[device] = self._pluto.open(device, int(words[1]), int(words[2], 16), cyclic)
         self._reply(0)

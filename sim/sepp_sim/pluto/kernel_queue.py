@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Delivery:
-    """One block. Times count from the opening of the buffer."""
+    """One block. `start_s` counts from the opening of the buffer."""
 
     start_s: float
     wait_s: float

@@ -10,6 +10,7 @@ import pytest
 
 from benchmarks import skies
 from benchmarks.satellites import BLEIK, pair
+from benchmarks.skies import formation_bins
 from qdg.association.across_passes import Fix
 from qdg.association.across_satellites import join_satellites
 from qdg.bins import PART_FIELDS
@@ -22,7 +23,7 @@ from qdg.geodesy import to_ecef_m
 from qdg.orbits.smoothed import smoothed
 from qdg.problem import SearchSettings
 from qdg.search import locate
-from sepp.studies.direct_run import formation_bins, through_packets
+from sepp.studies.direct_run import through_packets
 from sepp.studies.scoring import score
 from sepp_ground.observations import Batch, ReceiverOptions, observe
 from sepp_sim.world import World

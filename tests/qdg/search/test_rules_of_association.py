@@ -50,7 +50,13 @@ def signals(*detections):
 def test_a_line_beside_a_strong_one(other, reason):
     found, reasons = signals(detection(STRONG), detection(other))
     assert [each.waveform for each in found] == ["cw"] * (1 if reason else 2)
-    assert all(reason in each for each in reasons)
+    assert [reason in each for each in reasons] == [True] * bool(reason)
+
+
+@pytest.mark.parametrize(("power", "count"), [(2, 1), (1e3, 2)])
+def test_noise_around_a_carrier_is_its_phase_noise_only_if_it_is_faint(power, count):
+    noise = detection(Tone(power=power), Waveform.NOISE, 20e3, doppler=False)
+    assert len(signals(detection(STRONG), noise)[0]) == count
 
 
 @pytest.mark.parametrize(("turn_rad", "count"), [(0, 2), (1, 1)])

@@ -1,4 +1,5 @@
 import os
+import re
 import subprocess
 import sys
 
@@ -43,6 +44,7 @@ def test_every_public_name_exists_and_no_other():
     assert not hasattr(sepp, "Session")
 
 
+@pytest.mark.filterwarnings("ignore:the navigation log gives no whole date")
 def test_simulate_compress_and_locate_then_replay(tmp_path):
     scenario = sepp.load_scenario("bleik-narrow").changed({"plan.count": 9, "plan.period_s": 27})
     (truth,) = sepp.simulate(scenario, tmp_path / "pass")
@@ -50,6 +52,9 @@ def test_simulate_compress_and_locate_then_replay(tmp_path):
     (fix,) = sepp.locate(tmp_path / "pass.tlm", height_m=40).emitters
     assert distance_m(fix.lat_deg, fix.lon_deg, truth.lat_deg, truth.lon_deg) < 2000
 
+    # A log with only times of day takes its date from the recording, for its attitude too.
+    log = tmp_path / "pass" / "navigation.csv"
+    log.write_text(re.sub(r"2025-09-12T(\S+?)Z", r"\1", log.read_text()))
     with sepp.rehearse(recording=tmp_path / "pass") as replay:
         replay.command("ACQUIRE", at="2025-09-12T11:36:36Z", count=9, period=27)
         replay.run("wait for PRODUCT_STORED\nDOWNLINK budget=8kB\nwait for PRODUCT_SENT")
