@@ -68,6 +68,31 @@ def with_random_crowd(scenario):
     return scenario.changed({"emitters": emitters})
 
 
+def _in_band(lat_deg, lon_deg, cn0_dbhz, offset_hz, **shape):
+    place = {"lat_deg": lat_deg, "lon_deg": lon_deg, "height_m": 40}
+    return place | {"cn0_dbhz": cn0_dbhz, "carrier_hz": L5_HZ + offset_hz} | shape
+
+
+def four_waveforms(seed):
+    """A chirp, a hopper, narrow noise and a CW, in one band."""
+    emitters = [
+        _in_band(69.3, 16, 65, 0, waveform="chirp", bandwidth_hz=100e3, sweep_s=1e-4),
+        _in_band(66, -10, 54, -15e3, waveform="hopping", bandwidth_hz=40e3),
+        _in_band(74, 30, 50, 25e3, waveform="noise", bandwidth_hz=30e3),
+        _in_band(64, 20, 35, -3e3),
+    ]
+    return bleik(seed).changed({"emitters": emitters})
+
+
+def noise_under_hopper(seed):
+    """A hopper at Bleik, and narrow noise 4 dB weaker from a random site."""
+    draw = np.random.default_rng(seed).uniform
+    hopper = _in_band(69.3, 16, 58, draw(-2e4, 2e4), waveform="hopping", bandwidth_hz=60e3)
+    site = draw(64, 74), draw(15, 30)
+    noise = _in_band(*site, 54, draw(-2e4, 2e4), waveform="noise", bandwidth_hz=20e3)
+    return bleik(seed).changed({"emitters": [hopper, noise]})
+
+
 def with_faults(scenario):
     """Every front-end fault at once, in sizes drawn from the seed."""
     random = np.random.default_rng([scenario.seed, 2])

@@ -15,7 +15,15 @@ import scipy.fft
 
 from benchmarks.accuracy import median_miss_m, over_seeds
 from benchmarks.harness import run_studies, verdict
-from benchmarks.skies import FULL_HZ, L5_HZ, NARROW_HZ, bleik, fly
+from benchmarks.skies import (
+    FULL_HZ,
+    L5_HZ,
+    NARROW_HZ,
+    bleik,
+    fly,
+    four_waveforms,
+    noise_under_hopper,
+)
 from qdg.compression import narrow_bands
 from qdg.compression.pipeline import compress
 from sepp_sim.world import World
@@ -111,6 +119,30 @@ def combs():
     return met
 
 
+def _overlapped_run(sky, budget_bytes, seed):
+    with warnings.catch_warnings(action="ignore"):
+        outcomes, extras = fly(sky(seed), budget_bytes)
+    return outcomes, len(extras)
+
+
+def overlapped():
+    """Narrow noise with other signals' lines on its edges."""
+    met = True
+    for sky, budget_bytes, index in ((noise_under_hopper, 50_000, 1), (four_waveforms, 100_000, 2)):
+        runs = over_seeds(partial(_overlapped_run, sky, budget_bytes), 40, first=9101)
+        noise = [outcomes[index] for outcomes, _ in runs]
+        others = [each for outcomes, _ in runs for each in outcomes if each is not outcomes[index]]
+        held = sum(each.held for each in noise)
+        met &= verdict(
+            f"{sky.__name__}: the noise is held in {held} of 40 (at least 34), median miss "
+            f"{np.median([each.miss_m for each in noise]) / 1e3:.1f} km; "
+            f"{sum(each.held for each in others)} of {len(others)} others held, "
+            f"{sum(extra for _, extra in runs)} extra fixes",
+            held >= 34,
+        )
+    return met
+
+
 def _least_seconds(work):
     def once():
         start_s = time.process_time()
@@ -135,7 +167,7 @@ def speed():
     return met
 
 
-STUDIES = {study.__name__: study for study in (strong, faint, combs, speed)}
+STUDIES = {study.__name__: study for study in (strong, faint, combs, overlapped, speed)}
 
 
 if __name__ == "__main__":

@@ -107,12 +107,15 @@ def match_edge(
     parts, cell_hz = _halves(heard, own, near_hz, run_hz), heard[0].cell_hz
     knots_hz = _knots_hz(cell_hz, float(np.abs(parts.points_hz).max()))
     is_real, shift_hz = np.isfinite(parts.sigma), np.zeros(len(heard))
+    distance = parts.points_hz.mean(axis=2) / cell_hz
+    is_inside = is_real & (distance * np.where(own.is_upper, -1, 1)[:, None] > _KNOT_CELLS)
     floor = np.min(parts.power, axis=1, where=is_real, initial=parts.power.max())
-    level = np.maximum(np.max(parts.power, axis=1, where=is_real, initial=0) - floor, 0.01)
+    # A median, since the highest part may be a neighbour's line.
+    rows = zip(parts.power, is_inside, strict=True)
+    top = np.array([np.median(row[inside]) if inside.any() else row.max() for row, inside in rows])
+    level = np.maximum(top - floor, 0.01)
     first_floor = floor[:, None] * np.ones_like(parts.power)
     weight, step_hz = parts.weight(parts.power), _KNOT_CELLS * cell_hz / 2
-    distance = parts.points_hz.mean(axis=2) / cell_hz
-    is_far = np.abs(distance) > 1.5
     ring = np.rint(np.arcsinh(distance) / np.log(1.5)).astype(int)
     ring -= ring.min()
     for _ in range(_ROUNDS):
@@ -130,8 +133,7 @@ def match_edge(
             # Where a neighbour's edge moves through the parts, no look can be trusted.
             usual = np.bincount(ring.ravel(), sigmas.ravel() ** 2)[ring]
             usual /= np.maximum(np.bincount(ring.ravel(), is_real.ravel())[ring], 1)
-            doubt = np.maximum(usual - 1, 0) + (sigmas / _OUTLIER_SIGMAS) ** 2
-            weight /= np.sqrt(1 + is_far * doubt)
+            weight /= np.sqrt(np.maximum(usual, 1) + (sigmas / _OUTLIER_SIGMAS) ** 2)
             slope = (before - after) / (2 * step_hz) * cell_hz
             columns = np.stack([level[:, None] * slope, level[:, None] * here, first_floor], -1)
             columns *= weight[..., None]

@@ -25,6 +25,8 @@ _OUTLIER_SIGMAS = 4.5
 # The edges of one emitter part by less than this through a pass, whatever its power does to them.
 # Those of two emitters 15 km apart part by more.
 _SAME_CURVE_HZ = 100.0
+# A neighbour pulls alike from look to look, so it bends a curve by about as much as each edge.
+_PULL_SIGMAS = 3.0
 # The χ² that three terms pass once in a thousand tries.
 _TREND_CHI2 = 16.3
 # The lines are followed only if a step between looks stays within half their spacing at this.
@@ -152,7 +154,7 @@ def both_edges(
     sigma_hz = np.hypot(one.sigma_hz[here], other.sigma_hz[there])
     gap_hz = other.hz[there] - one.hz[here]
     trend_hz, chi2, scatter = _trend(data.looks.time_s[common], gap_hz, sigma_hz)
-    if trend_hz > _SAME_CURVE_HZ and chi2 > _TREND_CHI2:
+    if trend_hz > max(_SAME_CURVE_HZ, _PULL_SIGMAS * np.median(sigma_hz)) and chi2 > _TREND_CHI2:
         return None
     if is_crowded and chi2 > _TREND_CHI2:
         return one

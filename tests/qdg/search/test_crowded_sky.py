@@ -1,5 +1,7 @@
 """Many emitters, other waveforms, faults, several passes and a reference."""
 
+import warnings
+
 import numpy as np
 import pytest
 
@@ -105,22 +107,18 @@ def test_swapped_antennas_are_named_when_they_hide_a_signal():
     assert not solution.emitters and solution.unplaced
 
 
-# The others pull at the edges of the noise by about as much as draws this warning.
-@pytest.mark.filterwarnings("ignore:.*misses its Doppler.*another signal overlaps it")
 def test_four_waveforms_in_one_sky_are_four_emitters():
-    def emitter(lat_deg, lon_deg, level_dbhz, offset_hz, **shape):
-        place = {"lat_deg": lat_deg, "lon_deg": lon_deg, "height_m": 40}
-        return place | {"cn0_dbhz": level_dbhz, "carrier_hz": L5_HZ + offset_hz} | shape
-
-    emitters = [
-        emitter(69.3, 16, 65, 0, waveform="chirp", bandwidth_hz=100e3, sweep_s=1e-4),
-        emitter(66, -10, 54, -15e3, waveform="hopping", bandwidth_hz=40e3),
-        emitter(74, 30, 50, 25e3, waveform="noise", bandwidth_hz=30e3),
-        emitter(64, 20, 35, -3e3),
-    ]
-    outcomes, extra = fly(bleik(2).changed({"emitters": emitters}), 100_000)
-    assert not extra and all(each.held for each in outcomes)
+    # So full a band may leave a trace in the cross-spectrum. Any other warning is an error.
+    warnings.filterwarnings("ignore", ".*not placed: it is too faint or too brief")
+    outcomes, extra = fly(skies.four_waveforms(2), 100_000)
+    assert not extra and all(each.held and each.miss_m < 15e3 for each in outcomes)
     assert [each.fix.waveform for each in outcomes] == ["chirp", "hopping", "noise", "cw"]
+
+
+def test_a_hoppers_lines_neither_split_nor_shift_the_noise_under_them():
+    warnings.filterwarnings("ignore", ".*(not placed|misses its Doppler)")
+    (_, noise), extra = fly(skies.noise_under_hopper(14), 50_000)
+    assert not extra and noise.held and noise.miss_m < 15e3
 
 
 @pytest.mark.parametrize("seed", [1, 2])

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from qdg.errors import InputError
+from qdg.errors import InputError, SeppWarning
 from sepp.studies.campaign import workers
 from sepp.studies.campaign.plan import simulated_runs
 from sepp.studies.campaign.plots import wilson_interval
@@ -246,7 +246,7 @@ def test_the_state_of_each_version_is_read_and_a_newer_one_refused(tmp_path):
     with pytest.raises(InputError, match="upgrade sepp-qdg"):
         read_state(path)
     path.write_text(SAMPLE.read_text().replace("downlink_bytes", "x", 1))
-    with pytest.raises(InputError, match="line 2: is damaged"):
+    with pytest.raises(InputError, match="line 2: is damaged"), pytest.warns(SeppWarning):
         read_state(path)
 
 
