@@ -48,14 +48,6 @@ class Inbox:
         }
 
     @property
-    def onboard_fixes(self) -> list[Report]:
-        """The FIX reports of the latest search on board, strongest first."""
-        # The reports of one search share their time, so an older fix cannot linger.
-        latest_us = max(map(_MADE, self.search_reports), default=0)
-        fixes = [r for r in self.search_reports if (r.name, r.time_us) == ("FIX", latest_us)]
-        return sorted(fixes, key=lambda fix: fix.values["emitter"])
-
-    @property
     def housekeeping(self) -> list[Report]:
         """Oldest first, whatever the order of arrival."""
         return sorted(self._history["HOUSEKEEPING"], key=_MADE)

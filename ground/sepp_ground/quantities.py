@@ -12,7 +12,7 @@ from qdg.errors import RunError
 from qdg.geodesy import distance_m
 from sepp_ground.inbox import Inbox
 from sepp_ground.journal import Journal
-from sepp_ground.onboard import onboard_emitter
+from sepp_ground.onboard import onboard_searches
 from sepp_ground.session import Session
 from sepp_protocol.fields import Field, Type, Value
 from sepp_protocol.mission import PARAMETERS, TELEMETRY, Report
@@ -64,10 +64,11 @@ def number(
 
 def onboard_answer(session: Session) -> Sequence[Emitter]:
     """The payload's fixes, if the link has brought the strongest."""
-    fixes = session.inbox.onboard_fixes
-    if not fixes or fixes[0].values["emitter"] != 0:
+    searches = onboard_searches(session.inbox.search_reports)
+    fixes = searches[-1].fixes if searches else []
+    if not fixes or fixes[0]["emitter"] != 0:
         raise RunError("no fix of the strongest emitter has come from the payload: see GEOLOCATE")
-    return [onboard_emitter(fix.values) for fix in fixes]
+    return searches[-1].emitters
 
 
 def _of_fix(name: str, unit: str, help: str, attribute: str) -> Measure:

@@ -3,6 +3,7 @@ from dataclasses import replace
 import pytest
 
 from sepp_ground.inbox import Inbox
+from sepp_ground.onboard import onboard_searches
 from sepp_protocol.link.client import Arrival
 from sepp_protocol.mission import TELEMETRY, make_telemetry
 
@@ -94,6 +95,7 @@ def test_a_search_whose_fix_was_lost_leaves_no_older_fix():
     for each in (arrival("FIX", 1, **blank | {"emitter": rank}) for rank in (1, 0)):
         inbox.take(each)
     inbox.take(arrival("GEOLOCATED", 1, **done))
-    assert [fix.values["emitter"] for fix in inbox.onboard_fixes] == [0, 1]
+    (search,) = onboard_searches(inbox.search_reports)
+    assert [fix["emitter"] for fix in search.fixes] == [0, 1]
     inbox.take(arrival("GEOLOCATED", 2, **done))
-    assert inbox.onboard_fixes == []
+    assert onboard_searches(inbox.search_reports)[-1].fixes == []

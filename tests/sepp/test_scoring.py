@@ -33,7 +33,7 @@ def fix_at(lon_deg, mirror_lon_deg=None):
 def session_with(*fixes, onboard=()):
     located = Located(Solution(fixes, [], [], 0), 0, KnownHeight(0))
     reports = [SimpleNamespace(name="FIX", time_us=0, values=each) for each in onboard]
-    inbox = SimpleNamespace(onboard_fixes=reports, search_reports=reports)
+    inbox = SimpleNamespace(search_reports=reports)
     session = SimpleNamespace(
         located=located, last_located=located, all_located=[located], inbox=inbox, name="pretty"
     )

@@ -64,5 +64,9 @@ def phase_difference(acquisition):
     return np.vdot(samples[:, 1], samples[:, 0])
 
 
+def likeness(one, other):
+    return abs(np.vdot(one, other)) / np.linalg.norm(one) / np.linalg.norm(other)
+
+
 def decibels(ratio):
     return 10 * np.log10(ratio)

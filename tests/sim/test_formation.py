@@ -12,7 +12,7 @@ from qdg.io.iq.recording import open_recording
 from qdg.orbits.propagated import PropagatedOrbit
 from sepp_sim.scenario import load_scenario
 from sepp_sim.world import World, formation
-from tests.sim.listening import BLEIK_M, EARLY_US, L5_HZ, OTHER_TLE, PEAK_US, ideal_world
+from tests.sim.listening import BLEIK_M, EARLY_US, L5_HZ, OTHER_TLE, PEAK_US, ideal_world, likeness
 
 LIGHT_M_S = 299792458
 RATE_HZ = 625e3
@@ -39,10 +39,6 @@ def as_sent(world, ahead_s=0.0):
     fine = np.fft.ifft(np.r_[spectrum[:quarter], np.zeros(15 * len(samples)), spectrum[-quarter:]])
     fine_s = np.arange(len(fine)) * 0.05 / len(fine) - ahead_s
     return np.interp(np.arange(0.002, 0.04, 1 / RATE_HZ), fine_s - delay_s(world, fine_s), fine)
-
-
-def likeness(one, other):
-    return abs(np.vdot(one, other)) / np.linalg.norm(one) / np.linalg.norm(other)
 
 
 @pytest.mark.parametrize(

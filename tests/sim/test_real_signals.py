@@ -17,6 +17,7 @@ from tests.sim.listening import (
     decibels,
     doppler_hz,
     ideal_world,
+    likeness,
     mean_frequency_hz,
     noise_density,
     phase_difference,
@@ -43,10 +44,6 @@ def carrier(sent, rate_hz, offset_hz=0):
     return np.exp(
         2j * np.pi * ((L5_HZ + offset_hz) * sent - L5_HZ * np.arange(len(sent)) / rate_hz)
     )
-
-
-def likeness(one, other):
-    return abs(np.vdot(one, other)) / np.linalg.norm(one) / np.linalg.norm(other)
 
 
 def chips_of(emitter, duration_s, start_us=EARLY_US):

@@ -62,6 +62,7 @@ def test_includes_that_multiply_are_cut_short(parse, tmp_path, monkeypatch):
         parse("include 0", tmp_path / "plan.sepp")
 
 
+@pytest.mark.filterwarnings("ignore:.*read as Windows-1252")
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_scripts_as_windows_saves_them(parse, tmp_path, encoding):
     path = tmp_path / "plan.sepp"
