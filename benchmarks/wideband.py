@@ -157,7 +157,7 @@ def earth_alone_scenario(seed):
 
 
 def earth_alone():
-    runs = over_seeds(partial(_run_of, earth_alone_scenario), 100)
+    runs = over_seeds(partial(_run_of, earth_alone_scenario), 100, first=9101)
     emitters, warned = sum(e.extra_count for e in runs), sum(e.warning_count > 0 for e in runs)
     return verdict(
         f"the Earth alone: {emitters} emitters and {warned} warnings in 100 passes; "

@@ -18,7 +18,7 @@ from qdg.detection.detection import Detection, carrier_window_hz
 from qdg.detection.diagnostics import SWAPPED_AND_NOT_PLACED
 from qdg.detection.iq_order import check_iq_order
 from qdg.detection.pass_data import PassData
-from qdg.detection.unplaced import too_vague
+from qdg.detection.unplaced import as_unplaced, too_vague
 from qdg.ellipse import Ellipse
 from qdg.emitter import Emitter, Method, Unplaced, Waveform
 from qdg.errors import InputError, warn
@@ -43,6 +43,7 @@ _WIDEST_FIX_M = 100e3
 _SHORT_ARC_RATIO = 12e-6
 # Flying toward a site, or away from it, changes its power by more than this within two minutes.
 _SWELL_ALONG_TRACK = 2.0
+_OUT_OF_SIGHT = "the place that fits it best is below the satellite's horizon"
 
 
 @dataclass(eq=False)
@@ -120,6 +121,10 @@ def _emitters(
                 joined.decisions.append(f"{first} was heard too briefly to place")
             elif is_vague:
                 joined.unplaced += [too_vague(fix.detection, fix.pass_index) for fix in group.fixes]
+            elif _is_out_of_sight(group, sides[0]):
+                joined.unplaced += [
+                    as_unplaced(fix.detection, fix.pass_index, _OUT_OF_SIGHT) for fix in group.fixes
+                ]
             elif emitter := _wanted(group, sides, coverage, settings):
                 found.append((emitter, group))
                 joined.warnings += _doubts(group, sides[0])
@@ -215,6 +220,13 @@ def _is_vague(group: Group, side: PositionSolution) -> bool:
     return Ellipse.from_covariance(side.covariance_m2).semi_minor_m > _WIDEST_FIX_M and all(
         _is_scant(fix.detection) for fix in group.fixes
     )
+
+
+def _is_out_of_sight(group: Group, side: PositionSolution) -> bool:
+    """A phase that stands still draws the fit ever farther, past where the detector left it."""
+    hearings = [fix.measured.hearing for fix in group.fixes]
+    hidden = sum(each.hidden_looks(side.place.ecef_m) for each in hearings)
+    return 2 * hidden > sum(len(each.readings.look) for each in hearings)
 
 
 def _is_scant(found: Detection) -> bool:

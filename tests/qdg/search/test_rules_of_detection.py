@@ -12,10 +12,12 @@ from qdg.detection.doppler.significance import _look_log_odds as look_log_odds
 from qdg.detection.doppler.significance import is_significant
 from qdg.detection.doppler.tracking import first_members, track
 from qdg.detection.pass_data import PassData
+from qdg.emitter import Waveform
 from qdg.errors import SeppWarning
+from qdg.estimation.measurements import MeasurementSet, PhaseDifference
 from qdg.geodesy import to_ecef_m, to_geodetic
 from qdg.problem import SearchSettings
-from qdg.rounds import find_signals
+from qdg.rounds import Findings, find_signals
 from qdg.search import _is_scant, locate
 from tests.qdg.search.drawn import (
     SEA_LEVEL,
@@ -27,6 +29,7 @@ from tests.qdg.search.drawn import (
     miss_m,
     near_bleik,
     receiver,
+    starting_at,
 )
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -216,6 +219,18 @@ def test_a_short_far_arc_of_a_bad_oscillator_is_not_placed():
     far = Tone((58.0, 45.0), unsteady_hz=lambda t: 40 * np.sin(t / 8), is_on=lambda t: t < 50)
     with pytest.warns(SeppWarning, match="too little of its Doppler curve"):
         assert not locate([heard(far, kind=Kind.SINGLE)], SEA_LEVEL).emitters
+
+
+def test_a_phase_that_stands_still_is_no_emitter_beyond_the_horizon(monkeypatch):
+    """Clipping makes such a signal of the Earth's noise, and the detector puts it on the limb."""
+    noise = detection(waveform=Waveform.NOISE, width_hz=1e5, doppler=False)
+    own = starting_at(noise.measured.hearing, (50.7, -7.7))
+    own = replace(own, readings=replace(own.readings, phase_rad=0 * own.readings.phase_rad))
+    still = replace(noise, measured=MeasurementSet(own, [PhaseDifference(own)]))
+    monkeypatch.setattr("qdg.search.find_signals", lambda *_: Findings(0, [still]))
+    with pytest.warns(SeppWarning, match="not placed.*below the satellite's horizon"):
+        solution = locate([heard()], SEA_LEVEL)
+    assert not solution.emitters and len(solution.unplaced) == 1
 
 
 def test_a_few_looks_far_apart_are_too_little_for_a_wide_fix():
