@@ -11,6 +11,7 @@ from qdg.choices import choice, whole_number
 from qdg.emitter import Emitter, Unplaced
 from qdg.errors import InputError
 from qdg.receiver import Receiver
+from qdg.terrain import HEIGHT_RANGE_M
 
 MAX_EMITTER_SPEED_M_S = 400.0
 MAX_ATTITUDE_SIGMA_DEG = 30.0
@@ -64,7 +65,7 @@ class Reference:
 
     def __post_init__(self) -> None:
         check_place(self.lat_deg, self.lon_deg, "`reference`")
-        _check("the height of `reference`, in metres,", self.height_m, -1e3, 1e5)
+        _check("the height of `reference`, in metres,", self.height_m, *HEIGHT_RANGE_M)
         _check("the carrier of `reference`, in hertz,", self.carrier_hz, *CARRIER_RANGE_HZ)
 
 

@@ -32,9 +32,9 @@ DEFAULTS: Mapping[str, Any] = {name: field.default for name, field in PARAMETERS
 VERIFICATION = {layout.name: layout for layout in telemetry.VERIFICATION}
 EVENTS = {layout.name: layout for layout in telemetry.EVENTS}
 TELEMETRY = VERIFICATION | EVENTS | {layout.name: layout for layout in telemetry.REPORTS}
+"""Every kind of telemetry packet. No name is shared with a command."""
 NOTICES = {*EVENTS, "FIX", "FIX_DETAIL", "UNPLACED", "QUICK_LOOK"}
 """These are kept in the packet store, and no flood of replies pushes them out."""
-"""Every kind of telemetry packet. No name is shared with a command."""
 
 
 class UnknownPacketError(PacketError):
